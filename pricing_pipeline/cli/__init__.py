@@ -1,0 +1,28 @@
+"""The `pricing` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+
+import typer
+
+from pricing_pipeline.cli import check, demo, quote, run, ui
+from pricing_pipeline.errors import PricingError
+
+app = typer.Typer(
+    help="Price a non-life book from your own extracts.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (run.run, ui.ui, check.check, demo.demo, quote.quote):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="pricing")
+    except PricingError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"{error.filename or 'A file'} could not be used: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,18 @@
+"""`pricing ui`."""
+
+from typing import Annotated
+
+import typer
+
+from pricing_pipeline.cli.options import Out, StudyOrDemo
+
+
+def ui(
+    study: StudyOrDemo = None,
+    out: Out = None,
+    port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="The port, on loopback.")] = 3000,
+) -> None:
+    """Start the Dagster UI and daemon."""
+    from pricing_pipeline.running.ui import serve
+
+    serve(study, out, port)

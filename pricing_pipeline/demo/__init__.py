@@ -1,0 +1,1 @@
+"""Simulated insurers with known true parameters. The pipeline never reads the truth."""

@@ -1,0 +1,1 @@
+"""Builds a study's graph, and presents it to Dagster."""

@@ -1,0 +1,1 @@
+"""Reads the insurer's extracts into contracts and claims."""

@@ -1,0 +1,49 @@
+"""What a caller wants from a file. Types come from here, never from a sample of the file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from pricing_pipeline.study.factors import Factor
+
+Kind = Literal["text", "number", "integer", "date", "flag"]
+KEY_SEPARATOR = "|"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """Its name in the result."""
+    header: str | tuple[str, ...] | None
+    """Its name in the file. Several text columns make one key, and several numbers their sum. With None,
+    the column is all blank."""
+    kind: Kind
+    setting: str
+    """The study key to blame if the file has no such column."""
+    required: bool = False
+    """A blank sets the row aside."""
+    may_be_absent: bool = False
+    """A file without the column gives blanks, not an error."""
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return (self.header,) if isinstance(self.header, str) else self.header or ()
+
+
+def key_column(name: str, headers: Sequence[str] | None, setting: str) -> Column:
+    """An identifier, which may span several columns."""
+    return Column(name, tuple(headers) if headers else None, "text", setting, required=True)
+
+
+def factor_columns(factors: Mapping[str, Factor], *, may_be_absent: bool = False) -> list[Column]:
+    return [
+        Column(
+            name,
+            f.column,
+            "number" if f.kind == "numeric" else "text",
+            f"factors.{name}",
+            False,
+            may_be_absent,
+        )
+        for name, f in factors.items()
+    ]

@@ -1,0 +1,1 @@
+"""Carries claims to their ultimate cost, and cuts that into layers."""

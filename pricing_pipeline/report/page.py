@@ -1,0 +1,54 @@
+"""Writes the report as one HTML page that needs no network."""
+
+import re
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+
+import jinja2
+import pandas as pd
+
+from pricing_pipeline.report import formats
+from pricing_pipeline.report.blocks import Finding, Grid, Section
+from pricing_pipeline.study.settings import BaseStudy
+
+Sections = Mapping[str, Sequence[Section]]
+
+
+def headlines(sections: Sections) -> list[tuple[str, Finding]]:
+    """Every finding with its section's title, the leading ones first."""
+    found = [(s.title, finding) for stage in sections.values() for s in stage for finding in s.findings]
+    return sorted(found, key=lambda pair: not pair[1].lead)
+
+
+def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pricing_pipeline.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        kind=lambda block: type(block).__name__,
+        anchor=lambda title: re.sub(r"\W+", "-", title.lower()),
+        columns=_columns,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("page.html").render(
+        study=study,
+        sections=sections,
+        headlines=headlines(sections),
+        notes=list(notes.itertuples()),
+        plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
+    )
+
+
+def _columns(grid: Grid) -> list[tuple[str, bool, list[str]]]:
+    """Each column's header, whether it is numeric, and its cells as text."""
+    columns = []
+    for name, cells in grid.frame.head(grid.most_rows).items():
+        is_year = str(name) in ("year", "origin") and pd.api.types.is_numeric_dtype(cells)
+        write = grid.formats.get(name, formats.year if is_year else formats.automatic)
+        numeric = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
+        columns.append((str(name).replace("_", " "), numeric, [write(cell) for cell in cells.tolist()]))
+    return columns

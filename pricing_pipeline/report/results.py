@@ -1,0 +1,32 @@
+"""A run's tables and files, as a stage's report sees them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.staging import Staged
+
+
+@dataclass(frozen=True)
+class Results:
+    study: Any
+    """The whole study. Each stage reads it as its own `Study`."""
+    outputs: Mapping[str, Staged]
+    db: Connection
+
+    def has(self, name: str) -> bool:
+        """Whether the run made this table with at least one row, or wrote this file."""
+        return name in self.outputs and self.outputs[name].written and self.outputs[name].stamp.rows != 0
+
+    def frame(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return self.outputs[name].frame(columns)
+
+    def text(self, name: str) -> str:
+        return self.outputs[name].text()
+
+    def query(self, sql: str | Query, *values: object) -> pd.DataFrame:
+        """Aggregates in DuckDB, which spares loading a large table. `values` are bound to each `?`."""
+        return (sql.relation(self.db) if isinstance(sql, Query) else self.db.execute(sql, values)).df()

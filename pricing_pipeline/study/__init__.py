@@ -1,0 +1,1 @@
+"""Loads the study file, and holds the settings that all stages share."""

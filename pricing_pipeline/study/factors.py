@@ -1,0 +1,73 @@
+"""Rating factors, as the study file describes them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from pricing_pipeline.study.settings import SettingError, Settings
+
+MISSING_LEVEL = "missing"
+
+# The columns that stand beside the factors in some table. DuckDB ignores case in column names.
+RESERVED_NAMES = frozenset({
+    "contract_id", "policy_id", "year", "exposure", "premium", "earned_premium", "sample", "source",
+    "start_date", "end_date", "cover", "claim_count", "claim_amount", "offer_id", "lapsed", "current_premium",
+    "offered_premium", "technical_premium", "market_premium", "test_group", "elr",
+})  # fmt: skip
+
+
+def stored_name(name: str) -> str:
+    """A factor's column in the tables: the user's name, unless a fixed column already has it."""
+    return f"{name}_factor" if name.casefold() in RESERVED_NAMES else name
+
+
+FactorName = Annotated[str, AfterValidator(stored_name)]
+
+
+class Factor(Settings):
+    """A rating factor. `DrivAge: numeric` is short for `DrivAge: {kind: numeric}`."""
+
+    kind: Literal["numeric", "ordered", "categorical"]
+    """`ordered` levels have a rank; `categorical` ones have none."""
+    column: str = ""
+    """The column in the inputs. By default, the factor's name."""
+    levels: list[str] | None = None
+    """The levels of an ordered factor, lowest first."""
+    monotone: Literal["increasing", "decreasing"] | None = None
+    """The only direction in which the premium may move as the factor rises."""
+    protected: bool = False
+    """Reported on, and never used in a price."""
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind == "ordered" and not self.levels:
+            raise ValueError("an ordered factor needs its levels, lowest first, such as levels: [A, B, C].")
+        if self.levels and self.kind != "ordered":
+            raise SettingError("levels", "only an ordered factor lists its levels.")
+        if self.levels and len(set(self.levels)) < len(self.levels):
+            raise SettingError("levels", "a level is listed twice.")
+        if self.monotone and self.kind == "categorical":
+            raise SettingError("monotone", "categorical levels have no order. Use kind: ordered.")
+        return self
+
+
+def _spell_out(factors: Any) -> Any:
+    if not isinstance(factors, dict):
+        return factors
+    seen: dict[str, str] = {}
+    spelt = {}
+    for name, factor in factors.items():
+        twin = seen.setdefault(stored_name(name).casefold(), name)
+        if twin != name:
+            raise SettingError(name, f'the name clashes with "{twin}". Rename one, and give its column.')
+        written = {"kind": factor} if isinstance(factor, str) else factor
+        spelt[name] = {"column": name, **written} if isinstance(written, dict) else written
+    return spelt
+
+
+Factors = Annotated[dict[FactorName, Factor], BeforeValidator(_spell_out)]
+
+
+def rating_factors(factors: dict[str, Factor]) -> dict[str, Factor]:
+    """The factors that may move a price."""
+    return {name: factor for name, factor in factors.items() if not factor.protected}

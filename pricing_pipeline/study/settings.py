@@ -1,0 +1,157 @@
+"""The building blocks of every stage's settings."""
+
+import glob
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
+
+from pricing_pipeline.errors import InputError, did_you_mean
+
+T = TypeVar("T")
+
+OneOrMore = Annotated[
+    list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value]), Field(min_length=1)
+]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class SettingError(ValueError):
+    """Raised by a validator to blame a key below the one being validated."""
+
+    def __init__(self, key: str | tuple[str | int, ...], message: str) -> None:
+        super().__init__(message)
+        self.key = (key,) if isinstance(key, str) else key
+
+
+class Settings(BaseModel):
+    """A block of the study file. The docstring under each field is its documentation."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in known:
+                    raise SettingError(str(key), f"there is no such setting.{did_you_mean(str(key), known)}")
+        return given
+
+
+class ReadOptions(Settings):
+    """How a file is written. Anything left out is detected."""
+
+    encoding: str | None = None
+    """Such as `utf-8`, `utf-16` or `windows-1252`."""
+    separator: str | None = None
+    """The character between fields."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    date_format: str | None = None
+    """Such as `%d/%m/%Y`."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+
+
+class Source(Settings):
+    """An input. Each kind of input adds its own `columns`."""
+
+    source: str
+    """A path or glob, relative to the study file."""
+    read: ReadOptions = ReadOptions()
+    """How the files are written."""
+    max_set_aside: Share = 0.05
+    """The run stops if more than this share of the rows is set aside."""
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    @model_validator(mode="after")
+    def _remember_folder(self, info: ValidationInfo) -> Self:
+        if info.context:
+            self._folder = info.context["folder"]
+        return self
+
+    def paths(self) -> list[Path]:
+        """The files that match now, in name order."""
+        exact = self._folder / Path(self.source).expanduser()
+        if exact.is_file():
+            return [exact]
+        matches = glob.glob(str(Path(self.source).expanduser()), root_dir=self._folder, recursive=True)  # noqa: PTH207
+        return sorted(path for match in matches if (path := self._folder / match).is_file())
+
+    def existing_paths(self, setting: str) -> list[Path]:
+        """As `paths`, but no match is an error that blames `setting`."""
+        paths = self.paths()
+        if not paths:
+            raise InputError(
+                f'{setting}.source: no file matches "{self.source}" from {self._folder.resolve()}. '
+                "Paths are relative to the study file."
+            )
+        return paths
+
+
+def sources_in(value: object, key: str = "") -> Iterator[tuple[str, Source]]:
+    """Every input at or below a setting, with its dotted key."""
+    if isinstance(value, Source):
+        yield key, value
+    if isinstance(value, BaseModel):
+        value = vars(value)
+    if isinstance(value, list | tuple):
+        for position, item in enumerate(value):
+            yield from sources_in(item, key if len(value) == 1 else f"{key}.{position}")
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from sources_in(item, f"{key}.{name}" if key else name)
+
+
+class Holdout(Settings):
+    """The rows kept out of all learning, on which the models are judged."""
+
+    share: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    """The share of policies held out, drawn from the seed."""
+    column: str | None = None
+    """A yes/no column that marks the held-out rows."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.column is not None and "share" in self.model_fields_set:
+            raise ValueError("give either share or column, not both.")
+        return self
+
+
+class BaseStudy(Settings):
+    """The keys that belong to no one stage. Each stage's `Study` adds its own."""
+
+    format_version: Annotated[int, Field(ge=1)] = 1
+    """The version of the study file's format."""
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_]+$", max_length=64)]
+    """Prefixes the asset keys: letters, digits and underscores. By default, the file's name."""
+    simulated: bool = False
+    """Labels every output as coming from simulated data."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    """Drives all randomness."""
+    valuation_date: date | None = None
+    """The last day observed."""
+    holdout: Holdout = Holdout()
+    """The rows kept out of all learning."""
+
+    def only(self, keys: tuple[str, ...]) -> Self:
+        """A copy without the other keys, so that a step cannot use a setting its fingerprint leaves out."""
+        copy = self.model_copy()
+        for key in type(self).model_fields.keys() - set(keys):
+            del vars(copy)[key]
+        return copy

@@ -1,0 +1,1 @@
+"""Fits the tariff, and prices risks with it."""

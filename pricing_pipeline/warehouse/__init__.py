@@ -1,0 +1,1 @@
+"""Write, audit, publish: steps, their staged outputs, and the published warehouse."""

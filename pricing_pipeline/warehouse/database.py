@@ -1,0 +1,30 @@
+"""Builds `warehouse.duckdb`: real tables, with their descriptions as comments."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from pricing_pipeline.study.settings import BaseStudy
+from pricing_pipeline.warehouse.quoting import identifier, literal
+from pricing_pipeline.warehouse.schema import columns_of
+from pricing_pipeline.warehouse.sql import connect
+from pricing_pipeline.warehouse.staging import Staged
+
+FORMAT_VERSION = 1
+
+
+def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> None:
+    with connect(path) as db:
+        for staged in tables:
+            if staged.output.schema is None:
+                continue
+            name = identifier(staged.output.name)
+            staged.read(db).create(name)
+            db.execute(f"COMMENT ON TABLE {name} IS {literal(staged.output.description)}")
+            for column in columns_of(staged.output.schema).values():
+                db.execute(
+                    f"COMMENT ON COLUMN {name}.{identifier(column.name)} IS {literal(column.description)}"
+                )
+        db.execute(
+            "CREATE TABLE warehouse_info AS SELECT ?::BIGINT AS format_version, ? AS study, ? AS simulated",
+            [FORMAT_VERSION, study.name, study.simulated],
+        )

@@ -1,0 +1,52 @@
+"""Hashes of the inputs, settings and code behind an output."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+
+from pricing_pipeline.bundled import bundled
+from pricing_pipeline.study.settings import BaseStudy, sources_in
+from pricing_pipeline.warehouse.steps import Step
+
+# An upgrade of any of these can change a figure.
+NUMERICAL_LIBRARIES = (
+    "duckdb", "glum", "lifelines", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels",
+)  # fmt: skip
+_CODE_SUFFIXES = {".py", ".sql", ".html", ".css", ".js"}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
+
+
+def file_hash(path: Path) -> str:
+    """The file's SHA-256, computed again only when the file has been touched."""
+    status = path.stat()
+    return _file_hash(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=4096)
+def _file_hash(path: Path, *_identity: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_hash() -> str:
+    roots = (Path(__file__).parents[1], bundled("sql"))
+    files = [path for root in roots for path in sorted(root.rglob("*")) if path.suffix in _CODE_SUFFIXES]
+    return digest([file_hash(path) for path in files], [version(name) for name in NUMERICAL_LIBRARIES])
+
+
+def recipe(step: Step, study: BaseStudy) -> str:
+    """The hash of a step's code and settings. It reads no data."""
+    return digest(step.name, code_hash(), study.model_dump(mode="json", include=set(step.reads)))
+
+
+def fingerprint(step: Step, study: BaseStudy, upstream: Mapping[str, str]) -> str:
+    sources = sources_in({key: getattr(study, key) for key in step.reads})
+    files = [(key, path.name, file_hash(path)) for key, source in sources for path in source.paths()]
+    return digest(recipe(step, study), files, sorted(upstream.items()))

@@ -1,0 +1,18 @@
+"""The one place where users' text is made safe to stand in SQL."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def identifier(name: str) -> str:
+    """A user's column name, made safe to stand in SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str | Path) -> str:
+    """Text made safe to stand in SQL, for the few places that take no bound parameter."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifiers(names: Iterable[str]) -> str:
+    return ", ".join(map(identifier, names))

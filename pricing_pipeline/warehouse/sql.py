@@ -1,0 +1,74 @@
+"""Runs the queries in `sql/`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import jinja2
+import pandas as pd
+import pyarrow
+
+from pricing_pipeline.bundled import bundled
+from pricing_pipeline.warehouse.quoting import identifier, identifiers, literal
+
+Connection = duckdb.DuckDBPyConnection
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(bundled("sql")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(identifier=identifier, identifiers=identifiers, literal=literal)
+    return environment
+
+
+@dataclass(frozen=True)
+class Query:
+    """A file under `sql/`, such as `losses/loss_experience`.
+
+    `values` are bound to its `$names`. `shape` fills its Jinja blocks, which choose columns and steps; a
+    user's name passes through the `identifier` filter there.
+    """
+
+    name: str
+    values: Mapping[str, Any] = field(default_factory=dict)
+    shape: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def text(self) -> str:
+        return _templates().get_template(f"{self.name}.sql").render(self.shape)
+
+    def relation(self, db: Connection) -> duckdb.DuckDBPyRelation:
+        return db.sql(self.text, params=self._bound(db))
+
+    def frame(self, db: Connection) -> pd.DataFrame:
+        return to_frame(self.relation(db).to_arrow_table())
+
+    def create(self, db: Connection, table: str) -> None:
+        db.execute(f"CREATE OR REPLACE TEMP TABLE {identifier(table)} AS {self.text}", self._bound(db))
+
+    def _bound(self, db: Connection) -> dict[str, Any]:
+        """DuckDB refuses a value that the rendered text does not use."""
+        return {name: self.values[name] for name in db.extract_statements(self.text)[-1].named_parameters}
+
+
+def to_frame(rows: pyarrow.Table) -> pd.DataFrame:
+    """Dates come as `datetime64`, and whole numbers with blanks as floats."""
+    return rows.to_pandas(date_as_object=False)
+
+
+def connect(database: Path | str = ":memory:", *, spill: Path | None = None) -> Connection:
+    """A connection that never downloads an extension, and spills large sorts and joins to `spill`."""
+    config: dict[str, Any] = {"autoinstall_known_extensions": False}
+    if spill is not None:
+        config["temp_directory"] = str(spill)
+    db = duckdb.connect(database, config=config)
+    db.execute("SET enable_progress_bar = false")
+    return db

@@ -1,0 +1,76 @@
+"""Writes what a step returned to Parquet, with the schema's column order and types."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+import pyarrow
+import pyarrow.parquet as pq
+
+from pricing_pipeline.warehouse.schema import Table, columns_of
+from pricing_pipeline.warehouse.sql import Connection, Query
+
+Rows: TypeAlias = pd.DataFrame | pyarrow.Table | Query
+
+BATCH_ROWS = 250_000
+
+
+class WrongTypeError(Exception):
+    """A column whose values do not fit the schema's type."""
+
+
+def write_table(rows: Rows, schema: type[Table], path: Path, db: Connection) -> None:
+    if isinstance(rows, Query):
+        batches = rows.relation(db).to_arrow_reader(BATCH_ROWS)
+        first = _conform(batches.schema.empty_table(), schema)
+        with pq.ParquetWriter(path, first.schema) as writer:
+            for batch in batches:
+                writer.write_table(_conform(pyarrow.Table.from_batches([batch]), schema))
+        return
+    if isinstance(rows, pd.DataFrame):
+        rows = _from_frame(rows, schema)
+    pq.write_table(_conform(rows, schema), path, row_group_size=BATCH_ROWS)
+
+
+def stack_files(parts: Sequence[Path], path: Path) -> None:
+    """One file with the rows of all the parts, in order."""
+    if len(parts) == 1:
+        parts[0].replace(path)
+        return
+    tables = [pq.ParquetFile(part).read() for part in parts]
+    pq.write_table(
+        pyarrow.concat_tables(tables, promote_options="permissive"), path, row_group_size=BATCH_ROWS
+    )
+    for part in parts:
+        part.unlink()
+
+
+def _from_frame(frame: pd.DataFrame, schema: type[Table]) -> pyarrow.Table:
+    if frame.empty:
+        frame = frame.reindex(columns=list(dict.fromkeys([*columns_of(schema), *frame.columns])))
+    try:
+        return pyarrow.Table.from_pandas(frame, preserve_index=False)
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowTypeError) as error:
+        raise WrongTypeError(str(error)) from error
+
+
+def _conform(rows: pyarrow.Table, schema: type[Table]) -> pyarrow.Table:
+    specs = columns_of(schema)
+    listed = [name for name in specs if name in rows.column_names]
+    columns = {}
+    for name in listed + [name for name in rows.column_names if name not in specs]:
+        column = rows[name]
+        kind = specs[name].type if name in specs else _plain(column.type)
+        try:
+            blank = column.null_count == len(column)
+            columns[name] = pyarrow.nulls(len(column), kind) if blank else column.cast(kind)
+        except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError) as error:
+            raise WrongTypeError(f'column "{name}": {error}') from error
+    return pyarrow.table(columns)
+
+
+def _plain(kind: pyarrow.DataType) -> pyarrow.DataType:
+    if pyarrow.types.is_dictionary(kind):
+        kind = kind.value_type
+    return pyarrow.string() if kind in (pyarrow.null(), pyarrow.large_string()) else kind

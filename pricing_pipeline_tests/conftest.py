@@ -1,0 +1,72 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+from hypothesis import HealthCheck, settings
+
+from pricing_pipeline_tests.support import pricing, program, query
+
+os.environ.pop("DAGSTER_HOME", None)
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers already fill the cores, and OpenMP threads that wait for one spin.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass(frozen=True)
+class DemoRun:
+    out: Path
+
+    @property
+    def extracts(self):
+        return self.out / "extracts"
+
+    @property
+    def truth(self):
+        return json.loads((self.extracts / "truth.json").read_text())
+
+    @property
+    def printed(self):
+        return (self.out.parent / "printed.txt").read_text()
+
+    def query(self, sql, *values):
+        return query(self.out, sql, *values)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """`pricing run` on the default demo, once for all workers. Tests only read it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "default_demo"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "printed.txt").exists():
+            result = pricing("run", "--out", folder / "out")
+            assert result.returncode == 0, result.stderr
+            (folder / "printed.txt").write_text(result.stdout)
+    return DemoRun(folder / "out")
+
+
+@pytest.fixture
+def page():
+    """A tab in a real browser, which can resolve no name but loopback."""
+    from playwright.sync_api import sync_playwright
+
+    executable = program("chromium", "chromium-browser", "google-chrome")
+    flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=executable, args=flags) as browser,
+    ):
+        yield browser.new_page(viewport={"width": 1400, "height": 900})

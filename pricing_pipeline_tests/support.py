@@ -1,0 +1,98 @@
+"""What tests of several stages share."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.warehouse.execution import load, run_step
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("PRICING_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
+
+
+def unavailable(why):
+    """Skips the test or, in CI, fails it."""
+    (pytest.fail if os.environ.get("PRICING_TEST_STRICT") else pytest.skip)(why)
+
+
+def real_data(relative):
+    if not (DATA / relative).exists():
+        unavailable(f"{relative} is not in the folder named by PRICING_TEST_DATA ({DATA})")
+    return DATA / relative
+
+
+def real_study(name, folder, *, without=(), **changes):
+    """A copy of examples/<name>.yaml that points at the real data."""
+    text = (
+        (ROOT / "examples" / f"{name}.yaml").read_text().replace("source: data/", f"source: {real_data('')}/")
+    )
+    study = {key: value for key, value in yaml.safe_load(text).items() if key not in without}
+    return write_study(folder, study | changes)
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or unavailable(f"{names[0]} is not installed")
+
+
+def write_study(folder, study, **files):
+    """Writes study.yaml, and each frame or text as <name>.csv."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        text = content if isinstance(content, str) else content.to_csv(index=False)
+        (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    path = folder / "study.yaml"
+    path.write_text(yaml.safe_dump(study, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    return path
+
+
+def small_book(folder, policies=2000, **changes):
+    """A study that fits in a moment: claims are twice as frequent in the north."""
+    rng = np.random.default_rng(1)
+    contracts = pd.DataFrame({"id": range(policies), "age": rng.integers(18, 30, policies)})
+    contracts["region"] = rng.choice(["north", "south"], policies)
+    claimants = contracts["id"].repeat(rng.poisson(np.where(contracts["region"] == "north", 0.4, 0.2)))
+    claims = pd.DataFrame({"id": claimants, "cost": rng.gamma(2, 500, len(claimants)).round(2)})
+    study = {
+        "name": "small",
+        "contracts": {"source": "contracts.csv", "columns": {"policy_id": "id"}},
+        "claims": {"source": "claims.csv", "columns": {"policy_id": "id", "amount": "cost"}},
+        "factors": {"age": "numeric", "region": "categorical"},
+    }
+    return write_study(folder, study | changes, contracts=contracts, claims=claims)
+
+
+def build(study, *assets):
+    """Makes just these assets and what they need, without Dagster. Returns a function: name -> `Staged`."""
+    pipeline = plan(study, study.parent / "out")
+    stale = pipeline.stale_outputs()
+    for step in pipeline.with_ancestors(map(pipeline.step_for, assets)):
+        if step.name in stale:
+            run_step(step, pipeline)
+    return lambda name: load(pipeline, name)
+
+
+def query(out, sql, *values):
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as db:
+        return db.execute(sql, values).df()
+
+
+def pricing(*arguments, **options):
+    """Runs the command in a process of its own."""
+    command = [sys.executable, "-m", "pricing_pipeline", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
