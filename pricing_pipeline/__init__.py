@@ -5,17 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pricing_pipeline.errors import InputError
+    from pricing_pipeline.optimisation.api import optimise_premiums
     from pricing_pipeline.running.run import run_study
+    from pricing_pipeline.segments.api import find_boxes
     from pricing_pipeline.tariff.tariff_file import load_tariff
 
 # Imported on first use, so that `import pricing_pipeline` and `pricing --help` stay instant.
 _HOMES = {
     "InputError": "errors",
+    "find_boxes": "segments.api",
     "load_tariff": "tariff.tariff_file",
+    "optimise_premiums": "optimisation.api",
     "run_study": "running.run",
 }
 
-__all__ = ["InputError", "load_tariff", "run_study"]
+__all__ = ["InputError", "find_boxes", "load_tariff", "optimise_premiums", "run_study"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,16 @@ from types import ModuleType
 STAGES = (
     "intake",
     "losses",
+    "tariff.zoning",
     "tariff",
+    "tariff.quick_quote",
+    "tariff.rating",
+    "segments.renewals",
+    "segments",
+    "demand",
+    "optimisation",
+    "value",
+    "monitoring",
 )
 
 

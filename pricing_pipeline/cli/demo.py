@@ -9,6 +9,7 @@ import typer
 
 class Book(StrEnum):
     motor = "motor"
+    property = "property"
 
 
 def demo(

@@ -22,7 +22,8 @@ DEFAULT_NAME = "demo"
 DEFAULT_POLICY_YEARS = 120_000
 
 PARTS = {
-    "motor": ("extracts",),
+    "motor": ("extracts", "development", "geography", "rating", "renewals", "offers", "customers"),
+    "property": ("extracts", "geography", "rating"),
 }
 
 

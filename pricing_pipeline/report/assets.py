@@ -21,7 +21,9 @@ PAGE = Output("report", "report.html", "One self-contained page: the findings, t
 def report(study: BaseStudy, staged: Mapping[str, Staged], db: Connection) -> tuple[str, pd.DataFrame]:
     """Collects each stage's sections into one page."""
     results = Results(study, staged, db)
-    sections = {stage: module.sections(results) for stage, module in stage_modules("report").items()}
+    sections = {
+        stage.split(".")[-1]: module.sections(results) for stage, module in stage_modules("report").items()
+    }
     findings = [(title, f.label, f.value, f.detail) for title, f in headlines(sections)]
     page = render_page(study, sections, results.frame("notes"))
     return page, pd.DataFrame(findings, columns=["section", "label", "value", "detail"])

@@ -2,29 +2,17 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
-from pricing_pipeline.study.settings import SettingError, Settings
+from pricing_pipeline.study.factor_cleaning import Cleaning
+from pricing_pipeline.study.factor_control import Control
+from pricing_pipeline.study.names import FactorName, stored_name
+from pricing_pipeline.study.settings import SettingError
 
 MISSING_LEVEL = "missing"
 
-# The columns that stand beside the factors in some table. DuckDB ignores case in column names.
-RESERVED_NAMES = frozenset({
-    "contract_id", "policy_id", "year", "exposure", "premium", "earned_premium", "sample", "source",
-    "start_date", "end_date", "cover", "claim_count", "claim_amount", "offer_id", "lapsed", "current_premium",
-    "offered_premium", "technical_premium", "market_premium", "test_group", "elr",
-})  # fmt: skip
 
-
-def stored_name(name: str) -> str:
-    """A factor's column in the tables: the user's name, unless a fixed column already has it."""
-    return f"{name}_factor" if name.casefold() in RESERVED_NAMES else name
-
-
-FactorName = Annotated[str, AfterValidator(stored_name)]
-
-
-class Factor(Settings):
+class Factor(Cleaning, Control):
     """A rating factor. `DrivAge: numeric` is short for `DrivAge: {kind: numeric}`."""
 
     kind: Literal["numeric", "ordered", "categorical"]

@@ -1,0 +1,5 @@
+"""`pricing init`."""
+
+
+def init() -> None:
+    """Propose a study file from the columns of your extracts."""

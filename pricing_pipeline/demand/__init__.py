@@ -1,0 +1,1 @@
+"""Lapse models and price elasticities."""

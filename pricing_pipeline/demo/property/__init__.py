@@ -1,0 +1,1 @@
+"""A simulated insurer of commercial water damage."""

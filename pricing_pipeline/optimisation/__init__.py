@@ -1,0 +1,1 @@
+"""Optimal renewal offers."""

@@ -1,0 +1,1 @@
+"""Expected loss ratios, and the segments that are mispriced."""

@@ -1,0 +1,8 @@
+"""This stage's part of the graph."""
+
+from pricing_pipeline.segments.settings import Study
+from pricing_pipeline.warehouse.steps import Step
+
+
+def steps(study: Study) -> list[Step]:
+    return []

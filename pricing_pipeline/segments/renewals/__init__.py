@@ -1,0 +1,1 @@
+"""Reads renewal offers, or derives them from the contracts."""

@@ -1,0 +1,1 @@
+"""A price from a few questions, and what it costs in accuracy."""

@@ -1,0 +1,1 @@
+"""Assembles the tariff, prices the book with it, and exports it."""

@@ -1,0 +1,1 @@
+"""Smooths residual risk over the map, and cuts it into zones."""

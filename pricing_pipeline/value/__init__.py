@@ -1,0 +1,1 @@
+"""Customer value across non-life and life."""
