@@ -1,0 +1,44 @@
+"""The property insurer's contracts and claims, as its systems export them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.demo.files import write_csv
+from pricing_pipeline.demo.property.population import Population
+
+GEOCODED_SHARE = 0.4
+NEVER_DECLARES_SHARE = 0.15
+"""Of policies: their turnover is blank in every year."""
+SKIPS_A_YEAR_SHARE = 0.15
+"""Of rows: their turnover is keyed as zero."""
+REPAIR_COSTS = dict(enumerate((100.0, 102.4, 104.1, 105.0, 109.8, 118.3, 123.1, 125.6, 128.0), start=2017))
+"""The index that `extracts.yaml` gives too."""
+
+EXPORTED = [
+    "policy_id", "year", "exposure", "start_date", "end_date", "premium", "activity", "division", "sector",
+    "surface", "contents", "occupancy", "postcode",
+]  # fmt: skip
+
+
+def write(folder: Path, population: Population, rng: np.random.Generator) -> dict[str, Any]:
+    write_csv(_contracts(population.policies, rng), folder / "contracts.csv")
+    claims = population.claims
+    prices = claims["loss_date"].dt.year.map(REPAIR_COSTS) / REPAIR_COSTS[max(REPAIR_COSTS)]
+    paid = claims.drop(columns="ultimate").assign(amount=(claims["ultimate"] * prices).round(2))
+    write_csv(paid, folder / "claims.csv")
+    return {"ultimate_losses": {"all": round(claims["ultimate"].sum(), 2)}}
+
+
+def _contracts(policies: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    owner, names = pd.factorize(policies["policy_id"])
+    geocoded = (rng.random(len(names)) < GEOCODED_SHARE)[owner]
+    silent = (rng.random(len(names)) < NEVER_DECLARES_SHARE)[owner]
+    skipped = rng.random(len(policies)) < SKIPS_A_YEAR_SHARE
+    return policies[EXPORTED].assign(
+        turnover=policies["turnover"].astype("Int64").mask(skipped, 0).mask(silent),
+        latitude=policies["latitude"].where(geocoded),
+        longitude=policies["longitude"].where(geocoded),
+    )
