@@ -1,0 +1,14 @@
+# The offers carry neither factors nor a technical premium: the contracts and the tariff supply them.
+renewals:
+  source: renewals.csv
+  columns:
+    policy_id: policy_id
+    renewal_date: renewal_date
+    lapsed: lapsed
+    lapse_reason: reason
+    current_premium: current_premium
+    offered_premium: offered_premium
+    market_premium: market_premium
+    test_group: test_group
+  insurer_cancellations: [underwriting]
+  upcoming: {source: upcoming_renewals.csv}
