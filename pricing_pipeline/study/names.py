@@ -8,7 +8,8 @@ from pydantic import AfterValidator
 RESERVED_NAMES = frozenset({
     "contract_id", "policy_id", "year", "exposure", "premium", "earned_premium", "sample", "source",
     "start_date", "end_date", "cover", "claim_count", "claim_amount", "offer_id", "lapsed", "current_premium",
-    "offered_premium", "technical_premium", "market_premium", "test_group", "elr",
+    "offered_premium", "technical_premium", "market_premium", "test_group", "elr", "modelled_amount",
+    "flat_amount", "ultimate", "train_relativity", "release_relativity", "zone_relativity", "zone_variance",
 })  # fmt: skip
 
 

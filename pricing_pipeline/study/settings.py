@@ -65,6 +65,8 @@ class ReadOptions(Settings):
     """Such as `%d/%m/%Y`."""
     sheet: str | None = None
     """The sheet of a workbook."""
+    table: str | None = None
+    """The table of a DuckDB file."""
 
 
 class Source(Settings):

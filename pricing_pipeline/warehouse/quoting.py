@@ -1,5 +1,6 @@
 """The one place where users' text is made safe to stand in SQL."""
 
+import glob
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,3 +17,8 @@ def literal(text: str | Path) -> str:
 
 def identifiers(names: Iterable[str]) -> str:
     return ", ".join(map(identifier, names))
+
+
+def file_literal(path: Path) -> str:
+    """One file's path, for the functions that would take `*` or `[` in it as a pattern."""
+    return literal(glob.escape(str(path.absolute())))

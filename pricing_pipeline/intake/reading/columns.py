@@ -6,8 +6,10 @@ from typing import Literal
 
 from pricing_pipeline.study.factors import Factor
 
-Kind = Literal["text", "number", "integer", "date", "flag"]
+# `verbatim` is text as it is written; `text` is trimmed, and null where blank.
+Kind = Literal["verbatim", "text", "number", "integer", "date", "flag"]
 KEY_SEPARATOR = "|"
+MAX_LEVELS = 100_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Column:
     """A blank sets the row aside."""
     may_be_absent: bool = False
     """A file without the column gives blanks, not an error."""
+    most_levels: int | None = None
 
     @property
     def headers(self) -> tuple[str, ...]:
@@ -39,11 +42,11 @@ def factor_columns(factors: Mapping[str, Factor], *, may_be_absent: bool = False
     return [
         Column(
             name,
-            f.column,
-            "number" if f.kind == "numeric" else "text",
+            factor.column,
+            "number" if factor.kind == "numeric" else "text",
             f"factors.{name}",
-            False,
-            may_be_absent,
+            may_be_absent=may_be_absent,
+            most_levels=None if factor.kind == "numeric" else MAX_LEVELS,
         )
-        for name, f in factors.items()
+        for name, factor in factors.items()
     ]

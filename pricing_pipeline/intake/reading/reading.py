@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.intake.reading.columns import KEY_SEPARATOR, Column
+from pricing_pipeline.errors import InputError
+from pricing_pipeline.intake.reading.columns import Column
+from pricing_pipeline.intake.reading.formats import open_file
+from pricing_pipeline.intake.reading.loading import LoadedFile, append_file, create_table
 from pricing_pipeline.study.settings import Source
-from pricing_pipeline.warehouse.log import Audit
+from pricing_pipeline.warehouse.fingerprints import file_hash
+from pricing_pipeline.warehouse.log import Audit, stack
 from pricing_pipeline.warehouse.quoting import identifier, identifiers, literal
 from pricing_pipeline.warehouse.sql import Connection, to_frame
 
-_TYPES = {"text": "VARCHAR", "number": "DOUBLE", "integer": "BIGINT", "date": "DATE", "flag": "BOOLEAN"}
+COPIED_FILE = "the file is a copy of an earlier one"
+MOST_REASONS_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,12 @@ class Reading:
     source: Source
     setting: str
     columns: Sequence[Column]
-    present: frozenset[str]
-    """The columns that at least one file has."""
+    files: Sequence[LoadedFile]
+
+    @property
+    def present(self) -> frozenset[str]:
+        """The columns that at least one file has."""
+        return frozenset().union(*(file.present for file in self.files))
 
     def set_aside(
         self, reason: str, where: str, value: str = "NULL", values: Mapping[str, Any] | None = None
@@ -43,32 +50,57 @@ class Reading:
             values or {},
         )
 
+    def rejected(self) -> pd.DataFrame:
+        """The rows set aside: `file`, `line`, `reason`, `value` and `raw`."""
+        table = identifier(self.table)
+        frames = []
+        for file in self.files:
+            among = f"_row >= {file.rows.start} AND _row < {file.rows.stop}"
+            own = f"FROM {table} WHERE _reason IS NOT NULL AND {among}"
+            # The text of a row is not kept in memory, so the file is scanned again for the few that need it.
+            if self.db.execute(f"SELECT count(*) {own}").fetchall()[0][0]:
+                cells = ", ".join(f"coalesce({cell.text}, '')" for cell in file.raw.cells)
+                frames.append(
+                    self.db.execute(
+                        "SELECT _file AS file, _line AS line, _reason AS reason, _value AS value, "
+                        f"concat_ws(?, {cells}) AS raw FROM {file.raw.relation} "
+                        f"JOIN (SELECT _file, _line, _reason, _value {own}) USING (_line) ORDER BY _line",
+                        [file.raw.separator],
+                    ).df()
+                )
+        return stack(frames, pd.DataFrame(columns=["file", "line", "reason", "value", "raw"]))
+
     def account(self, audit: Audit, name: str, measures: Sequence[str] = ()) -> None:
         """Records the rows set aside and the totals, under the input's name. Stops if too many went."""
-        table = identifier(self.table)
-        rejected = self.db.execute(
-            f"SELECT ? AS input, _file AS file, _line AS line, _reason AS reason, _value AS value, "
-            f"_raw AS raw FROM {table} WHERE _reason IS NOT NULL ORDER BY _row",
-            [name],
-        ).df()
-        totals: list[tuple[Any, ...]] = []
+        rejected = self.rejected()
+        totals = []
         for measure, sql in {"rows": "1", **{m: identifier(m) for m in measures}}.items():
+            # Decimal sums are exact, so they do not depend on the order of the rows.
             sums = [
                 f"coalesce(sum({sql}::DECIMAL(38, 8)) FILTER ({rows}), 0)::DOUBLE"
                 for rows in ("true", "_reason IS NULL", "_reason IS NOT NULL")
             ]
-            totals.append(
-                (name, measure, *self.db.execute(f"SELECT {', '.join(sums)} FROM {table}").fetchall()[0])
-            )
-        if len(rejected) > self.source.max_set_aside * totals[0][2]:
-            first = rejected.iloc[0]
-            raise InputError(
-                f"{first.file}, line {first.line:,}: {first.reason}. In all, {len(rejected):,} rows are set "
-                f"aside. Mend them, or raise {self.setting}.max_set_aside."
-            )
-        audit.record(
-            rejected, pd.DataFrame(totals, columns=["input", "measure", "read", "kept", "set_aside"])
-        )
+            found = self.db.execute(f"SELECT {', '.join(sums)} FROM {identifier(self.table)}").fetchall()[0]
+            totals.append((name, measure, *found))
+        self._refuse_too_many(rejected)
+        columns = ["input", "measure", "read", "kept", "set_aside"]
+        audit.record(rejected.assign(input=name), pd.DataFrame(totals, columns=columns))
+
+    def _refuse_too_many(self, rejected: pd.DataFrame) -> None:
+        faulty = rejected[rejected["reason"] != COPIED_FILE]
+        read = sum(len(file.rows) for file in self.files) - (len(rejected) - len(faulty))
+        if len(faulty) <= self.source.max_set_aside * read:
+            return
+        lines = [
+            f"{self.setting}: {len(faulty):,} of {read:,} rows would be set aside, which is over "
+            f"{self.source.max_set_aside * 100:g}%. Mend them, or raise {self.setting}.max_set_aside."
+        ]
+        for reason, count in faulty["reason"].value_counts().head(MOST_REASONS_SHOWN).items():
+            first = faulty[faulty["reason"] == reason].iloc[0]
+            value = "" if pd.isna(first["value"]) else f' ("{first["value"][:80]}")'
+            more = f", and {count - 1:,} more like it" if count > 1 else ""
+            lines.append(f"  {first['file']}, line {first['line']:,}: {reason}{value}{more}.")
+        raise InputError("\n".join(lines))
 
     def frame(self, *extra: str) -> pd.DataFrame:
         """The kept rows, in file order. `extra` may name `_row`, `_file` and `_line`."""
@@ -79,55 +111,41 @@ class Reading:
         return to_frame(rows.to_arrow_table())
 
 
-def _scan(path: Path) -> str:
-    if path.suffix == ".parquet":
-        return f"(SELECT COLUMNS(*)::VARCHAR FROM read_parquet({literal(path)}))"
-    return f"read_csv({literal(path)}, all_varchar = true, header = true)"
-
-
-def read_headers(db: Connection, source: Source, setting: str) -> list[str]:
-    """The column names of an input's first file."""
-    return db.sql(f"FROM {_scan(source.existing_paths(setting)[0])}").columns
+def read_headers(db: Connection, source: Source, setting: str, wanted: Sequence[str] = ()) -> list[str]:
+    """The column names of an input's first file. Names that are `wanted` help to find the header row."""
+    path = source.existing_paths(setting)[0]
+    return [header for header in open_file(db, path, source.read, wanted, setting).headers if header]
 
 
 def read_input(
     db: Connection, table: str, source: Source, columns: Sequence[Column], setting: str
 ) -> Reading:
     """Reads every file of an input into `table`. `setting` is the input's key in the study file."""
-    selects, present = [], set()
-    for path in source.existing_paths(setting):
-        headers = db.sql(f"FROM {_scan(path)}").columns
-        typed, faults = [], []
-        for column in columns:
-            absent = [header for header in column.headers if header not in headers]
-            if absent and not column.may_be_absent:
-                raise InputError(
-                    f'{column.setting}: {path.name} has no column "{absent[0]}".'
-                    + did_you_mean(absent[0], headers)
-                )
-            kind = _TYPES[column.kind]
-            if absent or not column.headers:
-                typed.append(f"NULL::{kind} AS {identifier(column.name)}")
-                continue
-            present.add(column.name)
-            cells = [identifier(header) for header in column.headers]
-            joint = f" || '{KEY_SEPARATOR}' || " if column.kind == "text" else " + "
-            typed.append(
-                f"{joint.join(f'TRY_CAST({c} AS {kind})' for c in cells)} AS {identifier(column.name)}"
-            )
-            for header, cell in zip(column.headers, cells, strict=True):
-                bad = f"TRY_CAST({cell} AS {kind}) IS NULL AND ({column.required} OR {cell} IS NOT NULL)"
-                faults.append(f"WHEN {bad} THEN {literal(f'{header} is not a {column.kind}')}")
-        selects.append(
-            f"SELECT {literal(path.name)} AS _file, row_number() OVER () + 1 AS _line, "
-            f"CASE WHEN false THEN '' {' '.join(faults)} END AS _reason, NULL::VARCHAR AS _value, "
-            f"concat_ws(',', {identifiers(headers)}) AS _raw, {', '.join(typed)} FROM {_scan(path)}"
+    create_table(db, table, columns)
+    paths = source.existing_paths(setting)
+    files: list[LoadedFile] = []
+    seen = set()
+    for path in paths:
+        file = append_file(
+            db, table, path, source.read, columns, setting, files[-1].rows.stop if files else 1
         )
-    db.execute(
-        f"CREATE OR REPLACE TEMP TABLE {identifier(table)} AS "
-        f"SELECT row_number() OVER () AS _row, * FROM ({' UNION ALL '.join(selects)})"
-    )
-    return Reading(db, table, source, setting, columns, frozenset(present))
+        files.append(file)
+        content = file_hash(path) if len(paths) > 1 else ""
+        if content in seen:
+            copied = f"UPDATE {identifier(table)} SET _reason = ?, _value = _file WHERE _row >= ?"
+            db.execute(copied, [COPIED_FILE, file.rows.start])
+        seen.add(content)
+    if not any(file.rows for file in files):
+        raise InputError(f"{setting}: {paths[0].name} has a header and no rows. Export it again.")
+    for column in columns:
+        if column.most_levels and files[-1].rows.stop > column.most_levels:
+            distinct = f"SELECT count(DISTINCT {identifier(column.name)}) FROM {identifier(table)}"
+            if (levels := db.execute(distinct).fetchall()[0][0]) > column.most_levels:
+                raise InputError(
+                    f"{column.setting}: {levels:,} levels are over the limit of {column.most_levels:,}. "
+                    "Is it an identifier, or a numeric factor?"
+                )
+    return Reading(db, table, source, setting, columns, files)
 
 
 def read_frame(

@@ -1,0 +1,152 @@
+"""Appends one file to an input's table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from pricing_pipeline.errors import InputError, did_you_mean
+from pricing_pipeline.intake.reading import layout
+from pricing_pipeline.intake.reading.columns import KEY_SEPARATOR, Column
+from pricing_pipeline.intake.reading.conversion import MisreadError, Use, conversions, is_blank_sql, text_sql
+from pricing_pipeline.intake.reading.formats import open_file
+from pricing_pipeline.intake.reading.layout import RawTable
+from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.warehouse.quoting import identifier, literal
+from pricing_pipeline.warehouse.sql import Connection
+
+SQL_TYPES = {
+    "verbatim": "VARCHAR",
+    "text": "VARCHAR",
+    "number": "DOUBLE",
+    "integer": "BIGINT",
+    "date": "DATE",
+    "flag": "BOOLEAN",
+}
+_NOUNS = {"number": "a number", "integer": "a whole number", "date": "a date", "flag": "yes or no"}
+
+
+@dataclass(frozen=True)
+class LoadedFile:
+    raw: RawTable
+    rows: range
+    """Its values of `_row`."""
+    present: frozenset[str]
+
+
+def create_table(db: Connection, table: str, columns: Sequence[Column]) -> None:
+    typed = "".join(f", {identifier(column.name)} {SQL_TYPES[column.kind]}" for column in columns)
+    db.execute(
+        f"CREATE OR REPLACE TEMP TABLE {identifier(table)} "
+        f"(_row BIGINT, _file VARCHAR, _line BIGINT, _reason VARCHAR, _value VARCHAR{typed})"
+    )
+
+
+def append_file(
+    db: Connection,
+    table: str,
+    path: Path,
+    options: ReadOptions,
+    columns: Sequence[Column],
+    setting: str,
+    first: int,
+) -> LoadedFile:
+    """`first` is the `_row` of the file's first row."""
+    wanted = [header for column in columns for header in column.headers]
+
+    def select(raw: RawTable) -> tuple[str, dict[str, list[Use]]]:
+        uses = {column.name: _uses(raw, column) for column in columns}
+        typed = conversions(db, raw, [use for own in uses.values() for use in own], options, setting)
+        return _select(raw, columns, uses, typed, first), uses
+
+    try:
+        query, uses = select(raw := open_file(db, path, options, wanted, setting))
+    except (MisreadError, duckdb.InvalidInputException, duckdb.NotImplementedException):
+        query, uses = select(raw := open_file(db, path, options, wanted, setting, carefully=True))
+    count = db.execute(f"INSERT INTO {identifier(table)} {query}").fetchall()[0][0]
+    rows = range(first, first + count)
+    if len(rows) > 1 and _ends_in_total(db, table, raw, columns, rows):
+        db.execute(f"DELETE FROM {identifier(table)} WHERE _row = ?", [rows[-1]])
+        rows = rows[:-1]
+    return LoadedFile(raw, rows, frozenset(name for name, own in uses.items() if own))
+
+
+def _uses(raw: RawTable, column: Column) -> list[Use]:
+    uses = []
+    for header in column.headers:
+        position = raw.position(header)
+        if position is None and column.may_be_absent:
+            return []
+        if position is None:
+            raise InputError(
+                f'{column.setting}: {raw.name} has no column "{header}".{did_you_mean(header, raw.headers)}'
+            )
+        uses.append((position, column.kind))
+    return uses
+
+
+def _select(
+    raw: RawTable, columns: Sequence[Column], uses: dict[str, list[Use]], typed: dict[Use, str], first: int
+) -> str:
+    alias = {use: f"v{n}" for n, use in enumerate(typed)}
+    reasons, values, results = (
+        ["WHEN _fault IS NOT NULL THEN _fault"],
+        ["WHEN _fault IS NOT NULL THEN NULL"],
+        [],
+    )
+    for column in columns:
+        for use in uses[column.name]:
+            text, header, value = text_sql(raw, use[0]), raw.headers[use[0]], alias[use]
+            blank = is_blank_sql(text, column.kind)
+            faults = {f"{value} IS NULL AND {blank}": "is blank"} if column.required else {}
+            if column.kind in _NOUNS:
+                faults[f"{value} IS NULL AND NOT {blank}"] = f"is not {_NOUNS[column.kind]}"
+            if column.kind == "integer":
+                faults[f"{value} <> trunc({value})"] = f"is not {_NOUNS[column.kind]}"
+            for condition, fault in faults.items():
+                reason = literal(f'"{header}" {fault}')
+                reasons.append(f"WHEN {condition} THEN {reason}")
+                values.append(f"WHEN {condition} THEN {text}")
+        results.append(_combine([alias[use] for use in uses[column.name]], column))
+    inner = "".join(f", {sql} AS {alias[use]}" for use, sql in typed.items())
+    # A sheet's empty rows are layout. In a typed file, a row of nulls is still a row.
+    filled = " OR ".join(f"trim({cell.text}) <> ''" for cell in raw.cells)
+    where = f"WHERE CASE WHEN {raw.cells[0].text} > '!' THEN true ELSE {filled} END" if raw.last_row else ""
+    return (
+        f"SELECT row_number() OVER () + {first - 1}, {literal(raw.name)}, _line, "
+        f"CASE {' '.join(reasons)} END, CASE {' '.join(values)} END"
+        f"{''.join(f', {result}' for result in results)} "
+        f"FROM (SELECT *{inner} FROM {raw.relation} {where})"
+    )
+
+
+def _combine(values: list[str], column: Column) -> str:
+    if len(values) < 2:
+        return values[0] if values else "NULL"
+    if column.kind == "text":
+        return f" || '{KEY_SEPARATOR}' || ".join(values)
+    total = " + ".join(f"coalesce({value}, 0)" for value in values)
+    return f"CASE WHEN coalesce({', '.join(values)}) IS NOT NULL THEN {total} END"
+
+
+def _ends_in_total(db: Connection, table: str, raw: RawTable, columns: Sequence[Column], rows: range) -> bool:
+    """A last row is a total if two things say so, among its label, its blanks and its sums."""
+    labelled = layout.is_labelled_total(raw.last_row)
+    gappy = len(layout.filled(raw.last_row)) < len(layout.filled(raw.headers))
+    if not labelled and not (raw.last_row and not raw.last_row[0].strip()):
+        return False
+    if labelled and gappy:
+        at = next(n for n, cell in enumerate(raw.last_row) if layout.is_labelled_total([cell]))
+        same = f"SELECT count(*) FROM {raw.relation} WHERE {text_sql(raw, min(at, len(raw.cells) - 1))} = ?"
+        return bool(db.execute(same, [raw.last_row[at].strip()]).fetchall()[0][0] == 1)
+    for name in (identifier(column.name) for column in columns if column.kind in ("number", "integer")):
+        last, above, terms = db.execute(
+            f"SELECT max({name}) FILTER (_row = $last), sum({name}) FILTER (_row < $last), "
+            f"count(*) FILTER (_row < $last AND {name} <> 0) FROM {identifier(table)} WHERE _row >= $first",
+            {"first": rows[0], "last": rows[-1]},
+        ).fetchall()[0]
+        if last and terms >= (1 if labelled else 3) and math.isclose(last, above, abs_tol=0.01):
+            return True
+    return False
