@@ -1,0 +1,1 @@
+"""Finds the prices that maximise an objective under portfolio constraints."""
