@@ -89,17 +89,16 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
     if kind == "date":
         iso = "false" if options.date_format else f"{cell.text} LIKE '____-__-__%' AND {cell.text} >= '1'"
         return f"CASE WHEN {iso} THEN TRY_CAST({cell.text} AS DATE) END"
-    other_mark = {".": ",", ",": "."}.get(options.decimal or "", "_")
-    doubts = [f"contains({cell.text}, '{mark}')" for mark in dict.fromkeys(("_", " ", other_mark))]
-    doubts += [f"{cell.text} LIKE '%{mark}___'" for mark in ".,"]
-    number = (
-        f"CASE WHEN NOT ({' OR '.join(doubts)}) THEN TRY_CAST(replace({cell.text}, ',', '.') AS DOUBLE) END"
-    )
-    number = f"coalesce({cell.number}, {number})" if cell.number else number
-    # Null, NaN and infinity are all clamped to the limit, which then becomes null.
-    limit = f"{spelling.LARGEST_NUMBER}::DOUBLE"
-    clamped = f"greatest(least({number}, {limit}), -{limit})"
-    return f"nullif(nullif({clamped}, {limit}), -{limit})"
+    # Each branch also shuts out NaN and infinity, which DuckDB would accept.
+    limit = spelling.LARGEST_NUMBER
+    branches = [f"WHEN abs({cell.number}) < {limit} THEN {cell.number}"] if cell.number else []
+    for mark in options.decimal or ".,":
+        written = cell.text if mark == "." else f"replace({cell.text}, ',', '.')"
+        doubts = [f"contains({cell.text}, '{sign}')" for sign in ("_ " if mark == "." else "_ .")]
+        doubt = " OR ".join([*doubts, f"{cell.text} LIKE '%{mark}___'"])
+        number = f"TRY_CAST({written} AS DOUBLE)"
+        branches.append(f"WHEN abs({number}) < {limit} AND NOT ({doubt}) THEN {number}")
+    return f"CASE {' '.join(branches)} END"
 
 
 def _survey(db: Connection, raw: RawTable, plain: dict[Use, str], options: ReadOptions) -> dict[Use, _Survey]:

@@ -1,7 +1,7 @@
 """Reads an input into a typed DuckDB table, and accounts for every row of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -34,6 +34,7 @@ class Reading:
     setting: str
     columns: Sequence[Column]
     files: Sequence[LoadedFile]
+    intended: set[str] = field(default_factory=lambda: {COPIED_FILE})
 
     @property
     def present(self) -> frozenset[str]:
@@ -41,9 +42,21 @@ class Reading:
         return frozenset().union(*(file.present for file in self.files))
 
     def set_aside(
-        self, reason: str, where: str, value: str = "NULL", values: Mapping[str, Any] | None = None
+        self,
+        reason: str,
+        where: str,
+        value: str = "NULL",
+        values: Mapping[str, Any] | None = None,
+        *,
+        by_design: bool = False,
     ) -> None:
-        """Sets aside the kept rows that meet a SQL condition. `value` is the SQL of what is wrong in them."""
+        """Sets aside the kept rows that meet a SQL condition. `value` is the SQL of what is wrong in them.
+
+        Rows left out `by_design`, such as those outside the study's scope, do not count towards
+        `max_set_aside`.
+        """
+        if by_design:
+            self.intended.add(reason)
         self.db.execute(
             f"UPDATE {identifier(self.table)} SET _reason = {literal(reason)}, _value = ({value})::VARCHAR "
             f"WHERE _reason IS NULL AND ({where})",
@@ -87,7 +100,7 @@ class Reading:
         audit.record(rejected.assign(input=name), pd.DataFrame(totals, columns=columns))
 
     def _refuse_too_many(self, rejected: pd.DataFrame) -> None:
-        faulty = rejected[rejected["reason"] != COPIED_FILE]
+        faulty = rejected[~rejected["reason"].isin(self.intended)]
         read = sum(len(file.rows) for file in self.files) - (len(rejected) - len(faulty))
         if len(faulty) <= self.source.max_set_aside * read:
             return

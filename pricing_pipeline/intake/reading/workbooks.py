@@ -68,9 +68,7 @@ def _rows(path: Path, sheet: str | None, wanted: Collection[str], setting: str) 
     if not best:
         raise InputError(f"{path.name} is empty: it has no header.")
     if len(best) > 1:
-        raise InputError(
-            f"{path.name} has several likely sheets ({', '.join(best)}). Set {setting}.read.sheet."
-        )
+        raise InputError(f"{path.name} has several sheets ({', '.join(best)}). Set {setting}.read.sheet.")
     return sheets[best[0]].to_python(skip_empty_area=False)
 
 

@@ -63,9 +63,9 @@ SPELLINGS = {
     "totals": f"{CLEAN}Total,1222,,\n",
     "padded": CLEAN.replace(",", " , ").replace("Montant", "MONTANT"),
     "french": "code;montant;day;résilié\n01000;1\u202f234,50 €;31/01/2020;oui\n"
-"1000;-12,50 €;01/02/2020;Non\nNA;;;VRAI",
+    "1000;-12,50 €;01/02/2020;Non\nNA;;;VRAI",
     "american": 'Code,Montant,Day,Résilié\n01000,"$1,234.50",1/31/2020,yes\n'
-'1000,(12.50),2/1/2020,no\nNA,N/A,,Y',
+    "1000,(12.50),2/1/2020,no\nNA,N/A,,Y",
     "sas and serial dates": CLEAN.replace("2020-01-31", "31JAN2020").replace("2020-02-01", "43862"),
 }
 
@@ -171,7 +171,7 @@ def test_what_is_not_a_number_is_set_aside(tmp_path, cell):
 
 def test_bad_rows_keep_their_true_line_and_the_totals_add_up(tmp_path):
     text = 'Title\nCode,Montant,Day,Résilié\n"two\nlines",1,,\n\nb,12.5.0,,\nc,2,2020-02-30,\n'
-',4,,\nd,8\ne,16,,,x\nf,32,,\n'
+    text += ",4,,\nd,8\ne,16,,,x\nf,32,,\n"
     audit = Audit()
     read(tmp_path / "f.csv", text, max_set_aside=1).account(audit, "claims", ["amount"])
     assert audit.rejected[0][["line", "reason"]].to_numpy().tolist() == [
