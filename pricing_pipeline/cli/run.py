@@ -15,31 +15,42 @@ def run(
         list[str] | None,
         typer.Option(metavar="ASSET", help="Make only this asset and what it needs, without publishing."),
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Recompute even what is up to date.")] = False,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler; `local` starts one.")
+    ] = None,
 ) -> None:
-    """Run the study and publish its warehouse, report and exports."""
+    """Run what is out of date in the study, and publish its warehouse, report and exports."""
+    started = time.monotonic()
     from pricing_pipeline.cli.terminal import print_line, print_table, print_warnings
     from pricing_pipeline.graph.planning import plan
-    from pricing_pipeline.running.run import run_pipeline
-    from pricing_pipeline.warehouse.execution import load
-    from pricing_pipeline.warehouse.publishing import current_release
+    from pricing_pipeline.running.run import publishes, run_pipeline
+    from pricing_pipeline.warehouse.releases import STUDY, find_release
+    from pricing_pipeline.warehouse.sql import connect
 
-    started = time.monotonic()
     pipeline = plan(study, out)
     print_line(
         f"Study {pipeline.study.name}{' (simulated data)' if pipeline.study.simulated else ''}", "bold"
     )
 
-    def show(asset: str) -> None:
-        print_line(f"{time.monotonic() - started:7.1f} s  {asset}", "dim")
+    def show(step: str) -> None:
+        print_line(f"{time.monotonic() - started:7.1f} s  {step}", "dim")
 
-    if not run_pipeline(pipeline, select or (), show):
-        print_line(f"Staged in {pipeline.staging.folder}. Run without --select to publish.")
+    made = run_pipeline(pipeline, select or (), force=force, dask=dask, on_done=show, on_wait=print_line)
+    if not publishes(pipeline, select or ()):
+        print_line(f"Up to date in {pipeline.staging.folder}. Run without --select to publish.")
         return
-    print_line()
-    findings = load(pipeline, "findings").frame(["label", "value", "detail"])
-    print_table(["", "", ""], findings.itertuples(index=False), figures=[1])
-    print_warnings(load(pipeline, "notes").frame().query("level == 'warning'")["text"])
-    release = current_release(pipeline.out)
-    print_line(f"\nPublished release {release.id}:", "bold")
-    for path in sorted(release.path.iterdir()):
-        print_line(f"  {(out or pipeline.out) / path.name}")
+    release = find_release(pipeline.out, "current")
+    with connect(release.warehouse, read_only=True) as db:
+        print_line()
+        print_table(
+            ["", "", ""], db.execute("SELECT label, value, detail FROM findings").fetchall(), figures=[1]
+        )
+        print_line()
+        print_warnings(
+            text for (text,) in db.execute("SELECT text FROM notes WHERE level = 'warning'").fetchall()
+        )
+    print_line(f"{'Published' if made else 'Nothing has changed since'} release {release.id}:", "bold")
+    for name in release.manifest.files:
+        if name != STUDY:
+            print_line(f"  {(out or pipeline.out) / name}")

@@ -1,77 +1,110 @@
 """Presents each step as a Dagster asset, with its checks, metadata and storage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import Any
 
 import dagster as dg
 
-from pricing_pipeline.graph.metadata import check_metadata, declared_metadata, materialised_metadata
+from pricing_pipeline.graph import metadata
+from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, asset_key, op_name, staging_key
+from pricing_pipeline.graph.sources import source_name, sources_of
 from pricing_pipeline.warehouse import execution
+from pricing_pipeline.warehouse.fingerprints import code_hash, recipe
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.publishing import publish
 from pricing_pipeline.warehouse.staging import Draft, Staged
 from pricing_pipeline.warehouse.steps import Step
 
-WAREHOUSE_ASSET = "warehouse"
-
-
-class StagingIOManager(dg.IOManager):
-    """Moves a checked draft into `staging/` with an atomic rename, and hands out staged outputs."""
-
-    def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline = pipeline
-
-    def handle_output(self, context: dg.OutputContext, obj: Draft) -> None:
-        staged = self.pipeline.staging.commit(obj)
-        context.add_output_metadata({"path": dg.MetadataValue.path(staged.path)})
-
-    def load_input(self, context: dg.InputContext) -> Staged:
-        return execution.load(self.pipeline, context.asset_key.path[-1])
-
-
-def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
-    return dg.AssetKey([pipeline.study.name, name])
-
-
-def staging_key(pipeline: Pipeline) -> str:
-    return f"{pipeline.study.name}_staging"
-
 
 def step_asset(step: Step, pipeline: Pipeline) -> dg.AssetsDefinition:
     label = "Simulated data. " if pipeline.study.simulated else ""
+    upstream = pipeline.upstream[step.name]
+    sources = [source_name(key) for key in sources_of(step, pipeline)]
+    outs = {
+        output.name: dg.AssetOut(
+            key=asset_key(pipeline, output.name),
+            description=label + output.description,
+            group_name=step.stage,
+            io_manager_key=staging_key(pipeline),
+            metadata=metadata.declared(output, step.function),
+            code_version=recipe(step, pipeline.study),
+            kinds={"duckdb"} if output.schema else None,
+        )
+        for output in step.outputs
+    }
+    if len(execution.parts_of(step, pipeline)) > 1:
+        return _fanned_out(step, pipeline, outs, [*upstream, *sources])
 
     @dg.multi_asset(
-        name=f"{pipeline.study.name}__{step.name}",
+        name=op_name(pipeline, step.name),
         description=step.description,
-        ins={f"in_{name}": dg.AssetIn(asset_key(pipeline, name)) for name in pipeline.upstream[step.name]},
-        outs={
-            output.name: dg.AssetOut(
-                key=asset_key(pipeline, output.name),
-                description=label + output.description,
-                group_name=step.stage,
-                io_manager_key=staging_key(pipeline),
-                metadata=declared_metadata(output),
-                kinds={"duckdb"} if output.schema else None,
-            )
-            for output in step.outputs
-        },
+        ins={f"in_{name}": dg.AssetIn(asset_key(pipeline, name)) for name in upstream},
+        deps=[asset_key(pipeline, name) for name in sources],
+        outs=outs,
         check_specs=_check_specs(step, pipeline),
     )
     def materialise(**inputs: Any) -> Iterator[Any]:
-        upstream = {staged.output.name: staged for staged in inputs.values()}
-        parts = execution.parts_of(step, pipeline)
-        pieces = [execution.compute(step, pipeline, upstream, part) for part in parts]
-        yield from _events(execution.assemble(step, pipeline, pieces), pipeline)
+        yield from _events(step, pipeline)
 
     return materialise
 
 
+def _fanned_out(
+    step: Step, pipeline: Pipeline, outs: dict[str, dg.AssetOut], needs: list[str]
+) -> dg.AssetsDefinition:
+    """One Dagster step per part, which a cluster runs side by side, and one that joins them."""
+    checks = _check_specs(step, pipeline)
+    results = [*outs, *(check.get_python_identifier() for check in checks)]
+    stored = {"io_manager_key": staging_key(pipeline)}
+
+    def part_op(position: int, part: str | None) -> dg.OpDefinition:
+        @dg.op(
+            name=op_name(pipeline, f"{step.name}_{position + 1}"),
+            description=part,
+            ins={f"in_{name}": dg.In(dg.Nothing) for name in needs},
+            out=dg.Out(dg.Nothing, **stored),
+        )
+        def compute() -> None:
+            execution.compute_ahead(step, pipeline, part)
+
+        return compute
+
+    @dg.op(
+        name=op_name(pipeline, f"{step.name}_joined"),
+        ins={"parts": dg.In(dg.Nothing)},
+        out={name: dg.Out(**stored, code_version=recipe(step, pipeline.study)) for name in results},
+    )
+    def join() -> Iterator[Any]:
+        yield from _events(step, pipeline)
+
+    @dg.graph_multi_asset(
+        name=op_name(pipeline, step.name),
+        ins={f"in_{name}": dg.AssetIn(asset_key(pipeline, name), dagster_type=dg.Nothing) for name in needs},
+        outs=outs,
+        check_specs=checks,
+    )
+    def fan(**inputs: Any) -> dict[str, Any]:
+        joined = join(
+            parts=[part_op(*pair)(**inputs) for pair in enumerate(execution.parts_of(step, pipeline))]
+        )
+        return dict(zip(results, joined if len(results) > 1 else [joined], strict=True))
+
+    return fan
+
+
 def warehouse_asset(pipeline: Pipeline) -> dg.AssetsDefinition:
+    hours = pipeline.study.refresh.fresh_within_hours
+
     @dg.asset(
         key=asset_key(pipeline, WAREHOUSE_ASSET),
         deps=[asset_key(pipeline, name) for name in pipeline.outputs],
         group_name="warehouse",
         kinds={"duckdb"},
+        code_version=code_hash(),
+        metadata=metadata.code_reference(publish),
+        required_resource_keys={staging_key(pipeline)},
+        freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=hours)) if hours else None,
     )
     def warehouse() -> dg.MaterializeResult:
         """Publishes `warehouse.duckdb`, the report and the exports, all at once."""
@@ -94,19 +127,22 @@ def _check_specs(step: Step, pipeline: Pipeline) -> list[dg.AssetCheckSpec]:
     return specs
 
 
-def _events(drafts: list[Draft], pipeline: Pipeline) -> Iterator[Any]:
-    blocked = any(draft.blocked for draft in drafts)
-    if not blocked:
-        for draft in drafts:
-            yield dg.Output(draft, draft.staged.output.name, metadata=materialised_metadata(draft.staged))
-    for draft in drafts:
-        for check in draft.staged.stamp.checks:
+def _events(step: Step, pipeline: Pipeline) -> Iterator[Any]:
+    reused = execution.up_to_date(step, pipeline)
+    results: Sequence[Draft | Staged] = reused or execution.make_drafts(step, pipeline)
+    outputs = [result.staged if isinstance(result, Draft) else result for result in results]
+    blocked = any(staged.stamp.blocked for staged in outputs)
+    for result, staged in zip(results, outputs, strict=True) if not blocked else ():
+        shown = metadata.materialised(staged, pipeline) | {"reused": bool(reused)}
+        yield dg.Output(result, staged.output.name, shown, dg.DataVersion(staged.stamp.fingerprint))
+    for staged in outputs:
+        for check in staged.stamp.checks:
             yield dg.AssetCheckResult(
                 passed=check.passed,
-                asset_key=asset_key(pipeline, draft.staged.output.name),
+                asset_key=asset_key(pipeline, staged.output.name),
                 check_name=check.name,
-                metadata=check_metadata(check),
+                metadata=metadata.of_check(check),
                 severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
             )
     if blocked:
-        raise execution.CheckFailedError(drafts)
+        raise execution.CheckFailedError(outputs)

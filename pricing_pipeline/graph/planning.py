@@ -1,5 +1,6 @@
 """From a study file to its pipeline. No data is read here."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from pricing_pipeline.demo import books
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.report import assets as report
 from pricing_pipeline.stages import stage_modules
+from pricing_pipeline.study.document import read_document
 from pricing_pipeline.study.loading import load_study, parse_study
 from pricing_pipeline.study.settings import BaseStudy
 from pricing_pipeline.warehouse import assets as warehouse
@@ -19,12 +21,26 @@ DEFAULT_OUTPUT = Path("output")
 def plan(study_path: Path | None, out: Path | None = None) -> Pipeline:
     """The pipeline of a study file or, with none, of the demo, whose extracts are written on first use."""
     if study_path is not None:
-        study = load_study(study_path)
-        return Pipeline(study, study_path.absolute(), _folder(out, study.name), _steps(study, study_path))
+        document = read_document(study_path)
+        study = parse_study(document, study_path)
+        steps = _steps(study, study_path)
+        return Pipeline(study, study_path.absolute(), document.text, _folder(out, study.name), steps)
     out = _folder(out, books.DEFAULT_NAME)
-    path = out / "extracts" / books.STUDY_FILE
-    study = parse_study(books.default_study(), path)
-    return Pipeline(study, path, out, _steps(study, path), partial(books.ensure_default, path.parent))
+    path, document = out / "extracts" / books.STUDY_FILE, books.default_study()
+    study = parse_study(document, path)
+    return Pipeline(
+        study, path, document.text, out, _steps(study, path), partial(books.ensure_default, path.parent)
+    )
+
+
+def plan_all(studies: Sequence[Path], out: Path | None) -> list[Pipeline]:
+    """With several studies, each gets a folder of its own name in `out`."""
+    if len(studies) < 2:
+        return [plan(studies[0] if studies else None, out)]
+    names = [load_study(path).name for path in studies]
+    if len(set(names)) < len(names):
+        raise InputError(f'Two studies are named "{max(names, key=names.count)}". Give each its own name.')
+    return [plan(path, (out or DEFAULT_OUTPUT) / name) for path, name in zip(studies, names, strict=True)]
 
 
 def _folder(out: Path | None, name: str) -> Path:

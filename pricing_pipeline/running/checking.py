@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.study.settings import sources_in
 from pricing_pipeline.warehouse.execution import load, run_step
 
 
@@ -21,8 +20,7 @@ class InputReview:
 def review_inputs(study_path: Path) -> InputReview:
     with tempfile.TemporaryDirectory() as scratch:
         pipeline = plan(study_path, Path(scratch))
-        for key, source in sources_in(pipeline.study):
-            source.existing_paths(f"{study_path.name}, {key}")
+        pipeline.require_inputs()
         steps = pipeline.with_ancestors([pipeline.step_for("reconciliation")])
         for step in steps:
             run_step(step, pipeline)

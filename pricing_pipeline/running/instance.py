@@ -4,7 +4,12 @@ import os
 import shutil
 from pathlib import Path
 
+import dagster as dg
+
 from pricing_pipeline.bundled import bundled
+from pricing_pipeline.warehouse.staging import Staging
+
+OUT_TAG = "pricing/out"
 
 
 def dagster_home(out: Path) -> Path:
@@ -12,7 +17,24 @@ def dagster_home(out: Path) -> Path:
     if own := os.environ.get("DAGSTER_HOME"):
         return Path(own)
     home = out / ".dagster"
-    home.mkdir(parents=True, exist_ok=True)
-    if not (home / "dagster.yaml").exists():
-        shutil.copyfile(bundled("dagster.yaml"), home / "dagster.yaml")
+    if not home.exists():
+        # Made aside and renamed, because Dagster cannot open databases whose creation was cut short.
+        draft = Staging(out / "staging").scratch_path()
+        draft.mkdir()
+        shutil.copyfile(bundled("dagster.yaml"), draft / "dagster.yaml")
+        with dg.DagsterInstance.from_config(str(draft)) as instance:
+            _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
+        draft.rename(home)
     return home
+
+
+def open_instance(out: Path) -> dg.DagsterInstance:
+    """For a caller that holds the output folder's lock."""
+    instance = dg.DagsterInstance.from_config(str(dagster_home(out)))
+    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+    # A killed run would otherwise hold one of the queue's places for ever.
+    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={OUT_TAG: str(out)})):
+        instance.run_storage.handle_run_event(
+            run.run_id, dg.DagsterEvent(dg.DagsterEventType.RUN_FAILURE.value, run.job_name)
+        )
+    return instance

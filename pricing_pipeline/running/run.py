@@ -1,5 +1,6 @@
-"""Runs a study through Dagster, in this process."""
+"""Runs what is out of date in a study, through Dagster."""
 
+import logging
 import os
 import uuid
 from collections.abc import Callable, Sequence
@@ -7,15 +8,16 @@ from pathlib import Path
 
 import dagster as dg
 
-from pricing_pipeline.graph.building import build_definitions
-from pricing_pipeline.graph.dagster_assets import WAREHOUSE_ASSET, asset_key
+from pricing_pipeline.graph.automation import schedules
+from pricing_pipeline.graph.building import asset_names, build_job
+from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, op_name
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.running.instance import dagster_home
-from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.running.instance import OUT_TAG, open_instance
+from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.pipeline import Pipeline
-from pricing_pipeline.warehouse.publishing import Release, current_release
+from pricing_pipeline.warehouse.releases import STUDY, Release, current_release, find_release
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def run_study(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Release:
@@ -26,29 +28,71 @@ def run_study(path: str | os.PathLike[str], out: str | os.PathLike[str] | None =
     """
     pipeline = plan(Path(path), None if out is None else Path(out))
     run_pipeline(pipeline)
-    return current_release(pipeline.out)
+    return find_release(pipeline.out, "current")
+
+
+def publishes(pipeline: Pipeline, select: Sequence[str]) -> bool:
+    return not select or any(_is_warehouse(pipeline, asset) for asset in select)
 
 
 def run_pipeline(
-    pipeline: Pipeline, select: Sequence[str] = (), on_done: Callable[[str], None] = lambda asset: None
-) -> bool:
-    """Runs everything, or the selected assets and what they need. Returns whether it published."""
-    publishes = not select or any(asset.split("/")[-1].split(".")[0] == WAREHOUSE_ASSET for asset in select)
-    steps = pipeline.steps if publishes else pipeline.with_ancestors(map(pipeline.step_for, select))
-    pipeline.prepare()
-    for key, source in sources_in(pipeline.study):
-        source.existing_paths(f"{pipeline.study_path.name}, {key}")
-    names = [output.name for step in steps for output in step.outputs] + [WAREHOUSE_ASSET] * publishes
-    job = build_definitions(pipeline).resolve_job_def(pipeline.study.name)
+    pipeline: Pipeline,
+    select: Sequence[str] = (),
+    *,
+    force: bool = False,
+    dask: str | None = None,
+    on_done: Callable[[str], None] = lambda step: None,
+    on_wait: Callable[[str], None] = logging.getLogger(__name__).warning,
+) -> list[str]:
+    """Brings the selected assets, or all, up to date. Returns the names of the assets that it made."""
+    chosen = [pipeline.step_for(asset) for asset in select if not _is_warehouse(pipeline, asset)]
+    wanted = pipeline.steps if publishes(pipeline, select) else pipeline.with_ancestors(chosen)
+    schedules(pipeline)  # A bad schedule is a bad study, even where no daemon runs.
+    if pipeline.prepare is None:
+        pipeline.require_inputs()  # Before the lock, so that a mistyped path leaves no folder behind.
+    with sole_writer(pipeline.out, on_wait):
+        pipeline.require_inputs()
+        for step in (chosen if select else wanted) if force else ():
+            for output in step.outputs:
+                pipeline.staging.withdraw(output)
+        stale = set(pipeline.stale_outputs())
+        steps = [step for step in wanted if any(output.name in stale for output in step.outputs)]
+        anew = publishes(pipeline, select) and bool(force or steps or not _is_published(pipeline))
+        names = asset_names(pipeline, steps, publishes=anew)
+        if names:
+            with open_instance(pipeline.out) as instance:
+                _execute(pipeline, names, instance, dask, on_done)
+        return names
 
+
+def _is_warehouse(pipeline: Pipeline, asset: str) -> bool:
+    return asset.removeprefix(f"{pipeline.study.name}/").removesuffix(".duckdb") == WAREHOUSE_ASSET
+
+
+def _is_published(pipeline: Pipeline) -> bool:
+    current = current_release(pipeline.out)
+    if current is None or current.manifest.fingerprint != pipeline.fingerprint():
+        return False
+    return all((pipeline.out / name).exists() for name in current.manifest.files if name != STUDY)
+
+
+def _execute(
+    pipeline: Pipeline,
+    names: list[str],
+    instance: dg.DagsterInstance,
+    dask: str | None,
+    on_done: Callable[[str], None],
+) -> None:
     def listen(entry: dg.EventLogEntry) -> None:
         if entry.dagster_event and entry.dagster_event.is_step_success:
-            on_done(str(entry.step_key).removeprefix(f"{pipeline.study.name}__"))
+            on_done(str(entry.step_key).rpartition(".")[2].removeprefix(op_name(pipeline, "")))
 
-    with dg.DagsterInstance.from_config(str(dagster_home(pipeline.out))) as instance:
-        run_id = str(uuid.uuid4())
-        instance.add_event_listener(run_id, listen)
-        job.execute_in_process(
-            _QUIET, instance, asset_selection=[asset_key(pipeline, name) for name in names], run_id=run_id
-        )
-    return publishes
+    tags = {OUT_TAG: str(pipeline.out)}
+    if dask is not None:
+        from pricing_pipeline.running.cluster import run_on_dask
+
+        run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)
+        return
+    run_id = str(uuid.uuid4())
+    instance.add_event_listener(run_id, listen)
+    build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)

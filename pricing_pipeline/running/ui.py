@@ -2,33 +2,37 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
 
-from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.graph.automation import schedules
+from pricing_pipeline.graph.planning import plan_all
 from pricing_pipeline.running.instance import dagster_home
 
 LOOPBACK = "127.0.0.1"
 
 
-def serve(study_path: Path | None, out: Path | None, port: int) -> None:
+def serve(studies: Sequence[Path], out: Path | None, port: int) -> None:
     """Becomes `dagster dev`, so that signals reach it directly."""
-    pipeline = plan(study_path, out)
-    home = dagster_home(pipeline.out)
+    pipelines = plan_all(studies, out)
+    for pipeline in pipelines:
+        schedules(pipeline)
+    root = pipelines[0].out if len(pipelines) == 1 else pipelines[0].out.parent
+    root.mkdir(parents=True, exist_ok=True)
     location = {
         "module_name": "pricing_pipeline.definitions",
         "attribute": "defs",
         "location_name": "pricing",
     }
-    workspace = pipeline.out / ".workspace.yaml"
-    pipeline.out.mkdir(parents=True, exist_ok=True)
+    workspace = root / ".workspace.yaml"
     workspace.write_text(yaml.safe_dump({"load_from": [{"python_module": location}]}), encoding="utf-8")
     environment = os.environ | {
-        "DAGSTER_HOME": str(home),
+        "DAGSTER_HOME": str(dagster_home(root)),
         "DAGSTER_DISABLE_TELEMETRY": "1",
-        "PRICING_STUDY": str(pipeline.study_path) if study_path else "",
-        "PRICING_OUT": str(pipeline.out),
+        "PRICING_STUDY": os.pathsep.join(str(path.absolute()) for path in studies),
+        "PRICING_OUT": str(root),
     }
     command = ["-m", "dagster", "dev", "-w", str(workspace), "--host", LOOPBACK, "--port", str(port)]
     os.execve(sys.executable, [sys.executable, *command], environment)

@@ -18,6 +18,7 @@ Key = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class Document:
+    text: str
     content: dict[str, Any]
     lines: dict[Key, int]
     """The line on which each key is written."""
@@ -38,7 +39,7 @@ def parse_document(text: str, file_name: str) -> Document:
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{file_name}: a study file is a list of `key: value` settings. See `pricing init`.")
     walker = _Walker(file_name)
-    return Document(walker.build(root, ()), walker.lines)
+    return Document(text, walker.build(root, ()), walker.lines)
 
 
 def _read_text(path: Path) -> str:

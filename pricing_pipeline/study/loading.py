@@ -10,7 +10,8 @@ from pydantic_core import ErrorDetails
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages import stage_modules
 from pricing_pipeline.study.document import Document, Key, read_document
-from pricing_pipeline.study.settings import BaseStudy, SettingError
+from pricing_pipeline.study.operations import OperatedStudy
+from pricing_pipeline.study.settings import SettingError
 
 FORMAT_VERSION = 1
 MOST_ERRORS_SHOWN = 8
@@ -29,17 +30,17 @@ _PLAIN_WORDS = {
 
 
 @cache
-def study_class() -> type[BaseStudy]:
+def study_class() -> type[OperatedStudy]:
     """The keys of all the stages together."""
     parts = [module.Study for module in stage_modules("settings").values()]
-    return type("Study", tuple(reversed(parts)), {"__module__": __name__})
+    return type("Study", (*reversed(parts), OperatedStudy), {"__module__": __name__})
 
 
-def load_study(path: Path) -> BaseStudy:
+def load_study(path: Path) -> OperatedStudy:
     return parse_study(read_document(path), path)
 
 
-def parse_study(document: Document, path: Path) -> BaseStudy:
+def parse_study(document: Document, path: Path) -> OperatedStudy:
     version = str(document.content.get("format_version"))
     if version.isdecimal() and int(version) > FORMAT_VERSION:
         raise InputError(

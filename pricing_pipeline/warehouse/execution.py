@@ -1,22 +1,26 @@
 """Runs one step: gathers its arguments, writes its outputs as drafts, and checks them."""
 
+import ctypes
 import gc
+import math
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow
 import pyarrow.parquet as pq
+from pydantic import BaseModel
 
 from pricing_pipeline.errors import PricingError
-from pricing_pipeline.warehouse.fingerprints import fingerprint
+from pricing_pipeline.warehouse.fingerprints import digest
+from pricing_pipeline.warehouse.lineage import Origins, trace_columns
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.schema import MOST_FAILURES_SHOWN, empty, failing_rows
 from pricing_pipeline.warehouse.schemas import Reconciliation, RejectedRows
-from pricing_pipeline.warehouse.sql import Connection, connect
+from pricing_pipeline.warehouse.sql import Connection, Query, connect
 from pricing_pipeline.warehouse.staging import CheckResult, Draft, Staged, Stamp
 from pricing_pipeline.warehouse.steps import Output, Step
 from pricing_pipeline.warehouse.writing import WrongTypeError, stack_files, write_table
@@ -25,32 +29,27 @@ SCHEMA_CHECK = "schema"
 
 
 class CheckFailedError(PricingError):
-    def __init__(self, drafts: Sequence[Draft]) -> None:
+    def __init__(self, outputs: Sequence[Staged]) -> None:
         problems = [
-            f'The table {draft.staged.output.name} failed its check "{check.name}" in {check.failures:,} '
-            f"places:\n{check.examples}"
-            for draft in drafts
-            for check in draft.blocked
+            f'The table {staged.output.name} failed its check "{check.name}" in {check.failures:,} '
+            f"{'place' if check.failures == 1 else 'places'}:\n{check.examples}"
+            for staged in outputs
+            for check in staged.stamp.blocked
         ]
         super().__init__("\n".join([*problems, "Nothing downstream ran, and nothing was published."]))
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(BaseModel):
     """What one call of a step's function left in the scratch folder."""
 
-    fingerprint: str
-    files: tuple[Path | None, ...]
+    files: list[Path | None]
+    lineage: list[Origins]
     log: Log
     companions: dict[str, Path]
 
 
 def parts_of(step: Step, pipeline: Pipeline) -> Sequence[str | None]:
     return step.per(pipeline.study) if step.per else [None]
-
-
-def upstream_of(step: Step, pipeline: Pipeline) -> dict[str, Staged]:
-    return {name: load(pipeline, name) for name in pipeline.upstream[step.name]}
 
 
 def load(pipeline: Pipeline, name: str) -> Staged:
@@ -62,45 +61,36 @@ def load(pipeline: Pipeline, name: str) -> Staged:
 
 def run_step(step: Step, pipeline: Pipeline) -> None:
     """Runs a step and stages its outputs, without Dagster."""
-    upstream = upstream_of(step, pipeline)
-    drafts = assemble(
-        step, pipeline, [compute(step, pipeline, upstream, p) for p in parts_of(step, pipeline)]
-    )
-    if any(draft.blocked for draft in drafts):
-        raise CheckFailedError(drafts)
+    drafts = make_drafts(step, pipeline)
+    if any(draft.staged.stamp.blocked for draft in drafts):
+        raise CheckFailedError([draft.staged for draft in drafts])
     for draft in drafts:
         pipeline.staging.commit(draft)
 
 
-def compute(step: Step, pipeline: Pipeline, upstream: Mapping[str, Staged], part: str | None) -> Piece:
-    pipeline.prepare()
-    prints = {name: staged.stamp.fingerprint for name, staged in upstream.items()}
-    before = fingerprint(step, pipeline.study, prints)
-    log, audit = Log(), Audit()
-    with connect(spill=pipeline.staging.scratch_path()) as db:
-        if not step.takes("staged") or step.takes("db"):
-            for staged in upstream.values():
-                staged.create_view(db)
-        study = pipeline.study.only(step.reads)
-        services = {"study": study, "db": db, "log": log, "audit": audit, "part": part, "staged": upstream}
-        returned = step.function(**_arguments(step, services, upstream))
-        results = returned if len(step.outputs) > 1 else [returned]
-        files = tuple(
-            _write(r, output, pipeline, db) for r, output in zip(results, step.outputs, strict=True)
-        )
-        companions = _write_audit(audit, pipeline, db) if step.takes("audit") else {}
-    del returned, results
-    gc.collect(1)
-    pyarrow.default_memory_pool().release_unused()
-    if fingerprint(step, pipeline.study, prints) != before:
-        raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
-    return Piece(before, files, log, companions)
+def up_to_date(step: Step, pipeline: Pipeline) -> list[Staged]:
+    """The step's staged outputs, if running it again would give the same."""
+    fingerprint = pipeline.expected_fingerprints()[step.name]
+    found = [staged for output in step.outputs if (staged := pipeline.matching(output.name, fingerprint))]
+    return found if len(found) == len(step.outputs) else []
 
 
-def assemble(step: Step, pipeline: Pipeline, pieces: Sequence[Piece]) -> list[Draft]:
-    """Joins a step's pieces into one checked draft per output. A failed check withdraws what was staged."""
-    if len({piece.fingerprint for piece in pieces}) > 1:
-        raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
+def compute_ahead(step: Step, pipeline: Pipeline, part: str | None) -> None:
+    """Computes one part, perhaps on another machine, and leaves it for `make_drafts`."""
+    if not up_to_date(step, pipeline):
+        fingerprint = pipeline.expected_fingerprints()[step.name]
+        draft = pipeline.staging.scratch_path()
+        draft.write_text(_compute(step, pipeline, part, fingerprint).model_dump_json(), encoding="utf-8")
+        draft.replace(_piece_path(pipeline, fingerprint, part))
+
+
+def make_drafts(step: Step, pipeline: Pipeline) -> list[Draft]:
+    """One checked draft per output. A failed check withdraws what the step had staged before."""
+    fingerprint = pipeline.expected_fingerprints()[step.name]
+    pieces = [
+        _take_piece(_piece_path(pipeline, fingerprint, part)) or _compute(step, pipeline, part, fingerprint)
+        for part in parts_of(step, pipeline)
+    ]
     drafts = []
     for position, output in enumerate(step.outputs):
         path = pipeline.staging.scratch_path()
@@ -110,19 +100,77 @@ def assemble(step: Step, pipeline: Pipeline, pieces: Sequence[Piece]) -> list[Dr
         # The step's notes and audit are kept once, with its first output.
         logs = [piece.log for piece in pieces] if position == 0 else []
         stamp = Stamp(
-            fingerprint=pieces[0].fingerprint,
+            fingerprint=fingerprint,
             size=path.stat().st_size if files else None,
             rows=pq.read_metadata(path).num_rows if output.schema else None,
             stage=step.stage,
             notes=list(dict.fromkeys(note for log in logs for note in log.notes)),
-            figures={name: value for log in logs for name, value in log.figures.items() if pd.notna(value)},
+            figures={
+                name: value for log in logs for name, value in log.figures.items() if math.isfinite(value)
+            },
             checks=_check(step, output, path),
+            lineage=pieces[0].lineage[position],
         )
         drafts.append(Draft(Staged(output, path, stamp), pieces[0].companions if position == 0 else {}))
-    if any(draft.blocked for draft in drafts):
+    _release_memory()
+    if any(draft.staged.stamp.blocked for draft in drafts):
         for output in step.outputs:
             pipeline.staging.withdraw(output)
     return drafts
+
+
+def _piece_path(pipeline: Pipeline, fingerprint: str, part: str | None) -> Path:
+    return pipeline.staging.scratch / f"{digest(fingerprint, part)}.json"
+
+
+def _take_piece(path: Path) -> Piece | None:
+    """Taken once: a step that is retried after a lost worker computes its parts again."""
+    if not path.exists():
+        return None
+    piece = Piece.model_validate_json(path.read_bytes())
+    path.unlink()
+    return piece
+
+
+def _compute(step: Step, pipeline: Pipeline, part: str | None, fingerprint: str) -> Piece:
+    expected = pipeline.expected_fingerprints()
+    upstream = {name: load(pipeline, name) for name in pipeline.upstream[step.name]}
+    if stale := [name for name, staged in upstream.items() if staged.stamp.fingerprint != expected[name]]:
+        raise PricingError(f"An input, setting or the code has changed since {stale[0]} was made. Run again.")
+    log, audit = Log(), Audit()
+    services = {
+        "study": pipeline.study.only(step.reads),
+        "log": log,
+        "audit": audit,
+        "part": part,
+        "staged": upstream,
+    }
+    if step.takes("previous"):
+        services["previous"] = pipeline.previous_release()
+    with connect(spill=pipeline.staging.scratch_path()) as db:
+        for staged in upstream.values() if step.takes("db") or not step.takes("staged") else ():
+            staged.create_view(db)
+        returned = step.function(**_arguments(step, services | {"db": db}, upstream))
+        results = returned if len(step.outputs) > 1 else [returned]
+        piece = Piece(
+            files=[_write(r, output, pipeline, db) for r, output in zip(results, step.outputs, strict=True)],
+            lineage=[trace_columns(db, r.text, upstream) if isinstance(r, Query) else {} for r in results],
+            log=log,
+            companions=_write_audit(audit, pipeline, db) if step.takes("audit") else {},
+        )
+    del returned, results
+    _release_memory()
+    if pipeline.expected_fingerprints()[step.name] != fingerprint:
+        raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
+    return piece
+
+
+def _release_memory() -> None:
+    """Every step shares one process, whose peak would otherwise be the sum of theirs."""
+    gc.collect(1)
+    pyarrow.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _arguments(step: Step, services: Mapping[str, object], upstream: Mapping[str, Staged]) -> dict[str, Any]:

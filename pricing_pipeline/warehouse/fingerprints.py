@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
 from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
+
+from pydantic import BaseModel
 
 from pricing_pipeline.bundled import bundled
 from pricing_pipeline.study.settings import BaseStudy, sources_in
@@ -16,6 +17,13 @@ NUMERICAL_LIBRARIES = (
     "duckdb", "glum", "lifelines", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels",
 )  # fmt: skip
 _CODE_SUFFIXES = {".py", ".sql", ".html", ".css", ".js"}
+
+
+class InputFile(BaseModel):
+    input: str
+    file: str
+    size: int
+    sha256: str
 
 
 def digest(*parts: object) -> str:
@@ -38,7 +46,9 @@ def _file_hash(path: Path, *_identity: int) -> str:
 def code_hash() -> str:
     roots = (Path(__file__).parents[1], bundled("sql"))
     files = [path for root in roots for path in sorted(root.rglob("*")) if path.suffix in _CODE_SUFFIXES]
-    return digest([file_hash(path) for path in files], [version(name) for name in NUMERICAL_LIBRARIES])
+    return digest(
+        sorted({file_hash(path) for path in files}), [version(name) for name in NUMERICAL_LIBRARIES]
+    )
 
 
 def recipe(step: Step, study: BaseStudy) -> str:
@@ -46,7 +56,10 @@ def recipe(step: Step, study: BaseStudy) -> str:
     return digest(step.name, code_hash(), study.model_dump(mode="json", include=set(step.reads)))
 
 
-def fingerprint(step: Step, study: BaseStudy, upstream: Mapping[str, str]) -> str:
-    sources = sources_in({key: getattr(study, key) for key in step.reads})
-    files = [(key, path.name, file_hash(path)) for key, source in sources for path in source.paths()]
-    return digest(recipe(step, study), files, sorted(upstream.items()))
+def input_files(settings: object) -> list[InputFile]:
+    """Every file named at or below a setting."""
+    return [
+        InputFile(input=key, file=path.name, size=path.stat().st_size, sha256=file_hash(path))
+        for key, source in sources_in(settings)
+        for path in source.paths()
+    ]

@@ -6,21 +6,24 @@ from functools import cached_property
 from pathlib import Path
 
 from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.study.settings import BaseStudy
-from pricing_pipeline.warehouse.fingerprints import fingerprint
-from pricing_pipeline.warehouse.staging import Staging
+from pricing_pipeline.study.operations import OperatedStudy
+from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.warehouse.fingerprints import code_hash, digest, input_files, recipe
+from pricing_pipeline.warehouse.releases import Release, current_release, existing_release
+from pricing_pipeline.warehouse.staging import Staged, Staging
 from pricing_pipeline.warehouse.steps import Output, Step
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    study: BaseStudy
+    study: OperatedStudy
     study_path: Path
+    study_text: str
     out: Path
     steps: tuple[Step, ...]
     """Each comes after the steps that it needs."""
-    prepare: Callable[[], None] = lambda: None
-    """Called before any input is read. The demo writes its extracts here."""
+    prepare: Callable[[], None] | None = None
+    """Writes the extracts of the default demo, which has no files until it first runs."""
 
     @property
     def staging(self) -> Staging:
@@ -63,18 +66,48 @@ class Pipeline:
                 wanted |= {self.makers[name].name for name in self.upstream[step.name]}
         return [step for step in self.steps if step.name in wanted]
 
+    def require_inputs(self) -> None:
+        if self.prepare:
+            self.prepare()
+        for key, source in sources_in(self.study):
+            source.existing_paths(f"{self.study_path.name}, {key}")
+
+    def fingerprint(self) -> str:
+        """The hash of all the study's inputs, settings and code."""
+        return digest(code_hash(), self.study.model_dump(mode="json"), input_files(self.study))
+
+    def previous_release(self) -> Release | None:
+        """What monitoring compares with. A run that repeats the current release keeps that one's baseline."""
+        current = current_release(self.out)
+        if current and current.manifest.study != self.study.name:
+            return None
+        if current and current.manifest.fingerprint == self.fingerprint():
+            return existing_release(self.out, current.manifest.previous)
+        return current
+
+    @cached_property
+    def _recipes(self) -> dict[str, str]:
+        return {step.name: recipe(step, self.study) for step in self.steps}
+
     def expected_fingerprints(self) -> dict[str, str]:
         """What each output's fingerprint would be after a clean run on the inputs as they are now."""
+        files = {key: input_files({key: value}) for key, value in self.study}
         expected: dict[str, str] = {}
         for step in self.steps:
-            own = fingerprint(step, self.study, {name: expected[name] for name in self.upstream[step.name]})
+            previous = self.previous_release() if step.takes("previous") else None
+            own = digest(
+                self._recipes[step.name],
+                [files[key] for key in step.reads],
+                [(name, expected[name]) for name in self.upstream[step.name]],
+                previous and previous.id,
+            )
             expected |= {output.name: own for output in step.outputs}
         return expected
 
     def stale_outputs(self) -> list[str]:
-        stale = []
-        for name, expected in self.expected_fingerprints().items():
-            staged = self.staging.find(self.outputs[name])
-            if staged is None or staged.stamp.fingerprint != expected:
-                stale.append(name)
-        return stale
+        expected = self.expected_fingerprints()
+        return [name for name in expected if self.matching(name, expected[name]) is None]
+
+    def matching(self, name: str, fingerprint: str) -> Staged | None:
+        staged = self.staging.find(self.outputs[name])
+        return staged if staged and staged.stamp.fingerprint == fingerprint else None

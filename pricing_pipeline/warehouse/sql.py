@@ -53,6 +53,7 @@ class Query:
 
     def create(self, db: Connection, table: str) -> None:
         db.execute(f"CREATE OR REPLACE TEMP TABLE {identifier(table)} AS {self.text}", self._bound(db))
+        db.execute(f"COMMENT ON TABLE {identifier(table)} IS {literal(self.text)}")  # For column lineage.
 
     def _bound(self, db: Connection) -> dict[str, Any]:
         """DuckDB refuses a value that the rendered text does not use."""
@@ -64,11 +65,13 @@ def to_frame(rows: pyarrow.Table) -> pd.DataFrame:
     return rows.to_pandas(date_as_object=False)
 
 
-def connect(database: Path | str = ":memory:", *, spill: Path | None = None) -> Connection:
+def connect(
+    database: Path | str = ":memory:", *, spill: Path | None = None, read_only: bool = False
+) -> Connection:
     """A connection that never downloads an extension, and spills large sorts and joins to `spill`."""
     config: dict[str, Any] = {"autoinstall_known_extensions": False}
     if spill is not None:
         config["temp_directory"] = str(spill)
-    db = duckdb.connect(database, config=config)
+    db = duckdb.connect(database, read_only, config)
     db.execute("SET enable_progress_bar = false")
     return db

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
+from pricing_pipeline.warehouse.lineage import Origins
 from pricing_pipeline.warehouse.log import Note
 from pricing_pipeline.warehouse.sql import Connection, to_frame
 from pricing_pipeline.warehouse.steps import Output
@@ -36,6 +37,11 @@ class Stamp(BaseModel):
     notes: list[Note] = []
     figures: dict[str, float] = {}
     checks: list[CheckResult] = []
+    lineage: Origins = {}
+
+    @property
+    def blocked(self) -> list[CheckResult]:
+        return [check for check in self.checks if check.blocking and not check.passed]
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,6 @@ class Draft:
 
     staged: Staged
     companions: dict[str, Path]
-
-    @property
-    def blocked(self) -> list[CheckResult]:
-        return [check for check in self.staged.stamp.checks if check.blocking and not check.passed]
 
 
 @dataclass(frozen=True)
@@ -130,8 +132,12 @@ class Staging:
         return self.folder / f"{output.name}.stamp.json"
 
 
-def replace_durably(new: Path, target: Path) -> None:
-    """An atomic rename that also survives a power cut."""
-    with new.open("rb+") as written:
+def flush(path: Path) -> None:
+    with path.open("rb+") as written:
         os.fsync(written.fileno())
+
+
+def replace_durably(new: Path, target: Path) -> None:
+    """An atomic rename that never shows a half-written file, even after a power cut."""
+    flush(new)
     new.replace(target)

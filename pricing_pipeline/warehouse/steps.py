@@ -9,6 +9,7 @@ A step's parameters say what it needs:
 | `log`, `audit` | a `Log`, an `Audit` |
 | `part` | one of the names that `per` returns; the step runs once for each, and the rows are stacked |
 | `staged` | every upstream output by name, with those that `gathers` chooses |
+| `previous` | the `Release` that this run is monitored against, or None |
 | any other | the upstream output of that name: a `pd.DataFrame`, or a `Staged` handle. With `\\| None`, it is
   None when the study's graph has no such output |
 
@@ -26,7 +27,7 @@ import pandas as pd
 
 from pricing_pipeline.warehouse.schema import Table, table_name
 
-SERVICES = frozenset({"study", "db", "log", "audit", "part", "staged"})
+SERVICES = frozenset({"study", "db", "log", "audit", "part", "staged", "previous"})
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Appends one file to an input's table."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,12 +37,15 @@ class LoadedFile:
     present: frozenset[str]
 
 
-def create_table(db: Connection, table: str, columns: Sequence[Column]) -> None:
+def create_table(db: Connection, table: str, columns: Sequence[Column], setting: str) -> None:
     typed = "".join(f", {identifier(column.name)} {SQL_TYPES[column.kind]}" for column in columns)
     db.execute(
         f"CREATE OR REPLACE TEMP TABLE {identifier(table)} "
         f"(_row BIGINT, _file VARCHAR, _line BIGINT, _reason VARCHAR, _value VARCHAR{typed})"
     )
+    for column in columns:  # For column lineage.
+        origins = json.dumps([(f"{setting}.source", header) for header in column.headers])
+        db.execute(f"COMMENT ON COLUMN {identifier(table)}.{identifier(column.name)} IS {literal(origins)}")
 
 
 def append_file(

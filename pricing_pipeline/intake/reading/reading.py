@@ -134,7 +134,7 @@ def read_input(
     db: Connection, table: str, source: Source, columns: Sequence[Column], setting: str
 ) -> Reading:
     """Reads every file of an input into `table`. `setting` is the input's key in the study file."""
-    create_table(db, table, columns)
+    create_table(db, table, columns, setting)
     paths = source.existing_paths(setting)
     files: list[LoadedFile] = []
     seen = set()

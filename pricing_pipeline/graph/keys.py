@@ -1,0 +1,19 @@
+"""The names under which Dagster knows a study's parts."""
+
+import dagster as dg
+
+from pricing_pipeline.warehouse.pipeline import Pipeline
+
+WAREHOUSE_ASSET = "warehouse"
+
+
+def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
+    return dg.AssetKey([pipeline.study.name, name])
+
+
+def staging_key(pipeline: Pipeline) -> str:
+    return f"{pipeline.study.name}_staging"
+
+
+def op_name(pipeline: Pipeline, name: str) -> str:
+    return f"{pipeline.study.name}__{name}"

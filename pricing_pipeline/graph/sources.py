@@ -1,0 +1,58 @@
+"""The users' files, as assets."""
+
+from collections.abc import Iterator
+
+import dagster as dg
+
+from pricing_pipeline.graph.keys import asset_key, op_name
+from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.warehouse.fingerprints import digest, input_files
+from pricing_pipeline.warehouse.pipeline import Pipeline
+from pricing_pipeline.warehouse.steps import Step
+
+
+def source_name(key: str) -> str:
+    """The asset of the files under a study key, such as `contracts_files`."""
+    return f"{key.partition('.')[0]}_files"
+
+
+def sources_of(step: Step, pipeline: Pipeline) -> list[str]:
+    """The top-level keys whose files a step reads."""
+    with_files = [key for key in step.reads if any(sources_in(getattr(pipeline.study, key)))]
+    audited = {key for other in pipeline.steps if other.takes("audit") for key in other.reads}
+    return [key for key in with_files if step.takes("audit") or (key not in audited and not step.gathers)]
+
+
+def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
+    keys = list(dict.fromkeys(key for step in pipeline.steps for key in sources_of(step, pipeline)))
+    label = "Simulated data. " if pipeline.study.simulated else ""
+    specs = [
+        dg.AssetSpec(
+            asset_key(pipeline, source_name(key)),
+            description=f"{label}The files of `{key}`. Materialising them records their hashes.",
+            metadata={
+                name: dg.MetadataValue.text(s.source)
+                for name, s in sources_in(getattr(pipeline.study, key), key)
+            },
+            group_name="sources",
+            kinds={"file"},
+            code_version="1",
+            skippable=True,
+        )
+        for key in keys
+    ]
+
+    def record(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+        pipeline.require_inputs()
+        for key, spec in zip(keys, specs, strict=True):
+            if spec.key in context.selected_asset_keys:
+                files = input_files({key: getattr(pipeline.study, key)})
+                listed = dg.MetadataValue.json([file.model_dump() for file in files])
+                yield dg.MaterializeResult(
+                    asset_key=spec.key,
+                    data_version=dg.DataVersion(digest(files)),
+                    metadata={"files": listed, "bytes": sum(file.size for file in files)},
+                )
+
+    define = dg.multi_asset(name=op_name(pipeline, "sources"), specs=specs, can_subset=True)
+    return [define(record)] if specs else []

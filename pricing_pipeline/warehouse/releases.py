@@ -1,0 +1,101 @@
+"""Releases: immutable folders, each with a manifest of what made it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from pricing_pipeline.errors import InputError, PricingError, did_you_mean
+from pricing_pipeline.warehouse.fingerprints import InputFile, file_hash
+from pricing_pipeline.warehouse.staging import CheckResult
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+WAREHOUSE = "warehouse.duckdb"
+STUDY = "study.yaml"
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    id: str
+    created: datetime
+    study: str
+    simulated: bool
+    seed: int
+    fingerprint: str
+    """A hash of all the inputs, settings and code."""
+    previous: str | None
+    """The release that this one was monitored against."""
+    inputs: list[InputFile]
+    packages: dict[str, str]
+    checks: dict[str, list[CheckResult]]
+    files: dict[str, str]
+    """The SHA-256 of each other file of the release."""
+
+
+@dataclass(frozen=True)
+class Release:
+    """One publication."""
+
+    id: str
+    path: Path
+    """The folder that holds its files."""
+
+    @property
+    def warehouse(self) -> Path:
+        return self.path / WAREHOUSE
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        return _read_manifest(self.path / MANIFEST)
+
+    def verify(self) -> None:
+        for name, expected in self.manifest.files.items():
+            if not (self.path / name).is_file() or file_hash(self.path / name) != expected:
+                raise PricingError(f"Release {self.id} is damaged: {name} is not as it was published.")
+
+
+def _read_manifest(path: Path) -> Manifest:
+    try:
+        manifest = Manifest.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        raise PricingError(
+            f"{path} is damaged, or comes from a later version of pricing-pipeline."
+        ) from error
+    if manifest.format_version > FORMAT_VERSION:
+        raise PricingError(f"{path} comes from a later version. Upgrade pricing-pipeline.")
+    return manifest
+
+
+def all_releases(out: Path) -> list[Release]:
+    """Oldest first."""
+    found = [Release(path.parent.name, path.parent) for path in out.glob(f"releases/*/{MANIFEST}")]
+    return sorted(found, key=lambda release: release.manifest.created)
+
+
+def existing_release(out: Path, name: str | None) -> Release | None:
+    return Release(name, path) if name and (path := out / "releases" / name).is_dir() else None
+
+
+def current_release(out: Path) -> Release | None:
+    """The release whose files stand at the top of the output folder."""
+    return existing_release(out, _read_manifest(out / MANIFEST).id) if (out / MANIFEST).exists() else None
+
+
+def find_release(out: Path, name: str) -> Release:
+    """By its id, or as `current` or `previous`."""
+    releases = all_releases(out)
+    named = {release.id: release for release in releases}
+    if current := current_release(out):
+        named["current"] = current
+        if position := releases.index(current):
+            named["previous"] = releases[position - 1]
+    if name not in named:
+        raise InputError(f'{out} has no release "{name}".{did_you_mean(name, named)} See `pricing releases`.')
+    return named[name]
