@@ -36,7 +36,7 @@ def schedules(pipeline: Pipeline) -> list[dg.ScheduleDefinition]:
         )
     except dg.DagsterInvalidDefinitionError as error:
         raise InputError(
-            f'{pipeline.study_path.name}, refresh.cron: "{refresh.cron}" is not a schedule such as "0 6 * * 1".'
+            f'{pipeline.study_path.name}, refresh.cron: "{refresh.cron}" is not like "0 6 * * 1".'
         ) from error
     return [schedule]
 

@@ -1,6 +1,7 @@
 """What the Dagster UI shows of an output."""
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -25,8 +26,9 @@ def declared(output: Output, function: Callable[..., Any]) -> dict[str, Any]:
 
 def code_reference(function: Callable[..., Any]) -> dict[str, Any]:
     code = function.__code__
-    link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
-    return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])}
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        link = dg.LocalFileCodeReference(file_path=code.co_filename, line_number=code.co_firstlineno)
+        return {"dagster/code_references": dg.CodeReferencesMetadataValue(code_references=[link])}
 
 
 def materialised(staged: Staged, pipeline: Pipeline) -> dict[str, Any]:

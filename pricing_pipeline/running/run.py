@@ -17,6 +17,7 @@ from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import STUDY, Release, current_release, find_release
 
+_LOG = logging.getLogger(__name__)
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -42,7 +43,7 @@ def run_pipeline(
     force: bool = False,
     dask: str | None = None,
     on_done: Callable[[str], None] = lambda step: None,
-    on_wait: Callable[[str], None] = logging.getLogger(__name__).warning,
+    on_wait: Callable[[str], None] = _LOG.warning,
 ) -> list[str]:
     """Brings the selected assets, or all, up to date. Returns the names of the assets that it made."""
     chosen = [pipeline.step_for(asset) for asset in select if not _is_warehouse(pipeline, asset)]

@@ -12,7 +12,7 @@ from pricing_pipeline.warehouse.quoting import identifier
 from pricing_pipeline.warehouse.sql import Connection
 
 Origins = dict[str, list[tuple[str, str]]]
-"""For each column, the tables and columns that it comes from. A file's table is the study key of its source."""
+"""For each column, the tables and columns that it comes from. A file's table is its study key."""
 
 
 def trace_columns(db: Connection, sql: str, upstream: Collection[str]) -> Origins:

@@ -10,5 +10,5 @@ WITH kept AS (
 SELECT
     row_number() OVER (ORDER BY policy_id, year) AS contract_id,
     {{ sample }} AS sample,
-    * EXCLUDE (_raw)
+    *
 FROM kept

@@ -56,7 +56,8 @@ def _rows(path: Path, sheet: str | None, wanted: Collection[str], setting: str) 
         book = CalamineWorkbook.from_filelike(file)
     if sheet is not None and sheet not in book.sheet_names:
         raise InputError(
-            f'{setting}.read.sheet: {path.name} has no sheet "{sheet}".{did_you_mean(sheet, book.sheet_names)}'
+            f'{setting}.read.sheet: {path.name} has no sheet "{sheet}".'
+            f"{did_you_mean(sheet, book.sheet_names)}"
         )
     sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)}
     scores = {

@@ -30,9 +30,8 @@ def solve_or_explain(book: Book, limits: Limits, known: Sequence[np.ndarray] = (
     subsets = ({name: limits[name] for name in group} for group in groups)
     conflict = next((s for s in subsets if not solve(Programme.of(book, s), known, REACH_TOLERANCE)), limits)
     asked = " and ".join(f"{name} of {_written(name, limit)}" for name, limit in conflict.items())
-    sentences = [
-        f"Infeasible: {asked} cannot be met{' together' * (len(conflict) > 1)} within the bounds on each price."
-    ]
+    together = " together" if len(conflict) > 1 else ""
+    sentences = [f"Infeasible: {asked} cannot be met{together} within the bounds on each price."]
     for name in conflict:
         others = {other: limit for other, limit in conflict.items() if other != name}
         if (reach := best_reachable(book, name, others)) is not None:
