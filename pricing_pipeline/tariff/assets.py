@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from pricing_pipeline.errors import PricingError
 from pricing_pipeline.tariff import schemas
-from pricing_pipeline.tariff.fitting import fit_cover
 from pricing_pipeline.tariff.settings import Study
+from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
@@ -14,26 +15,71 @@ def _covers(study: Study) -> list[str]:
     return study.cover_names
 
 
-def _rows(db: Connection, cover: str, study: Study) -> pd.DataFrame:
-    query = Query("tariff/cover_rows", {"cover": cover}, {"factors": list(study.factors)})
-    return query.frame(db)
+def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
+    variance = zoned and "log_variance" in db.table("zone_offsets").columns
+    shape = {"factors": list(study.factors), "zoned": zoned, "zone_variance": variance}
+    rows = Query("tariff/model_rows", {"cover": cover}, shape).relation(db).to_arrow_table()
+    return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
 
 
 @table(
     schemas.GlmFits,
     schemas.GlmCoefficients,
+    schemas.FactorTests,
+    schemas.SearchPaths,
+    schemas.LevelFits,
+    schemas.RelativityStability,
+    schemas.LiftCurves,
+    schemas.ResidualQuantiles,
+    schemas.FactorImportance,
+    schemas.ProtectedProxies,
     schemas.CoverTariffs,
-    reads=("factors", "tariff"),
+    schemas.PremiumIntervals,
+    reads=("factors", "tariff", "seed"),
     per=_covers,
-    working=(schemas.CoverTariffs,),
+    working=(schemas.CoverTariffs, schemas.PremiumIntervals),
 )
 def glm_fits(
-    contracts: Staged, loss_experience: Staged, study: Study, db: Connection, part: str
+    contracts: Staged,
+    loss_experience: Staged,
+    zone_offsets: Staged | None,
+    study: Study,
+    db: Connection,
+    log: Log,
+    part: str,
 ) -> tuple[pd.DataFrame, ...]:
-    """Fits each cover's frequency and severity."""
-    fit = fit_cover(_rows(db, part, study), study.factors, study.tariff, part)
-    tariff = pd.DataFrame({"cover": [part], "tariff": "full", "definition": fit.tariff.model_dump_json()})
-    return fit.fits, fit.coefficients, tariff
+    """Searches for each cover's tariff, judges it on the hold-out, and refits it on all rows."""
+    from pricing_pipeline.tariff import fitting, inference, intervals
+    from pricing_pipeline.tariff.validation import by_level, judging, proxies, residuals
+
+    rows, factors = _rows(db, part, study, zone_offsets is not None), fitting.factors_of(part, study.factors)
+    try:
+        fit = fitting.fit_cover(rows, factors, study.tariff, study.seed)
+    except PricingError as error:
+        raise type(error)(f'Cover "{part}": {error}') from error
+    log.warn(*(f'Cover "{part}": {warning}' for warning in fit.warnings))
+    judgement = judging.judge(fit, rows, study.seed)
+    for score in judgement.fits.query("model == 'frequency' and selected").itertuples():
+        log.figure(f"{part}: frequency deviance, {score.sample}", score.deviance)
+    shown = by_level.shown_factors(fit, rows, factors)
+    tariffs = {"full": fit.released.tariff, "judged": fit.judged.tariff}
+    tables = (
+        judgement.fits,
+        inference.coefficients(fit),
+        inference.factor_tests(fit),
+        inference.search_paths(fit),
+        by_level.level_fits(fit, shown),
+        by_level.stability(fit, rows["year"].to_numpy(dtype=float)),
+        judgement.lift,
+        residuals.residual_quantiles(fit.judged_models, study.seed),
+        judgement.importance,
+        proxies.proxies(fit, rows, shown),
+        pd.DataFrame(
+            {"tariff": list(tariffs), "definition": [t.model_dump_json() for t in tariffs.values()]}
+        ),
+        intervals.contract_intervals(fit, rows),
+    )
+    return tuple(frame.assign(cover=part) for frame in tables)
 
 
 def steps(study: Study) -> list[Step]:

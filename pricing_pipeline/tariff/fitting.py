@@ -1,138 +1,153 @@
-"""Frequency times severity on quantile bands."""
+"""From a cover's rows to its tariff: the search and the choice of families, then the refit for release."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.study.factors import MISSING_LEVEL, Factor, rating_factors
-from pricing_pipeline.tariff import measures
-from pricing_pipeline.tariff.glm import Fit, fit_glm
-from pricing_pipeline.tariff.levels import Bands, Groups
+from pricing_pipeline.study.factors import Factor, rating_factors
+from pricing_pipeline.tariff.assembly import Priced, assemble
+from pricing_pipeline.tariff.experience import Experience
+from pricing_pipeline.tariff.glm.design import Design
+from pricing_pipeline.tariff.models import Contender, Models, choose_models, refit_models
+from pricing_pipeline.tariff.search import candidates as cutting
+from pricing_pipeline.tariff.search.candidates import Candidate
 from pricing_pipeline.tariff.settings import TariffSettings
-from pricing_pipeline.tariff.tariff_file import CoverTariff, Term
+from pricing_pipeline.tariff.structure import FEWEST_CLAIMS, Structure, find_structure
 
-# Worth about this many claims at the base level: a level with no claims keeps a positive premium.
-RIDGE = 2.0
+
+@dataclass(frozen=True)
+class Shortlist:
+    candidates: list[Candidate]
+    left_out: dict[str, str]
+    """Why each other rating factor was not tried."""
+    warnings: list[str]
+
+
+def factors_of(cover: str, factors: Mapping[str, Factor]) -> dict[str, Factor]:
+    """A factor that is kept for other covers is forced out of this one."""
+    out = {"include": "never", "relativities": {}, "base": None}
+    return {
+        name: factor if factor.covers is None or cover in factor.covers else factor.model_copy(update=out)
+        for name, factor in factors.items()
+    }
+
+
+def shortlist(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    experience: Experience,
+    train: np.ndarray,
+    max_bands: int,
+) -> Shortlist:
+    """The factors that the search may use, in their fine levels."""
+    claims = experience.counts[train].sum()
+    if not claims or not experience.amounts[train].any():
+        raise InputError(
+            "The training rows have no claim with a cost, so there is nothing to price. Remove the cover, "
+            "check its claim codes, or hold out fewer rows."
+        )
+    factors = rating_factors(dict(factors))
+    left_out = {name: "Forced out by the study." for name, f in factors.items() if f.include == "never"}
+    candidates = [
+        cutting.candidate(name, factor, rows, train, experience.policy, max_bands)
+        for name, factor in factors.items()
+        if name not in left_out
+    ]
+    warnings = []
+    for name, original in cutting.copies(candidates, train).items():
+        left_out[name] = f"A copy of {original}."
+        warnings.append(f"{name} copies {original}, so {name} is left out of the tariff.")
+    for each in candidates:
+        if np.count_nonzero(each.exposure) < 2 and not each.factor.relativities:
+            left_out[each.name] = "It has one level in the training rows."
+        elif claims < FEWEST_CLAIMS and not each.is_forced:
+            left_out.setdefault(each.name, "Too few claims.")
+    if claims < FEWEST_CLAIMS:
+        warnings.append(
+            f"The training rows have only {claims:,.0f} claims, and selecting factors takes {FEWEST_CLAIMS}. "
+            "The premium varies only with factors that the study forces in, and its level is uncertain."
+        )
+    return Shortlist([each for each in candidates if each.name not in left_out], left_out, warnings)
+
+
+def search(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    experience: Experience,
+    train: np.ndarray,
+    settings: TariffSettings,
+) -> tuple[Structure, Shortlist]:
+    listed = shortlist(rows, factors, experience, train, settings.max_bands)
+    return find_structure(listed.candidates, experience, train, settings), listed
 
 
 @dataclass(frozen=True)
 class CoverFit:
-    tariff: CoverTariff
-    fits: pd.DataFrame
-    coefficients: pd.DataFrame
+    structure: Structure
+    shortlist: Shortlist
+    design: Design
+    train: np.ndarray
+    contenders: list[Contender]
+    experience: Experience
+    judged_models: Models
+    judged: Priced
+    """Learnt and balanced on the training rows, with the zones of `experience`."""
+    released_models: Models
+    released: Priced
+    """Refitted and balanced on all rows, with the released zones."""
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.shortlist.warnings)
+        settings, terms = self.structure.settings, self.released.tariff.terms
+        warnings += [
+            f"The {c.name} model failed to converge, and was not used." for c in self.contenders if c.failed
+        ]
+        if (count := sum(len(term.frequency) for term in terms)) > settings.max_relativities:
+            warnings.append(
+                f"The levels that cannot be merged come to {count} relativities, over max_relativities."
+            )
+        found = [{levels.factor for levels in term.levels} for term in terms]
+        for first, second in settings.interactions:
+            if {first, second} not in found:
+                warnings.append(f"{first} x {second} has no table: no split of it is usable in this cover.")
+        for main in self.structure.mains:
+            claims = np.bincount(main.merged.codes, self.experience.counts, main.merged.size)
+            claimless = [
+                label for label, count in zip(main.merged.levels.labels, claims, strict=True) if not count
+            ]
+            if claimless and not self.structure.penalised:
+                warnings.append(
+                    f"{main.merged.name} has no claims in {', '.join(claimless)}. An unpenalised premium "
+                    "would be zero there, so it is shrunk towards the base level's."
+                )
+        return warnings
+
+    @property
+    def samples(self) -> dict[str, np.ndarray]:
+        """The rows of each sample that has any. The last is the one to judge on."""
+        return {name: rows for name, rows in (("train", self.train), ("test", ~self.train)) if rows.any()}
 
 
 def fit_cover(
-    rows: pd.DataFrame, factors: dict[str, Factor], settings: TariffSettings, cover: str
+    rows: pd.DataFrame, factors: Mapping[str, Factor], settings: TariffSettings, seed: int
 ) -> CoverFit:
-    """Learns on the training rows, reports on both samples, then refits on all rows for release."""
-    train = rows[rows["sample"] == "train"]
-    if not train["claim_count"].any():
-        raise InputError(f'The cover "{cover}" has no claim in the training rows, so it cannot be priced.')
-    factors = rating_factors(factors)
-    levels = {name: _initial_levels(name, f, train, rows, settings) for name, f in factors.items()}
-    levels, judged = _fit_monotone(train, levels, factors)
-    fits = [row for sample, part in rows.groupby("sample") for row in _scores(part, levels, judged, sample)]
-    levels, (frequency, severity) = _fit_monotone(rows, levels, factors)
-    terms = [
-        Term(
-            levels=[x],
-            frequency=np.exp(frequency.effects[n]).tolist(),
-            severity=np.exp(severity.effects[n]).tolist(),
-        )
-        for n, x in levels.items()
-    ]
-    tariff = CoverTariff(base_frequency=np.exp(frequency.intercept), base_severity=1, terms=terms)
-    earned = tariff.price(rows)["technical_premium"].to_numpy() @ rows["exposure"].to_numpy()
-    flat = rows["flat_amount"].sum()
-    balance = {
-        "base_severity": (rows["ultimate"].sum() - flat) / earned,
-        "flat_load": flat / rows["exposure"].sum(),
-    }
-    coefficients = [
-        (cover, model, name, *row)
-        for model, fit in (("frequency", frequency), ("severity", severity))
-        for name, x in levels.items()
-        for row in zip(x.labels, fit.effects[name], fit.std_errors[name], strict=True)
-    ]
+    """`rows` is a cover's loss experience, with its factors and, if it has zones, their relativities."""
+    train = (rows["sample"] == "train").to_numpy(dtype=bool)
+    experience = Experience.of(rows, train, rows.get("train_relativity"), seed)
+    structure, listed = search(rows, factors, experience, train, settings)
+    design = structure.design(experience.fold)
+    models, contenders = choose_models(structure, design.take(train), experience.take(train))
+    judged = assemble(structure, design, models, experience, train)
+
+    def zoned(column: str) -> Experience:
+        return replace(experience, relativity=rows[column].to_numpy()) if column in rows else experience
+
+    refitted = refit_models(structure, design, zoned("release_relativity"), models)
+    released = assemble(structure, design, refitted, zoned("zone_relativity"), np.ones_like(train))
     return CoverFit(
-        tariff.model_copy(update=balance),
-        pd.DataFrame(fits, columns=["model", "family", "sample", "deviance", "gini"]).assign(
-            cover=cover, selected=True
-        ),
-        pd.DataFrame(coefficients, columns=["cover", "model", "factor", "level", "estimate", "std_error"]),
+        structure, listed, design, train, contenders, experience, models, judged, refitted, released
     )
-
-
-def _initial_levels(
-    name: str, factor: Factor, train: pd.DataFrame, rows: pd.DataFrame, settings: TariffSettings
-) -> Bands | Groups:
-    if factor.kind != "numeric":
-        values = dict.fromkeys([*(factor.levels or []), *sorted(rows[name].fillna(MISSING_LEVEL).unique())])
-        return Groups(factor=name, groups=[[value] for value in values])
-    known = train[name].dropna().to_numpy()
-    shares = np.arange(1, settings.max_bands) / settings.max_bands
-    edges = np.unique(np.quantile(known, shares, method="inverted_cdf")) if len(known) else known
-    return Bands(
-        factor=name, edges=edges[edges > known.min(initial=np.inf)].tolist(), has_missing=rows[name].hasnans
-    )
-
-
-def _fit_monotone(
-    rows: pd.DataFrame, levels: Mapping[str, Bands | Groups], factors: dict[str, Factor]
-) -> tuple[dict[str, Bands | Groups], tuple[Fit, Fit]]:
-    """Pools neighbouring levels whose premiums go the wrong way, and refits until none do."""
-    levels = dict(levels)
-    claimed = (rows["claim_count"] > 0).to_numpy()
-    counts, exposure, amounts = (
-        rows[name].to_numpy() for name in ("claim_count", "exposure", "modelled_amount")
-    )
-    while True:
-        codes = {name: x.codes(rows[name]) for name, x in levels.items()}
-        sizes = {name: len(x.labels) for name, x in levels.items()}
-        frequency = fit_glm("poisson", codes, sizes, counts / exposure, exposure, RIDGE)
-        on_claims = {name: code[claimed] for name, code in codes.items()}
-        severity = fit_glm(
-            "gamma", on_claims, sizes, amounts[claimed] / counts[claimed], counts[claimed], RIDGE
-        )
-        pooled = {
-            name: _pool(x, factors[name], frequency.effects[name] + severity.effects[name])
-            for name, x in levels.items()
-        }
-        if pooled == levels:
-            return levels, (frequency, severity)
-        levels = pooled
-
-
-def _pool(levels: Bands | Groups, factor: Factor, effects: np.ndarray) -> Bands | Groups:
-    if factor.monotone is None:
-        return levels
-    right_way = np.diff(effects) * (1 if factor.monotone == "increasing" else -1) >= 0
-    if isinstance(levels, Bands):
-        return levels.model_copy(
-            update={"edges": [e for e, ok in zip(levels.edges, right_way, strict=False) if ok]}
-        )
-    groups = [levels.groups[0]]
-    for group, ok in zip(levels.groups[1:], right_way, strict=True):
-        groups = [*groups, group] if ok or MISSING_LEVEL in group else [*groups[:-1], groups[-1] + group]
-    return levels.model_copy(update={"groups": groups})
-
-
-def _scores(
-    rows: pd.DataFrame, levels: Mapping[str, Bands | Groups], fits: tuple[Fit, Fit], sample: str
-) -> list[tuple[str, str, str, float, float]]:
-    codes = {name: x.codes(rows[name]) for name, x in levels.items()}
-    frequency, severity = (fit.predict(codes, len(rows)) for fit in fits)
-    counts, exposure, amounts = (
-        rows[name].to_numpy() for name in ("claim_count", "exposure", "modelled_amount")
-    )
-    deviance = measures.poisson_deviance(counts, frequency * exposure)
-    scores = [("frequency", "poisson", sample, deviance, measures.gini(counts, frequency, exposure))]
-    if (claimed := counts > 0).any():
-        counts, amounts, severity = counts[claimed], amounts[claimed], severity[claimed]
-        deviance = measures.gamma_deviance(amounts / counts, severity, counts)
-        scores.append(("severity", "gamma", sample, deviance, measures.gini(amounts, severity, counts)))
-    return scores

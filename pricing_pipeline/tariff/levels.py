@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from pricing_pipeline.study.factors import MISSING_LEVEL
 
 UNSEEN = -1
+MOST_VALUES_NAMED = 12
 
 
 class Bands(BaseModel, frozen=True, extra="forbid"):
@@ -20,6 +21,10 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
     edges: list[float]
     has_missing: bool = False
     """Blanks have a level of their own, after the bands."""
+    base: int = 0
+    """The position of the base level."""
+    observed: tuple[float, float] | None = None
+    """The lowest and highest values in the book."""
 
     @property
     def labels(self) -> list[str]:
@@ -33,6 +38,11 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
         blank = len(self.edges) + 1 if self.has_missing else UNSEEN
         return np.where(np.isnan(numbers), blank, np.searchsorted(self.edges, numbers, side="right"))
 
+    def merged(self, into: np.ndarray) -> "Bands":
+        """Each level goes into the one that `into` numbers. Only neighbouring bands share one."""
+        edges = [edge for band, edge in enumerate(self.edges) if into[band] != into[band + 1]]
+        return self.model_copy(update={"edges": edges, "base": int(into[self.base])})
+
 
 class Groups(BaseModel, frozen=True, extra="forbid"):
     """An ordered or categorical factor. Blanks are the value `missing`."""
@@ -40,15 +50,29 @@ class Groups(BaseModel, frozen=True, extra="forbid"):
     kind: Literal["groups"] = "groups"
     factor: str
     groups: list[list[str]]
+    base: int = 0
+    """The position of the base level."""
 
     @property
     def labels(self) -> list[str]:
-        return [", ".join(group) for group in self.groups]
+        return [_label(group) for group in self.groups]
 
     def codes(self, values: pd.Series) -> np.ndarray:
         position = {value: code for code, group in enumerate(self.groups) for value in group}
         seen, distinct = pd.factorize(values)
         return np.array([position.get(str(v), UNSEEN) for v in [*distinct, MISSING_LEVEL]])[seen]
+
+    def merged(self, into: np.ndarray) -> "Groups":
+        """Each level goes into the one that `into` numbers."""
+        groups: list[list[str]] = [[] for _ in range(into.max() + 1)]
+        for group, number in zip(self.groups, into, strict=True):
+            groups[number] += group
+        return self.model_copy(update={"groups": groups, "base": int(into[self.base])})
+
+
+def _label(values: list[str]) -> str:
+    more = len(values) - MOST_VALUES_NAMED
+    return ", ".join(values[:MOST_VALUES_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 Levels = Annotated[Bands | Groups, Field(discriminator="kind")]

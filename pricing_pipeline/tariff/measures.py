@@ -1,17 +1,41 @@
 """How well predictions fit, and how well they rank."""
 
 import numpy as np
-from scipy.special import xlogy
+import pandas as pd
+
+BOOTSTRAP_DRAWS = 400
+# Policies are resampled in this many bundles, which costs the same on any book.
+BOOTSTRAP_BUNDLES = 997
+
+
+def poisson_deviances(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Of each row."""
+    deviances, claimed = 2 * (expected - counts), np.flatnonzero(counts)
+    deviances[claimed] += 2 * counts[claimed] * np.log(counts[claimed] / expected[claimed])
+    return deviances
 
 
 def poisson_deviance(counts: np.ndarray, expected: np.ndarray) -> float:
     """The mean per row."""
-    return float(2 * np.mean(xlogy(counts, counts / expected) - counts + expected))
+    return float(poisson_deviances(np.asarray(counts, dtype=float), np.asarray(expected, dtype=float)).mean())
+
+
+def gamma_deviances(cost: np.ndarray, expected: np.ndarray, claims: np.ndarray) -> np.ndarray:
+    """Of each row."""
+    return 2 * claims * (cost / expected - 1 - np.log(cost / expected))
 
 
 def gamma_deviance(cost: np.ndarray, expected: np.ndarray, claims: np.ndarray) -> float:
     """The mean per claim."""
-    return float(2 * np.average(cost / expected - 1 - np.log(cost / expected), weights=claims))
+    return float(gamma_deviances(cost, expected, claims).sum() / claims.sum())
+
+
+def tweedie_deviances(
+    rate: np.ndarray, expected: np.ndarray, exposure: np.ndarray, power: float
+) -> np.ndarray:
+    """Of each row."""
+    a, b = 1 - power, 2 - power
+    return 2 * exposure * (rate**b / (a * b) + expected**a * (expected / b - rate / a))
 
 
 def lorenz(losses: np.ndarray, rate: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,3 +48,36 @@ def lorenz(losses: np.ndarray, rate: np.ndarray, exposure: np.ndarray) -> tuple[
 def gini(losses: np.ndarray, rate: np.ndarray, exposure: np.ndarray) -> float:
     x, y = lorenz(losses, rate, exposure)
     return float(1 - 2 * np.trapezoid(y, x))
+
+
+def gini_with_interval(
+    losses: np.ndarray, rate: np.ndarray, exposure: np.ndarray, policy: np.ndarray, seed: int
+) -> tuple[float, float, float]:
+    """The Gini, and the middle 95% of its bootstrap by policy.
+
+    The Gini is twice the loss-weighted mean rank, less one. Each draw keeps the ranks, and recentres them.
+    """
+    if not losses.any():
+        return 0.0, np.nan, np.nan
+    _, position = np.unique(rate, return_inverse=True)
+    share = np.bincount(position, exposure) / exposure.sum()
+    rank = (share.cumsum() - share / 2)[position]
+    bundle = pd.factorize(policy)[0] % BOOTSTRAP_BUNDLES
+    sums = np.array(
+        [np.bincount(bundle, each) for each in (losses * rank, losses, exposure * rank, exposure)]
+    )
+    count = sums.shape[1]
+    draws = (
+        sums @ np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS).T
+    )
+    draws = draws[:, draws[1] > 0]
+    lower, upper = np.quantile(2 * (draws[0] / draws[1] - draws[2] / draws[3]), [0.025, 0.975])
+    return float(2 * sums[0].sum() / sums[1].sum() - 1), float(lower), float(upper)
+
+
+def equal_bands(rate: np.ndarray, exposure: np.ndarray, bands: int) -> np.ndarray:
+    """Each row's band of about equal exposure, from 0 at the lowest rate. Tied rates share a band."""
+    _, position = np.unique(rate, return_inverse=True)
+    share = np.bincount(position, exposure) / exposure.sum()
+    band = np.minimum(((share.cumsum() - share / 2) * bands).astype(int), bands - 1)
+    return np.unique(band, return_inverse=True)[1][position]

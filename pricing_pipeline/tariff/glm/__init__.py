@@ -1,0 +1,1 @@
+"""Penalised log-link GLMs on integer-coded factors."""

@@ -1,0 +1,79 @@
+"""A design matrix of indicators, held as one small integer per row and term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from pricing_pipeline.errors import InputError
+from pricing_pipeline.tariff.glm import kernels
+
+FOLDS = 4
+OUTSIDE = -1
+"""The code of a row that a term does not touch."""
+MOST_COLUMNS = 6000
+
+
+@dataclass(frozen=True)
+class Design:
+    """Term 0 is the intercept. Every level of every other term has a column."""
+
+    columns: np.ndarray
+    sizes: tuple[int, ...]
+    fold: np.ndarray
+
+    @classmethod
+    def of(cls, codes: Sequence[np.ndarray], sizes: Sequence[int], fold: np.ndarray) -> "Design":
+        return cls(np.zeros((len(fold), 1), np.int16), (1,), fold.astype(np.int8)).extended(codes, sizes)
+
+    def extended(self, codes: Sequence[np.ndarray], sizes: Sequence[int]) -> "Design":
+        if self.width + sum(sizes) > MOST_COLUMNS:
+            raise InputError(
+                f"The factors have over {MOST_COLUMNS:,} levels between them, which is more than one model "
+                "can hold. List fewer factors, or lower tariff.max_bands."
+            )
+        columns = np.empty((len(self.fold), len(self.sizes) + len(sizes)), np.int16)
+        columns[:, : len(self.sizes)] = self.columns
+        starts = accumulate(sizes, initial=self.width)
+        for term, (code, start) in enumerate(zip(codes, starts, strict=False), len(self.sizes)):
+            columns[:, term] = np.where(code < 0, OUTSIDE, code.astype(np.int16) + start)
+        return Design(columns, (*self.sizes, *sizes), self.fold)
+
+    def take(self, rows: np.ndarray) -> "Design":
+        return Design(self.columns[rows], self.sizes, self.fold[rows])
+
+    @property
+    def width(self) -> int:
+        return sum(self.sizes)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The columns of each term."""
+        return [slice(start, stop) for start, stop in pairwise(accumulate(self.sizes, initial=0))]
+
+    def codes(self, term: int) -> np.ndarray:
+        return self.columns[:, term] - self.spans[term].start
+
+    def cross_products(self, weight: np.ndarray, fold: int = -1) -> np.ndarray:
+        """X'WX over one fold, or over all rows."""
+        lower = np.zeros((self.width, self.width))
+        kernels.add_cross_products(self.columns, weight, self.fold, fold, lower)
+        return lower + np.tril(lower, -1).T
+
+    def totals(self, value: np.ndarray) -> np.ndarray:
+        total = np.zeros(self.width)
+        kernels.add_totals(self.columns, np.array(value, dtype=float, copy=None, order="C"), total)
+        return total
+
+    def predict(self, effects: np.ndarray) -> np.ndarray:
+        """The sum of each row's effects. `effects` may have a line for each fold."""
+        total = np.zeros(len(self.fold))
+        kernels.add_effects(self.columns, np.ascontiguousarray(np.atleast_2d(effects)), self.fold, total)
+        return total
+
+    def variances(self, covariance: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(self.fold))
+        kernels.add_variances(self.columns, np.ascontiguousarray(covariance), total)
+        return np.maximum(total, 0)

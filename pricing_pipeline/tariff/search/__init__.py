@@ -1,0 +1,1 @@
+"""Finds the factors, bands, groups and pairs of a tariff."""

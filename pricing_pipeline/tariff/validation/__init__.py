@@ -1,0 +1,1 @@
+"""Judges a fitted tariff, alone and against challengers."""

@@ -1,0 +1,176 @@
+"""A tree, a random forest and boosting, fitted to claim frequency on the tariff's own training rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.tree import DecisionTreeRegressor
+
+from pricing_pipeline.tariff import measures
+from pricing_pipeline.tariff.experience import Experience
+from pricing_pipeline.tariff.levels import Bands
+from pricing_pipeline.tariff.search.candidates import Candidate
+from pricing_pipeline.tariff.validation.pruning import pruned_tree
+
+MOST_TREE_ROWS = 80_000
+MOST_BOOSTING_ROWS = 600_000
+MOST_IMPORTANCE_ROWS = 20_000
+FOREST_TREES = 40
+# A leaf holds enough exposure to expect this many claims.
+CLAIMS_PER_LEAF = 20
+# The forest predicts at least this share of the mean rate.
+LEAST_RATE = 0.01
+
+
+@dataclass(frozen=True)
+class Challenger:
+    name: str
+    predict: Callable[[pd.DataFrame], np.ndarray]
+    """Annual frequency, before the zone's relativity."""
+    description: str
+    cv_deviance: float = np.nan
+
+
+def thinned(counts: np.ndarray, among: np.ndarray, most: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """At most `most` of the rows, and how many each stands for. Claimants get up to half the places."""
+    rng = np.random.default_rng(seed)
+    claimed, clear = np.flatnonzero(among & (counts > 0)), np.flatnonzero(among & (counts == 0))
+    places = min(len(claimed), max(most // 2, most - len(clear)))
+    strata = ((claimed, places), (clear, min(len(clear), most - places)))
+    rows = np.concatenate([rng.choice(stratum, size, replace=False) for stratum, size in strata])
+    weights = np.concatenate([np.full(size, len(stratum) / max(size, 1)) for stratum, size in strata])
+    return np.sort(rows), weights[np.argsort(rows)]
+
+
+def _encoder(
+    candidates: Sequence[Candidate], scores: dict[str, np.ndarray]
+) -> Callable[[pd.DataFrame], np.ndarray]:
+    """Numbers stay as they are. A level becomes its code or, if the factor is in `scores`, its score."""
+
+    def encode(rows: pd.DataFrame) -> np.ndarray:
+        features = np.empty((len(rows), len(candidates)), np.float32)
+        for column, each in enumerate(candidates):
+            if isinstance(each.levels, Bands):
+                features[:, column] = rows[each.name].to_numpy(dtype=float, na_value=np.nan).clip(-1e30, 1e30)
+            else:
+                features[:, column] = scores.get(each.name, np.arange(each.size))[
+                    each.levels.codes(rows[each.name])
+                ]
+        return features
+
+    return encode
+
+
+def boosting(
+    rows: pd.DataFrame, candidates: Sequence[Candidate], experience: Experience, train: np.ndarray, seed: int
+) -> Challenger:
+    """scikit-learn's histogram boosting, stopped early on a tenth of the training policies."""
+    encode = _encoder(candidates, {})
+    chosen, times = thinned(experience.counts, train, MOST_BOOSTING_ROWS, seed)
+    exposure = (experience.exposure * experience.relativity)[chosen]
+    features, rate, weight = encode(rows.iloc[chosen]), experience.counts[chosen] / exposure, exposure * times
+    policy = pd.factorize(experience.policy[chosen])[0]
+    stop = np.random.default_rng(seed).permutation(policy.max() + 1)[policy] % 10 == 0
+    stops = bool(rate[stop].any() and rate[~stop].any())
+    stop &= stops
+    model = HistGradientBoostingRegressor(
+        loss="poisson",
+        learning_rate=0.08,
+        max_iter=500 if stops else 50,
+        max_leaf_nodes=16,
+        min_samples_leaf=100,
+        l2_regularization=10.0,
+        categorical_features=[each.factor.kind == "categorical" for each in candidates],
+        early_stopping=stops,
+        n_iter_no_change=15,
+        random_state=seed,
+    )
+    held = {"X_val": features[stop], "y_val": rate[stop], "sample_weight_val": weight[stop]} if stops else {}
+    model.fit(features[~stop], rate[~stop], weight[~stop], **held)
+    description = f"{model.n_iter_} trees, {_on(chosen, train)}"
+    return Challenger("boosting", lambda frame: model.predict(encode(frame)), description)
+
+
+def trees(
+    rows: pd.DataFrame, candidates: Sequence[Candidate], experience: Experience, train: np.ndarray, seed: int
+) -> list[Challenger]:
+    """The pruned tree and the forest. Both see a categorical level as its credible one-way frequency."""
+    zoned, counts = experience.exposure * experience.relativity, experience.counts
+    mean = counts[train].sum() / zoned[train].sum()
+    scores = {
+        each.name: (np.bincount(each.codes, counts * train, each.size) + CLAIMS_PER_LEAF)
+        / (np.bincount(each.codes, zoned * train, each.size) + CLAIMS_PER_LEAF / mean)
+        for each in candidates
+        if each.factor.kind == "categorical"
+    }
+    encode = _encoder(candidates, scores)
+    chosen, times = thinned(counts, train, MOST_TREE_ROWS, seed)
+    features, rate, weight = encode(rows.iloc[chosen]), counts[chosen] / zoned[chosen], zoned[chosen] * times
+    least_share = min(CLAIMS_PER_LEAF / counts[chosen].sum(), 0.5)
+    tree, leaves = pruned_tree(features, rate, weight, experience.fold[chosen], least_share, seed)
+
+    # Each tree grows on half the policies, so that their other years do not flatter the out-of-bag error.
+    rng = np.random.default_rng(seed)
+    forest, total, votes = [], np.zeros(len(chosen)), np.zeros(len(chosen))
+    for _ in range(FOREST_TREES):
+        bag = rng.random(experience.policy.max() + 1)[experience.policy[chosen]] < 0.5
+        if rate[bag].any() and not bag.all():
+            member = DecisionTreeRegressor(
+                max_features=0.5, min_weight_fraction_leaf=least_share, random_state=rng.integers(2**31)
+            )
+            forest.append(member.fit(features[bag], rate[bag], weight[bag]))
+            total[~bag] += member.predict(features[~bag])
+            votes += ~bag
+    out_of_bag = np.maximum(np.where(votes > 0, total / np.maximum(votes, 1), mean), LEAST_RATE * mean)
+    deviance = np.average(
+        measures.poisson_deviances(counts[chosen], out_of_bag * zoned[chosen]), weights=times
+    )
+
+    def average(frame: pd.DataFrame) -> np.ndarray:
+        encoded = encode(frame)
+        return np.maximum(sum(member.predict(encoded) for member in forest) / len(forest), LEAST_RATE * mean)
+
+    return [
+        Challenger("tree", lambda frame: tree(encode(frame)), f"{leaves} leaves, {_on(chosen, train)}"),
+        Challenger("forest", average, f"{len(forest)} trees, {_on(chosen, train)}", float(deviance)),
+    ]
+
+
+def _on(chosen: np.ndarray, train: np.ndarray) -> str:
+    return (
+        "on all training rows."
+        if len(chosen) == train.sum()
+        else f"on a weighted sample of {len(chosen):,} rows."
+    )
+
+
+def importance(
+    models: Sequence[Challenger],
+    rows: pd.DataFrame,
+    names: Sequence[str],
+    experience: Experience,
+    among: np.ndarray,
+    seed: int,
+) -> pd.DataFrame:
+    """How much each model's mean deviance rises when one factor is shuffled."""
+    chosen, times = thinned(experience.counts, among, MOST_IMPORTANCE_ROWS, seed)
+    sample, counts = rows.iloc[chosen][list(names)], experience.counts[chosen]
+    exposure = (experience.exposure * experience.relativity)[chosen]
+    donors = np.random.default_rng(seed).choice(len(chosen), len(chosen), p=times / times.sum())
+
+    def deviance(model: Challenger, frame: pd.DataFrame) -> float:
+        return np.average(measures.poisson_deviances(counts, model.predict(frame) * exposure), weights=times)
+
+    found = []
+    for model in models:
+        intact = deviance(model, sample)
+        for name in names:
+            shuffled = sample.copy()
+            shuffled[name] = sample[name].array[donors]
+            found.append((model.name, name, deviance(model, shuffled) - intact))
+    table = pd.DataFrame(found, columns=["model", "factor", "importance"])
+    return table.assign(
+        rank=table.groupby("model")["importance"].rank(method="min", ascending=False).astype(int)
+    )

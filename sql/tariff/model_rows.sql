@@ -1,0 +1,30 @@
+-- One row per contract that holds the cover: all that its tariff is fitted to and checked against.
+SELECT
+    contract_id,
+    -- A number is lighter than the identifier, and groups the same rows.
+    min(contract_id) OVER (PARTITION BY contracts.policy_id) AS policy_id,
+    contracts.year,
+    experience.sample,
+    experience.exposure,
+    experience.claim_count,
+    experience.modelled_amount,
+    experience.flat_amount,
+    {% if zoned %}
+    coalesce(zones.train_relativity, 1) AS train_relativity,
+    coalesce(zones.release_relativity, 1) AS release_relativity,
+    coalesce(zones.relativity, 1) AS zone_relativity,
+    {% endif %}
+    {% if zone_variance %}
+    coalesce(zones.log_variance, 0) AS zone_variance,
+    {% endif %}
+    {% for factor in factors %}
+    contracts.{{ factor | identifier }},
+    {% endfor %}
+    experience.ultimate
+FROM loss_experience AS experience
+JOIN contracts USING (contract_id)
+{% if zoned %}
+LEFT JOIN (SELECT * FROM zone_offsets WHERE cover = $cover) AS zones USING (contract_id)
+{% endif %}
+WHERE experience.cover = $cover
+ORDER BY contract_id
