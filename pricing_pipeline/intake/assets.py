@@ -1,72 +1,110 @@
 """The intake stage's part of the graph."""
 
+from dataclasses import replace
+
+import pandas as pd
+
 from pricing_pipeline.intake import schemas
-from pricing_pipeline.intake.holdout import holdout_column, sample_sql
-from pricing_pipeline.intake.reading import Column, factor_columns, key_column, read_input
+from pricing_pipeline.intake.claim_inputs import read_claims
+from pricing_pipeline.intake.completion import complete_contracts, training_rows
+from pricing_pipeline.intake.contract_inputs import read_contracts
+from pricing_pipeline.intake.imputation import learn_preparation
+from pricing_pipeline.intake.preparation import Preparation
 from pricing_pipeline.intake.settings import Study
+from pricing_pipeline.intake.vocabulary import cover_held_column, cover_premium_columns
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
-from pricing_pipeline.warehouse.steps import Step, table
+from pricing_pipeline.warehouse.staging import Staged
+from pricing_pipeline.warehouse.steps import Step, file, table
+
+# The keys that decide which columns the contracts have. `steps` adds those of later stages.
+BOOK = ("contracts", "joins", "lookups", "rules", "scope", "claims", "covers", "factors")
 
 
 @table(
-    schemas.Contracts,
-    schemas.ContractCovers,
-    schemas.Claims,
-    reads=("contracts", "claims", "covers", "factors", "holdout", "seed"),
+    schemas.ContractPeriods,
+    schemas.ExcludedPeriods,
+    schemas.LookupClasses,
+    schemas.JoinMatches,
+    working=(schemas.ContractPeriods, schemas.ExcludedPeriods, schemas.LookupClasses),
+    reads=(*BOOK, "valuation_date", "holdout", "seed"),
 )
-def contracts(study: Study, db: Connection, audit: Audit, log: Log) -> tuple[Query, Query, Query]:
-    """Reads the extracts, and attaches each claim to its contract."""
-    (source,) = study.contracts or []
-    roles = source.columns
-    columns = [
-        key_column("policy_id", roles.policy_id, "contracts.columns.policy_id"),
-        Column("year", roles.year, "integer", "contracts.columns.year", required=True),
-        Column("exposure", roles.exposure, "number", "contracts.columns.exposure", required=True),
-        Column("premium", roles.premium, "number", "contracts.columns.premium"),
-        Column("claim_count", roles.claim_count, "integer", "contracts.columns.claim_count", required=True),
-        Column("claim_amount", roles.claim_amount, "number", "contracts.columns.claim_amount"),
-        holdout_column(study),
-        *factor_columns(study.factors),
-        *(
-            Column(f"_premium_{n}", tuple(cover.premium or ()), "number", f"covers.{name}.premium")
-            for n, (name, cover) in enumerate(study.covers.items())
-        ),
-    ]
-    reading = read_input(db, "contracts_read", source, columns, "contracts")
-    reading.set_aside("the exposure is not positive", "exposure <= 0", "exposure")
-    reading.set_aside(
-        "the policy and year appear earlier",
-        "policy_id IS NOT NULL AND _row NOT IN "
-        "(SELECT min(_row) FROM contracts_read WHERE _reason IS NULL GROUP BY policy_id, year)",
-        "policy_id",
+def contract_periods(
+    study: Study, db: Connection, audit: Audit, log: Log
+) -> tuple[Query, Query, pd.DataFrame, pd.DataFrame]:
+    """Reads the extracts of policies, joins their side tables, and cuts their periods by calendar year."""
+    return read_contracts(db, study, audit, log)
+
+
+@table(schemas.ContractCovers, reads=("covers",))
+def contract_covers(contract_periods: Staged, study: Study) -> Query:
+    """The covers that each contract holds, and their premiums."""
+    columns = {"premium_columns": cover_premium_columns(study), "held_column": cover_held_column}
+    return Query("intake/contract_covers", shape={"covers": study.covers, **columns})
+
+
+@table(
+    schemas.Claims,
+    schemas.PastEvents,
+    schemas.ClaimSnapshots,
+    working=(schemas.PastEvents,),
+    reads=("claims", "covers", "valuation_date"),
+)
+def claims(
+    contract_periods: Staged,
+    excluded_periods: Staged,
+    contract_covers: Staged,
+    study: Study,
+    db: Connection,
+    audit: Audit,
+    log: Log,
+) -> list[Query]:
+    """Reads the claims, and attaches each to the contract row in force."""
+    read_claims(db, study, audit, log)
+    tables = ["kept_claims", "events", *(["snapshots"] if study.has_snapshots else [])]
+    return [Query("intake/claim_outputs", shape={"table": name}) for name in tables]
+
+
+@file("factor_preparation.json", published=False, reads=(*BOOK, "seed"))
+def factor_preparation(
+    contract_periods: Staged,
+    past_events: Staged,
+    lookup_classes: pd.DataFrame,
+    study: Study,
+    db: Connection,
+    log: Log,
+) -> str:
+    """The lookups, cleaning and imputation that quotes repeat, learnt from the training rows."""
+    preparation, warnings = learn_preparation(
+        training_rows(db, study), lookup_classes, study.factors, study.vocabulary, study.seed
     )
-    reading.account(audit, "contracts", [name for name in ("exposure", "premium") if name in reading.present])
-    if source.max_exposure:
-        over = "SELECT count(*) FROM contracts_read WHERE _reason IS NULL AND exposure > ?"
-        if capped := db.execute(over, [source.max_exposure]).fetchall()[0][0]:
-            log.note(f"{capped:,} exposures above {source.max_exposure:g} were capped.")
-    shape = {"factors": list(study.factors), "covers": study.covers, "sample": sample_sql(study)}
-    Query("intake/contract_rows", {"max_exposure": source.max_exposure}, shape).create(db, "contract_rows")
-    Query("intake/contract_covers", shape=shape).create(db, "held")
-    claims = Query("intake/claims_on_contracts")
-    if study.claims:
-        (extract,) = study.claims
-        named = extract.columns
-        columns = [
-            key_column("policy_id", named.policy_id, "claims.columns.policy_id"),
-            key_column("claim_id", named.claim_id, "claims.columns.claim_id"),
-            Column("amount", named.amount, "number", "claims.columns.amount", required=True),
-            Column("loss_date", named.loss_date, "date", "claims.columns.loss_date", required=True),
-            Column("cover", named.cover, "text", "claims.columns.cover"),
-        ]
-        reading = read_input(db, "claims_read", extract, columns, "claims")
-        Query("intake/claim_matches", shape=shape).create(db, "matches")
-        reading.set_aside("no policy matches", "_row NOT IN (SELECT _row FROM matches)", "policy_id")
-        reading.account(audit, "claims", ["amount"])
-        claims = Query("intake/claims")
-    return Query("intake/contracts", shape=shape), Query("intake/contract_covers", shape=shape), claims
+    log.warn(*warnings)
+    return preparation.model_dump_json()
+
+
+@table(schemas.Contracts, schemas.ImputedValues, reads=BOOK)
+def contracts(
+    contract_periods: Staged,
+    past_events: Staged,
+    factor_preparation_json: Staged,
+    study: Study,
+    db: Connection,
+) -> tuple[Query, Query]:
+    """The contract rows, with their claims history, and their factors indexed and imputed."""
+    return complete_contracts(db, study, Preparation.model_validate_json(factor_preparation_json.text()))
 
 
 def steps(study: Study) -> list[Step]:
-    return [contracts] if study.contracts else []
+    if not study.contracts:
+        return []
+
+    def carrying(step: Step) -> Step:
+        return replace(step, reads=tuple(dict.fromkeys([*step.reads, *study.carried_keys])))
+
+    return [
+        carrying(contract_periods),
+        contract_covers,
+        claims if study.has_snapshots else replace(claims, outputs=claims.outputs[:-1]),
+        carrying(factor_preparation),
+        carrying(contracts),
+    ]

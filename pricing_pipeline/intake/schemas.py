@@ -1,5 +1,7 @@
 """The tables of the intake stage."""
 
+from datetime import date
+
 import pandera.pandas as pa
 
 from pricing_pipeline.warehouse.schema import Table
@@ -10,11 +12,50 @@ class Contracts(Table):
 
     contract_id: int = pa.Field(unique=True, description="The row's number, in order of policy and period.")
     policy_id: str = pa.Field(description="The policy's identifier.")
+    source: str = pa.Field(description="The label of the extract that the row came from.")
     year: int = pa.Field(nullable=True, description="The calendar year, where known.")
+    start_date: date = pa.Field(nullable=True, description="The first day covered, where known.")
+    end_date: date = pa.Field(nullable=True, description="The last day covered, where known.")
     exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
     premium: float = pa.Field(nullable=True, description="The annual premium charged, over all covers.")
     earned_premium: float = pa.Field(nullable=True, description="The annual premium times the exposure.")
     sample: str = pa.Field(isin=["train", "test"], description="`test` for the hold-out, else `train`.")
+
+
+class ContractPeriods(Table):
+    """The rows of `contracts`, in no order, before indexation and imputation. Their other columns follow."""
+
+    contract_id: int = pa.Field(unique=True, description="The contract row.")
+    exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
+
+
+class ExcludedPeriods(Table):
+    """One row per contract row, or year of one, that was set aside. It explains the claims left over."""
+
+    policy_id: str = pa.Field(description="The policy's identifier.")
+    first_day: date = pa.Field(nullable=True, description="The first day, where known.")
+    last_day: date = pa.Field(nullable=True, description="The last day, where known.")
+    out_of_scope: bool = pa.Field(description="Whether the study's scope left it out.")
+
+
+class LookupClasses(Table):
+    """One row per looked-up column and code."""
+
+    name: str = pa.Field(description="The column's stored name.")
+    code_column: str = pa.Field(description="The stored name of the column that holds the code.")
+    code: str = pa.Field(description="The code.")
+    value: str = pa.Field(description="What it maps to.")
+
+
+class JoinMatches(Table):
+    """One row per joined table or lookup: how much of the book it reaches."""
+
+    input: str = pa.Field(description="The table's label.")
+    key: str = pa.Field(description="What it is matched on.")
+    contracts: int = pa.Field(ge=0, description="The contract rows.")
+    matched: int = pa.Field(ge=0, description="Those that found a row. The others keep blanks.")
+    rows: int = pa.Field(ge=0, description="The table's own kept rows.")
+    unused: int = pa.Field(ge=0, description="Those that no contract row matches.")
 
 
 class ContractCovers(Table):
@@ -28,15 +69,47 @@ class ContractCovers(Table):
         unique = ["contract_id", "cover"]
 
 
+class ImputedValues(Table):
+    """One row per contract and factor whose value was filled in. The value itself is in `contracts`."""
+
+    contract_id: int = pa.Field(description="The contract row.")
+    factor: str = pa.Field(description="The factor.")
+    step: str = pa.Field(description="The step of the imputation that filled it.")
+
+
 class Claims(Table):
     """One row per claim and cover."""
 
-    claim_id: str = pa.Field(description="The claim's identifier.")
+    claim_id: str = pa.Field(description="The claim's identifier, shared by the covers of one event.")
     contract_id: int = pa.Field(description="The contract row in force.")
     policy_id: str = pa.Field(description="The policy's identifier.")
     cover: str = pa.Field(description="The cover.")
+    source: str = pa.Field(description="The label of the extract that the claim came from.")
     year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
-    amount: float = pa.Field(description="The cost as read; negative for a net recovery.")
+    loss_date: date = pa.Field(nullable=True, description="The day of the loss, where known.")
+    amount: float = pa.Field(description="The latest cost, not indexed; negative for a net recovery.")
+    deductible: float = pa.Field(nullable=True, description="What the insured bore, where known.")
 
     class Config:
         unique = ["claim_id", "cover"]
+
+
+class ClaimSnapshots(Table):
+    """One row per claim, cover and day on which the extract values it."""
+
+    claim_id: str = pa.Field(description="The claim's identifier.")
+    cover: str = pa.Field(description="The cover.")
+    contract_id: int = pa.Field(description="The contract row in force.")
+    loss_date: date = pa.Field(description="The day of the loss.")
+    valuation_date: date = pa.Field(description="The day of the valuation.")
+    amount: float = pa.Field(description="The cost as it then stood.")
+
+    class Config:
+        unique = ["claim_id", "cover", "valuation_date"]
+
+
+class PastEvents(Table):
+    """One row per event with a cost, including those from before the contracts begin."""
+
+    policy_id: str = pa.Field(description="The policy's identifier.")
+    day: date = pa.Field(description="The day of the loss or, failing that, the first day of its period.")

@@ -1,6 +1,10 @@
--- One row per claim and cover.
-SELECT
-    contract_id || '-' || row_number() OVER (PARTITION BY contract_id ORDER BY cover, amount) AS claim_id,
-    contract_id, policy_id, cover, year, amount
-FROM matches
-ORDER BY contract_id, claim_id
+-- One row per claim and cover, at its latest value.
+WITH claims AS (
+    SELECT event, claim_id, contract_id, policy_id, cover, min(source) AS source, year, loss_date
+    FROM named_lines
+    GROUP BY ALL
+)
+SELECT claims.*, amount, deductible
+FROM claims
+JOIN valuations USING (event, cover)
+WHERE is_latest

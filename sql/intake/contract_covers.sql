@@ -1,12 +1,21 @@
 -- One row per contract and cover that it holds.
-WITH covers AS (
+{% from "intake/macros.sql" import total %}
+WITH held AS (
 {% for name, cover in covers.items() %}
-    SELECT contract_id, {{ name | literal }} AS cover, _premium_{{ loop.index0 }} AS premium
-    FROM contract_rows
-    {% if cover.premium %}WHERE _premium_{{ loop.index0 }} > 0{% endif +%}
-    {% if not loop.last %}UNION ALL{% endif +%}
+    {% set parts = premium_columns[loop.index0] %}
+    SELECT
+        contract_id,
+        {{ name | literal }} AS cover,
+        {{ total(parts) if parts else "premium" if covers | length == 1 else "NULL::DOUBLE" }} AS premium
+    FROM contract_periods
+    {% if cover.held %}
+    WHERE {{ held_column(loop.index0) }}
+    {% elif parts %}
+    WHERE {{ total(parts) }} > 0
+    {% endif %}
+    {{ "UNION ALL" if not loop.last }}
 {% else %}
-    SELECT contract_id, 'all' AS cover, premium FROM contract_rows
+    SELECT contract_id, 'all' AS cover, premium FROM contract_periods
 {% endfor %}
 )
-SELECT * FROM covers ORDER BY cover, contract_id
+SELECT * FROM held ORDER BY cover, contract_id

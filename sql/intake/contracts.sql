@@ -1,6 +1,4 @@
 -- One row per policy and period within a calendar year.
-SELECT
-    contract_id, policy_id, year, exposure, premium, premium * exposure AS earned_premium, sample,
-    {{ factors | identifiers }}
-FROM contract_rows
+SELECT {{ columns | identifiers }}
+FROM completed
 ORDER BY contract_id

@@ -1,0 +1,78 @@
+"""Several readings of one kind of input, seen as one table whose rows have a `_key`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from pricing_pipeline.intake.reading import Reading
+from pricing_pipeline.warehouse.log import Audit
+from pricing_pipeline.warehouse.quoting import identifier, literal
+from pricing_pipeline.warehouse.sql import Connection, Query
+
+KEYS_PER_INPUT = 2**40
+REPEATED_ROW = "the row repeats another"
+
+
+def setting_of(key: str, position: int, inputs: Sequence[object]) -> str:
+    """An input's dotted key in the study file."""
+    return key if len(inputs) == 1 else f"{key}.{position}"
+
+
+def create_view(db: Connection, name: str, query: Query) -> None:
+    db.execute(f"CREATE OR REPLACE TEMP VIEW {identifier(name)} AS {query.text}")
+
+
+def count(db: Connection, rows: str) -> int:
+    return int(db.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0])
+
+
+def tidy_policy_ids(reading: Reading, prefix: str = "") -> int:
+    """Spells out numbers that R or Excel wrote as `1e+05`, and says how many there were."""
+    table = identifier(reading.table)
+    mended = reading.db.execute(Query("intake/plain_policy_ids", shape={"table": table}).text).fetchall()
+    if prefix:
+        reading.db.execute(f"UPDATE {table} SET policy_id = ? || policy_id", [prefix])
+    return int(mended[0][0])
+
+
+@dataclass
+class Ledger:
+    db: Connection
+    readings: Sequence[Reading]
+    expected: Counter[int] = field(default_factory=Counter)
+    """By input, the rows set aside that are no fault of the data, and do not count towards its limit."""
+
+    @property
+    def offsets(self) -> list[int]:
+        """What each input adds to `_row` to make `_key`."""
+        return [position * KEYS_PER_INPUT for position in range(len(self.readings))]
+
+    def set_aside(self, faults: Query) -> None:
+        """`faults` gives `_key`, `reason`, `value` and `expected` for kept rows, once each."""
+        faults.create(self.db, "_faults")
+        kinds = self.db.execute(
+            f"SELECT _key // {KEYS_PER_INPUT}, reason, expected, count(*) FROM _faults GROUP BY ALL ORDER BY ALL"
+        ).fetchall()
+        for position, reason, expected, rows in kinds:
+            reading, offset = self.readings[position], self.offsets[position]
+            reading.set_aside(
+                reason,
+                f"_row + {offset} IN (SELECT _key FROM _faults WHERE reason = {literal(reason)})",
+                f"SELECT any_value(_faults.value) FROM _faults WHERE _key = _row + {offset}",
+            )
+            self.expected[position] += rows if expected else 0
+
+    def set_aside_repeated_files(self) -> None:
+        """For rows without an identifier, only a whole file that equals another is known to be a repeat."""
+        for offset, reading in zip(self.offsets, self.readings, strict=True):
+            if len(reading.source.paths()) > 1:
+                columns = [column.name for column in reading.columns]
+                shape = {"table": reading.table, "columns": columns, "offset": offset}
+                self.set_aside(Query("intake/repeated_files", shape=shape))
+
+    def account(self, audit: Audit, name: str, measures: Sequence[str] = ()) -> None:
+        for position, reading in enumerate(self.readings):
+            rows = max(count(self.db, identifier(reading.table)), 1)
+            limit = reading.source.max_set_aside + (self.expected[position] + 1e-6) / rows
+            allowed = replace(reading, source=reading.source.model_copy(update={"max_set_aside": limit}))
+            allowed.account(audit, name, [measure for measure in measures if measure in reading.present])

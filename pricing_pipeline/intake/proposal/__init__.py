@@ -1,0 +1,1 @@
+"""Proposes a study file from the columns of the extracts."""

@@ -1,0 +1,31 @@
+-- One row per kept row of a policy that has overlapping rows. Rank 1 has the best right to a shared day:
+-- the later start, then the later file. The content breaks ties, so that the order of rows does not.
+{% from "intake/macros.sql" import closes, opens %}
+WITH spans AS (
+    SELECT policy_id, {{ opens("_first") }} AS opens, {{ closes("_last") }} AS closes
+    FROM contract_rows
+    WHERE _reason IS NULL
+),
+policies AS (
+    SELECT policy_id
+    FROM spans
+    QUALIFY opens <= lag(closes) OVER (PARTITION BY policy_id ORDER BY opens, closes)
+),
+contested AS (
+    SELECT
+        _key, _file, policy_id, year, exposure, premium, _first, _last,
+        md5(row(
+            source, year, _given_exposure, _first, _term_last, premium, claim_count, claim_amount,
+            {% for name in own %}{{ name | identifier }}, {% endfor %}_held_out
+        )::VARCHAR) AS content
+    FROM contract_rows
+    WHERE _reason IS NULL AND policy_id IN (FROM policies)
+)
+SELECT
+    _key, policy_id, year, exposure, _first, _last,
+    row_number() OVER (PARTITION BY policy_id, content ORDER BY _file DESC, _key) > 1 AS is_repeat,
+    row_number() OVER (
+        PARTITION BY policy_id
+        ORDER BY _first DESC, _file DESC, _last, exposure DESC, premium DESC, content, _key
+    ) AS _rank
+FROM contested
