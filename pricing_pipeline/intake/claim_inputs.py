@@ -82,8 +82,6 @@ def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str, 
     reading = read_input(db, table, source, columns, setting)
     if mended := tidy_policy_ids(reading, source.policy_prefix):
         log.note(f"{source.title}: {mended:,} policy numbers such as 1e+05 were read as 100000.")
-    if not count(db, table):
-        log.warn(f"{source.title} has a header and no rows, so it brings no claims.")
     return reading
 
 
@@ -113,8 +111,8 @@ def _note_matching(db: Connection, log: Log) -> None:
             level(f"{found[name]:,.0f} {text.format(**found)}")
     if found["stated"] and found["stated"] != found["counted"]:
         log.warn(
-            f"The claim count in the contracts adds up to {found['stated']:,.0f}, but {found['counted']:,.0f} "
-            "claims of the claims input match those rows. The claims input is used."
+            f"The claim count in the contracts adds up to {found['stated']:,.0f}, but "
+            f"{found['counted']:,.0f} claims of the claims input match those rows. The claims input is used."
         )
 
 

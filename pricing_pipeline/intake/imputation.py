@@ -49,7 +49,7 @@ def learn_preparation(
     vocabulary: Vocabulary,
     seed: int,
 ) -> tuple[Preparation, list[str]]:
-    """`training` is cleaned and indexed. Also returns a warning for each step that had nothing to learn from."""
+    """`training` is cleaned and indexed. Also warns of each step that had nothing to learn from."""
     columns, warnings = {}, []
     for column in cleaned_factors(factors):
         fills = []

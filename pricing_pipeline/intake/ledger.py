@@ -1,8 +1,7 @@
 """Several readings of one kind of input, seen as one table whose rows have a `_key`."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 from pricing_pipeline.intake.reading import Reading
 from pricing_pipeline.warehouse.log import Audit
@@ -35,12 +34,10 @@ def tidy_policy_ids(reading: Reading, prefix: str = "") -> int:
     return int(mended[0][0])
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ledger:
     db: Connection
     readings: Sequence[Reading]
-    expected: Counter[int] = field(default_factory=Counter)
-    """By input, the rows set aside that are no fault of the data, and do not count towards its limit."""
 
     @property
     def offsets(self) -> list[int]:
@@ -48,19 +45,22 @@ class Ledger:
         return [position * KEYS_PER_INPUT for position in range(len(self.readings))]
 
     def set_aside(self, faults: Query) -> None:
-        """`faults` gives `_key`, `reason`, `value` and `expected` for kept rows, once each."""
+        """`faults` gives `_key`, `reason`, `value` and `expected` for kept rows, once each.
+
+        An `expected` row is no fault of the data, and does not count towards the input's limit.
+        """
         faults.create(self.db, "_faults")
         kinds = self.db.execute(
-            f"SELECT _key // {KEYS_PER_INPUT}, reason, expected, count(*) FROM _faults GROUP BY ALL ORDER BY ALL"
+            f"SELECT DISTINCT _key // {KEYS_PER_INPUT}, reason, expected FROM _faults ORDER BY ALL"
         ).fetchall()
-        for position, reason, expected, rows in kinds:
+        for position, reason, expected in kinds:
             reading, offset = self.readings[position], self.offsets[position]
             reading.set_aside(
                 reason,
                 f"_row + {offset} IN (SELECT _key FROM _faults WHERE reason = {literal(reason)})",
                 f"SELECT any_value(_faults.value) FROM _faults WHERE _key = _row + {offset}",
+                by_design=expected,
             )
-            self.expected[position] += rows if expected else 0
 
     def set_aside_repeated_files(self) -> None:
         """For rows without an identifier, only a whole file that equals another is known to be a repeat."""
@@ -71,8 +71,5 @@ class Ledger:
                 self.set_aside(Query("intake/repeated_files", shape=shape))
 
     def account(self, audit: Audit, name: str, measures: Sequence[str] = ()) -> None:
-        for position, reading in enumerate(self.readings):
-            rows = max(count(self.db, identifier(reading.table)), 1)
-            limit = reading.source.max_set_aside + (self.expected[position] + 1e-6) / rows
-            allowed = replace(reading, source=reading.source.model_copy(update={"max_set_aside": limit}))
-            allowed.account(audit, name, [measure for measure in measures if measure in reading.present])
+        for reading in self.readings:
+            reading.account(audit, name, [measure for measure in measures if measure in reading.present])

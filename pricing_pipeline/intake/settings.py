@@ -213,7 +213,7 @@ class Study(BaseStudy):
         """The columns, beyond the factors, that later stages need on `contracts`, by header.
 
         A stage adds its own with `super().carried_columns | {...}`. Each is stored under the `stored_name` of
-        its header, and may come from the contracts, a join or a lookup. A factor of that name serves as it is.
+        its header, and may come from the contracts, a join or a lookup. A factor of that name serves too.
         """
         return {}
 
