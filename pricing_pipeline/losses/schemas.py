@@ -5,17 +5,106 @@ import pandera.pandas as pa
 
 from pricing_pipeline.warehouse.schema import Table
 
+_SEGMENT = "The triangle's name: the user's, or the cover and any level."
+_ORIGIN = "The period of the losses. From snapshots, the year in which its twelve months end."
+
+
+class Triangles(Table):
+    """One row per segment, origin and age that is known. Amounts are not indexed."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    origin: int = pa.Field(description=_ORIGIN)
+    age: int = pa.Field(description="The development age. From snapshots, 1 at the end of the origin year.")
+    cumulative: float = pa.Field(nullable=True, description="The cumulative amount.")
+    count: float = pa.Field(nullable=True, description="The cumulative number of claims, where known.")
+
+    class Config:
+        unique = ["segment", "origin", "age"]
+
+
+class LatestDiagonal(Table):
+    """One row per segment and origin: where it stands now."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    origin: int = pa.Field(description=_ORIGIN)
+    age: int = pa.Field(description="The age of the latest amount.")
+    latest: float = pa.Field(description="The latest cumulative amount.")
+    latest_count: float = pa.Field(nullable=True, description="The number of claims so far, where known.")
+    premium: float = pa.Field(nullable=True, description="The earned premium, where known.")
+    exposure: float = pa.Field(nullable=True, description="The time on risk in years, where known.")
+
+    class Config:
+        unique = ["segment", "origin"]
+
+
+class DevelopmentFactors(Table):
+    """One row per segment and age."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    age: int = pa.Field(description="The age at which the factor starts.")
+    factor: float = pa.Field(description="From this age to the next; at the last age, the tail.")
+    to_ultimate: float = pa.Field(description="From this age to ultimate.")
+    origins: int = pa.Field(ge=0, description="The number of origins that the factor was learnt from.")
+    sigma: float = pa.Field(nullable=True, ge=0, description="Mack's sigma, where it can be estimated.")
+    count_factor: float = pa.Field(nullable=True, description="As `factor`, for the number of claims.")
+    count_to_ultimate: float = pa.Field(nullable=True, description="As `to_ultimate`, for that number.")
+
+    class Config:
+        unique = ["segment", "age"]
+
+
+class Reserves(Table):
+    """One row per segment and origin. Amounts are not indexed."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    origin: int = pa.Field(description=_ORIGIN)
+    age: int = pa.Field(description="The age of the latest amount.")
+    latest: float = pa.Field(description="The latest cumulative amount.")
+    ultimate: float = pa.Field(description="The projected final cost.")
+    reserve: float = pa.Field(description="The ultimate less the latest amount.")
+    std_error: float = pa.Field(
+        nullable=True, ge=0, description="Mack's standard error of the chain-ladder reserve, where it exists."
+    )
+    method: str = pa.Field(isin=["chain_ladder", "bornhuetter_ferguson"], description="What gave `ultimate`.")
+    to_ultimate: float = pa.Field(description="The chain-ladder factor at this age.")
+    latest_count: float = pa.Field(nullable=True, description="The number of claims so far, where known.")
+    count_to_ultimate: float = pa.Field(nullable=True, description="The chain-ladder factor of that number.")
+    ultimate_count: float = pa.Field(nullable=True, description="The number of claims, with late reports.")
+    premium: float = pa.Field(nullable=True, description="The earned premium, where known.")
+
+    class Config:
+        unique = ["segment", "origin"]
+
+
+class ReserveTotals(Table):
+    """One row per segment, over all its origins."""
+
+    segment: str = pa.Field(unique=True, description=_SEGMENT)
+    latest: float = pa.Field(description="The latest cumulative amount.")
+    ultimate: float = pa.Field(description="The projected final cost.")
+    reserve: float = pa.Field(description="The ultimate less the latest amount.")
+    std_error: float = pa.Field(
+        nullable=True, ge=0, description="Mack's standard error, allowing for the factors that origins share."
+    )
+
 
 class UltimateLosses(Table):
-    """One row per claim and cover, at its ultimate cost."""
+    """One row per claim and cover, at its ultimate cost. It stands for its share of late reports too."""
 
     claim_id: str = pa.Field(description="The claim's identifier.")
     contract_id: int = pa.Field(description="The contract row in force.")
     cover: str = pa.Field(description="The cover.")
-    claim_count: float = pa.Field(ge=0, description="What the claim counts for in the frequency.")
-    ultimate: float = pa.Field(ge=0, description="The ultimate cost, with recoveries spread over all claims.")
+    year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
+    amount: float = pa.Field(description="The cost as read.")
+    development_factor: float = pa.Field(ge=0, description="From that cost to ultimate.")
+    index_factor: float = pa.Field(gt=0, description="From the money of the loss year to the target year's.")
+    claim_count: float = pa.Field(
+        ge=0, description="What it counts for in the frequency: 0 if left out, over 1 for late reports."
+    )
+    ultimate: float = pa.Field(ge=0, description="Developed and indexed, with recoveries spread.")
     attritional: float = pa.Field(ge=0, description="The part up to the large-loss threshold.")
     excess: float = pa.Field(ge=0, description="The part above the threshold.")
+    atypical: float = pa.Field(ge=0, description="The whole ultimate of an atypical claim, else 0.")
 
     class Config:
         unique = ["claim_id", "cover"]
@@ -23,7 +112,43 @@ class UltimateLosses(Table):
     @pa.dataframe_check(error="the layers add up to the ultimate")
     @classmethod
     def _layers_add_up(cls, frame: pd.DataFrame) -> pd.Series:
-        return (frame["attritional"] + frame["excess"] - frame["ultimate"]).abs() <= 1e-9 * frame["ultimate"]
+        layers = frame["attritional"] + frame["excess"] + frame["atypical"]
+        return (layers - frame["ultimate"]).abs() <= 1e-9 * frame["ultimate"]
+
+
+class LargeLossThresholds(Table):
+    """One row per cover and diagnostic, from training claims. The diagnostic `used` is the one applied."""
+
+    cover: str = pa.Field(description="The cover.")
+    diagnostic: str = pa.Field(description="What suggests the threshold; `automatic` is the default rule.")
+    threshold: float = pa.Field(nullable=True, gt=0, description="The threshold, if it suggests one.")
+    claims_above: int = pa.Field(nullable=True, ge=0, description="The training claims above it.")
+    shape: float = pa.Field(nullable=True, description="Its estimate of the tail index: above 0 is heavy.")
+
+    class Config:
+        unique = ["cover", "diagnostic"]
+
+
+class TailCurves(Table):
+    """One row per cover and trial threshold, from training claims."""
+
+    cover: str = pa.Field(description="The cover.")
+    claims_above: int = pa.Field(gt=0, description="The number of claims above the threshold.")
+    threshold: float = pa.Field(gt=0, description="The trial threshold.")
+    mean_excess: float = pa.Field(gt=0, description="The mean of those claims, less the threshold.")
+    pareto_shape: float = pa.Field(description="The shape of the generalised Pareto fit.")
+    pareto_std_error: float = pa.Field(gt=0, description="The shape's asymptotic standard error.")
+    pareto_scale: float = pa.Field(gt=0, description="The scale of that fit.")
+    hill: float = pa.Field(description="Hill's estimate of the tail index.")
+    pickands: float = pa.Field(nullable=True, description="Pickands' estimate, from the same claims.")
+    quantile_x: float = pa.Field(description="The generalised quantile plot: minus the log share above.")
+    quantile_y: float = pa.Field(description="The same plot: the log of threshold times Hill's estimate.")
+    generalised_hill: float = pa.Field(nullable=True, description="The slope of that plot from here on.")
+    trend_forward: float = pa.Field(nullable=True, description="Gerstengarbe's series, from the top claim.")
+    trend_backward: float = pa.Field(nullable=True, description="The same series, from the other end.")
+
+    class Config:
+        unique = ["cover", "claims_above"]
 
 
 class LossExperience(Table):

@@ -1,24 +1,79 @@
 -- One row per contract and cover that it holds: what the tariff is fitted to, and what it must pay for.
-WITH losses AS (
+-- Each sample spreads its own excess, so that held-out claims never reach a training row. An excess spread in
+-- proportion to attritional premium appears only in `ultimate`: balancing the tariff to that spreads it.
+-- Sums are ordered or decimal, so that they do not depend on the number of threads.
+WITH rules AS (
+    SELECT unnest($covers) AS cover, unnest($spreads) AS spread, unnest($pay_for_atypical) AS pay_for_atypical
+),
+losses AS (
     SELECT
         contract_id,
         cover,
-        sum(claim_count ORDER BY claim_id) AS claim_count,
-        sum(attritional ORDER BY claim_id) AS attritional,
-        sum(ultimate ORDER BY claim_id) AS ultimate
+        sum(claim_count ORDER BY claim_count) AS claim_count,
+        sum(attritional ORDER BY attritional) AS attritional,
+        sum(excess + atypical * pay_for_atypical::INTEGER ORDER BY excess, atypical) AS large
     FROM ultimate_losses
+    JOIN rules USING (cover)
     GROUP BY contract_id, cover
+),
+priced AS (
+    SELECT
+        losses.*,
+        contracts.sample,
+        contracts.exposure,
+        nullif(greatest(coalesce(contract_covers.premium, contracts.premium, 0), 0), 0) AS premium
+    FROM losses
+    JOIN contracts USING (contract_id)
+    JOIN contract_covers USING (contract_id, cover)
+),
+claimants AS (
+    SELECT
+        *,
+        avg(premium::DECIMAL(18, 4)) FILTER (attritional > 0) OVER (PARTITION BY cover, sample) AS usual,
+        CASE WHEN attritional > 0 THEN exposure * coalesce(premium, usual, 1) ELSE 0 END AS earned
+    FROM priced
+),
+pools AS (
+    SELECT cover, sample, sum(large ORDER BY large) AS large, sum(earned ORDER BY earned) AS earned
+    FROM claimants
+    GROUP BY cover, sample
+),
+modelled AS (
+    SELECT
+        contract_id,
+        cover,
+        claim_count,
+        attritional + claimants.large AS ultimate,
+        attritional + CASE
+            WHEN spread = 'claimants' AND claimants.earned > 0 THEN pools.large * claimants.earned / pools.earned
+            ELSE 0
+        END AS amount
+    FROM claimants
+    JOIN pools USING (cover, sample)
+    JOIN rules USING (cover)
+),
+held AS NOT MATERIALIZED (
+    SELECT contract_id, contract_covers.cover, contracts.sample, contracts.exposure
+    FROM contract_covers
+    JOIN contracts USING (contract_id)
+),
+flat_loads AS (
+    SELECT cover, sample, any_value(pools.large) / sum(exposure::DECIMAL(18, 12))::DOUBLE AS per_year
+    FROM held
+    JOIN pools USING (cover, sample)
+    WHERE cover IN (SELECT cover FROM rules WHERE spread = 'exposure')
+    GROUP BY cover, sample
 )
 SELECT
     contract_id,
     cover,
-    contracts.sample,
-    contracts.exposure,
-    coalesce(losses.claim_count, 0) AS claim_count,
-    coalesce(losses.attritional, 0) AS modelled_amount,
-    0.0 AS flat_amount,
-    coalesce(losses.ultimate, 0) AS ultimate
-FROM contract_covers
-JOIN contracts USING (contract_id)
-LEFT JOIN losses USING (contract_id, cover)
+    sample,
+    exposure,
+    coalesce(modelled.claim_count, 0) AS claim_count,
+    coalesce(modelled.amount, 0) AS modelled_amount,
+    coalesce(flat_loads.per_year, 0) * exposure AS flat_amount,
+    coalesce(modelled.ultimate, 0) AS ultimate
+FROM held
+LEFT JOIN modelled USING (contract_id, cover)
+LEFT JOIN flat_loads USING (cover, sample)
 ORDER BY cover, contract_id

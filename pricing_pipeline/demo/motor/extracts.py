@@ -12,5 +12,4 @@ from pricing_pipeline.demo.motor.population import Population
 def write(folder: Path, population: Population, rng: np.random.Generator) -> dict[str, Any]:
     policies = population.policies
     write_csv(policies[[name for name in policies if not name.startswith("true_")]], folder / "contracts.csv")
-    write_csv(population.claims.rename(columns={"ultimate": "amount"}), folder / "claims.csv")
-    return {"ultimate_losses": population.claims.groupby("cover")["ultimate"].sum().round(2).to_dict()}
+    return {}

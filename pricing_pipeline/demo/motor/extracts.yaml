@@ -7,10 +7,6 @@ contracts:
   source: contracts.csv
   columns: {policy_id: policy_id, year: year, exposure: exposure, premium: premium}
 
-claims:
-  source: claims.csv
-  columns: {policy_id: policy_id, claim_id: claim_id, loss_date: loss_date, cover: cover, amount: amount}
-
 covers:
   liability: {premium: premium_liability}
   damage: {premium: premium_damage}
