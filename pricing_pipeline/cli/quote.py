@@ -9,17 +9,25 @@ import typer
 def quote(
     tariff: Annotated[Path, typer.Argument(help="A tariff.json.")],
     risks: Annotated[Path, typer.Argument(help="A file with one row per risk.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .csv, .csv.gz or .parquet file to write.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Price from the quick quote's questions.")] = False,
+    explain: Annotated[bool, typer.Option("--explain", help="Add the base rate and relativities.")] = False,
+    cover: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A cover that is bought. By default, all are.")
+    ] = None,
+    read: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How RISKS is written, such as decimal=,")
+    ] = None,
 ) -> None:
     """Price a file of risks with tariff.json alone."""
-    from pricing_pipeline.intake.reading import Column, read_headers, read_input
-    from pricing_pipeline.study.settings import Source
+    from pricing_pipeline.cli.quote_file import check_target, quote_file, read_options
+    from pricing_pipeline.cli.terminal import print_line, print_warnings
     from pricing_pipeline.tariff.tariff_file import load_tariff
-    from pricing_pipeline.warehouse.sql import connect
 
-    source = Source(source=str(risks))
-    with connect() as db:
-        columns = [Column(header, header, "text", "RISKS") for header in read_headers(db, source, "RISKS")]
-        frame = read_input(db, "risks", source, columns, "RISKS").frame()
-    load_tariff(tariff).quote(frame).to_csv(out, index=False)
-    print(f"Priced {len(frame):,} risks into {out}.")
+    check_target(out, inputs=(tariff, risks))
+    loaded = load_tariff(tariff)
+    pricer = loaded.pricer(quick=quick, covers=cover)
+    summary = quote_file(pricer, risks, read_options(read or []), out, explain=explain)
+    print_warnings(summary.warnings)
+    learnt = " The tariff comes from simulated data." if loaded.simulated else ""
+    print_line(f"Priced {summary.risks:,} risks for {', '.join(pricer.covers)} into {out}.{learnt}")

@@ -76,8 +76,9 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def factors(self) -> list[str]:
         return list(dict.fromkeys(levels.factor for levels in self.tables))
 
-    def price(self, risks: pd.DataFrame) -> pd.DataFrame:
-        return self.price_cells([term.cells(risks) for term in self.terms], np.ones(len(risks)))
+    def price(self, risks: pd.DataFrame, offset: np.ndarray | None = None) -> pd.DataFrame:
+        cells = [term.cells(risks) for term in self.terms]
+        return self.price_cells(cells, np.ones(len(risks)) if offset is None else offset)
 
     def price_cells(self, cells: list[np.ndarray], offset: np.ndarray) -> pd.DataFrame:
         """Prices rows from their cell in each term. `offset` multiplies the frequency."""

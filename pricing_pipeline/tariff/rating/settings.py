@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.study.settings import SettingError, Settings
 from pricing_pipeline.tariff import settings as tariff
+from pricing_pipeline.tariff.zoning import settings as zoning
 
 Rate = Annotated[float, Field(ge=0, lt=1)]
 
@@ -43,13 +44,17 @@ class Commercial(Settings):
         return 1 + self.tax if self.premiums_include_tax else 1.0
 
 
-class Study(tariff.Study):
+class Study(tariff.Study, zoning.Study):
     commercial: Commercial | None = None
     """Loadings, expenses and tax. Without them, the commercial premium is the technical premium."""
 
+    @property
+    def source_labels(self) -> list[str]:
+        return [source.label for source in self.contracts or [] if source.label]
+
     @model_validator(mode="after")
     def _commissions_name_sources(self) -> Self:
-        labels = [label for source in self.contracts or [] if (label := getattr(source, "label", None))]
+        labels = self.source_labels
         for label in self.commercial.commission_by_source if self.commercial else ():
             if label not in labels:
                 raise SettingError(

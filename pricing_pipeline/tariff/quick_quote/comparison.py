@@ -1,0 +1,148 @@
+"""Refits a cover on the questions alone, and sets it beside the other tariffs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.tariff.api import fit_main_effects
+from pricing_pipeline.tariff.fitting import factors_of
+from pricing_pipeline.tariff.measures import gini
+from pricing_pipeline.tariff.quick_quote.current import CurrentPremiums
+from pricing_pipeline.tariff.quick_quote.settings import Study
+from pricing_pipeline.tariff.rating.covers import RatedCover, usual_value
+from pricing_pipeline.tariff.terms import CoverTariff
+from pricing_pipeline.tariff.zoning.zone_map import ZoneMap
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """Each contract's zone relativity of frequency; all ones without zoning."""
+
+    relativity: np.ndarray
+    """In the released zones."""
+    train_relativity: np.ndarray
+    release_relativity: np.ndarray
+    """Both out of fold: learnt on the training rows, and on all."""
+    area_relativity: np.ndarray
+    """The mean of `train_relativity` over the contract's area."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    quick: RatedCover
+    scores: pd.DataFrame
+    premiums: pd.DataFrame
+    warnings: list[str]
+
+
+def compare_tariffs(
+    cover: str,
+    rows: pd.DataFrame,
+    tariffs: Mapping[str, CoverTariff],
+    zones: ZoneMap | None,
+    offsets: Offsets,
+    current: CurrentPremiums | None,
+    study: Study,
+) -> Comparison:
+    """`tariffs` holds the `full` one, and the same as `judged`: fitted on the training rows alone."""
+    assert study.quick_quote
+    questions, exposure = study.quick_quote.questions, rows["exposure"].to_numpy()
+    held_out = (rows["sample"] == "test").to_numpy()
+    located = study.area_column in questions and zones is not None and zones.areas is not None
+    factors = {name: factor for name, factor in factors_of(cover, study.factors).items() if name in questions}
+
+    offset = np.where(held_out, offsets.area_relativity, offsets.train_relativity) if located else None
+    fit = fit_main_effects(rows, factors, study.tariff, learn_on=~held_out, offset=offset, seed=study.seed)
+    refit = fit.released(offsets.release_relativity if located else None)
+    quick = RatedCover.of(
+        refit, rows, zones.model_copy(update={"cells": None}) if zones and located else None
+    )
+    area_zone = quick.zone_relativities(rows)
+    quick = _balanced(quick, rows, area_zone)
+    asked_zone = area_zone if located else np.full(len(rows), _commonest(offsets.relativity, exposure))
+
+    supplied = {"current": current.current, "base_level": current.base_level} if current else {}
+    released = supplied or {"base_level": _base_level(tariffs["full"], rows, questions, asked_zone)}
+    released = released | {
+        "quick": _premiums(quick, rows, area_zone),
+        "full": _premiums(tariffs["full"], rows, offsets.relativity),
+    }
+    scores = _scores("all", rows, released)
+    judged = _premiums(tariffs["judged"], rows, offsets.train_relativity)
+    if held_out.any():
+        zone = offsets.area_relativity if located else asked_zone
+        unseen = supplied or {"base_level": _base_level(tariffs["judged"], rows, questions, zone)}
+        unseen = unseen | {"quick": fit.premium, "full": judged}
+        tested = rows.loc[held_out, ["exposure", "ultimate", "modelled_amount"]]
+        scores += _scores("test", tested, {name: premium[held_out] for name, premium in unseen.items()})
+
+    premiums = rows[["contract_id", "exposure"]].assign(
+        quick_premium=released["quick"],
+        full_premium=released["full"],
+        judged_premium=judged,
+        zone_relativity=offsets.relativity,
+        area_relativity=offsets.area_relativity,
+    )
+    table = pd.DataFrame(scores, columns=["tariff", "sample", "premium", "losses", "balance", "gini"])
+    return Comparison(quick, table, premiums, fit.warnings)
+
+
+def _premiums(tariff: CoverTariff, rows: pd.DataFrame, zone: np.ndarray) -> np.ndarray:
+    return tariff.price(rows, zone)["technical_premium"].to_numpy()
+
+
+def _balanced(cover: RatedCover, rows: pd.DataFrame, zone: np.ndarray) -> RatedCover:
+    """The fit saw out-of-fold zones. With the released ones, it must still match the claims and losses."""
+    exposure = rows["exposure"].to_numpy()
+    prices, flat = cover.price(rows, zone), cover.flat_load * exposure.sum()
+    claims = rows["claim_count"].sum() / (prices["frequency"].to_numpy() @ exposure)
+    losses = (rows["ultimate"].sum() - flat) / (prices["technical_premium"].to_numpy() @ exposure - flat)
+    bases = {
+        "base_frequency": cover.base_frequency * claims,
+        "base_severity": cover.base_severity * losses / claims,
+    }
+    return cover.model_copy(update={name: float(base) for name, base in bases.items()})
+
+
+def _commonest(values: np.ndarray, exposure: np.ndarray) -> float:
+    return pd.Series(exposure).groupby(values).sum().idxmax()
+
+
+def _base_level(
+    tariff: CoverTariff, rows: pd.DataFrame, questions: Sequence[str], zone: np.ndarray
+) -> np.ndarray:
+    """The tariff's premiums, with every factor that is not asked at its commonest level."""
+    exposure, assumed = rows["exposure"].to_numpy(), {}
+    for levels in tariff.tables:
+        name = levels.factor
+        if name not in questions and name not in assumed:
+            codes = levels.codes(rows[name])
+            common = codes == _commonest(codes, exposure)
+            values = rows.loc[common, name]
+            value = np.nan if values.isna().all() else usual_value(values, exposure[common])
+            assumed[name] = pd.Series(value, rows.index)
+    return _premiums(tariff, rows[tariff.factors].assign(**assumed), zone)
+
+
+def _scores(sample: str, rows: pd.DataFrame, tariffs: Mapping[str, np.ndarray]) -> list[tuple[object, ...]]:
+    exposure, capped, losses = (
+        rows["exposure"].to_numpy(),
+        rows["modelled_amount"].to_numpy(),
+        rows["ultimate"].sum(),
+    )
+    scores: list[tuple[object, ...]] = []
+    for name, premiums in tariffs.items():
+        earned = premiums @ exposure
+        scores.append(
+            (
+                name,
+                sample,
+                earned,
+                losses,
+                earned / losses if losses else np.nan,
+                gini(capped, premiums, exposure),
+            )
+        )
+    return scores

@@ -1,0 +1,20 @@
+-- One row per contract that holds the cover, with just the columns asked for.
+SELECT
+    contract_id,
+    {% if with_claims %}
+    -- A number is lighter than the identifier, and groups the same rows.
+    min(contract_id) OVER (PARTITION BY contracts.policy_id) AS policy_id,
+    experience.sample,
+    experience.claim_count,
+    experience.modelled_amount,
+    experience.flat_amount,
+    experience.ultimate,
+    {% endif %}
+    {% for column in columns %}
+    contracts.{{ column | identifier }},
+    {% endfor %}
+    experience.exposure
+FROM loss_experience AS experience
+JOIN contracts USING (contract_id)
+WHERE experience.cover = $cover
+ORDER BY contract_id

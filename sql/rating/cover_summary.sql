@@ -1,0 +1,29 @@
+-- One row per cover: its technical premiums beside its losses.
+WITH totals AS (
+    SELECT
+        cover,
+        sum(exposure) AS exposure,
+        sum(technical_premium * exposure) AS earned,
+        quantile_cont(technical_premium, [0.05, 0.95]) AS percentiles,
+        sum(ultimate) AS losses,
+        sum(ultimate * ultimate) AS squared_losses
+    FROM technical_premiums
+    JOIN loss_experience USING (contract_id, cover)
+    GROUP BY cover
+)
+
+SELECT
+    cover,
+    exposure,
+    base_rate,
+    flat_load,
+    earned / exposure AS mean_premium,
+    percentiles[1] AS "5th_percentile",
+    percentiles[2] AS "95th_percentile",
+    earned,
+    losses,
+    squared_losses
+FROM totals
+JOIN base_rates USING (cover)
+WHERE tariff = 'full'
+ORDER BY earned DESC, cover
