@@ -40,7 +40,9 @@ def from_tariff(
 
 def _policy_premiums(origin: Origin, study: Study, db: Connection, log: Log) -> tuple[pyarrow.Table, ...]:
     values = {"least_year_share": LEAST_YEAR_SHARE, "gone": GONE}
-    Query("segments/policy_premiums", values, {"origin": origin, "factors": study.factors}).create(db, "policies")
+    Query("segments/policy_premiums", values, {"origin": origin, "factors": study.factors}).create(
+        db, "policies"
+    )
     policies = db.table("policies").order("policy_id")
     kept, left_out = policies.filter("_reason IS NULL"), policies.filter("_reason IS NOT NULL")
     for reason, count in left_out.aggregate("_reason, count(*)").order("1").fetchall():
@@ -81,7 +83,9 @@ def prim_boxes(expected_loss_ratios: pd.DataFrame, study: Study, log: Log) -> tu
     policies, settings = expected_loss_ratios, study.segments
     factors = typed_factors(policies, settings.searched(study.factors))
     if constant := [name for name in factors if factors[name].nunique(dropna=False) == 1]:
-        log.note(f"The search for segments leaves out {', '.join(constant)}: every policy has the same value.")
+        log.note(
+            f"The search for segments leaves out {', '.join(constant)}: every policy has the same value."
+        )
     book = covering.as_book(policies, factors.drop(columns=constant), settings)
     found = covering.find_segments(book, settings, study.seed)
     log.note(*found.notes)
@@ -92,7 +96,10 @@ def prim_boxes(expected_loss_ratios: pd.DataFrame, study: Study, log: Log) -> tu
         description.box_rows(found.segments, book, policies, settings.target),
         stack(found.trajectories, empty(schemas.PrimTrajectories)),
         stack(description.members(found.segments, policies), empty(schemas.PrimMembers)),
-        stack(description.relative_frequencies(found.segments, book.coded, banded), empty(schemas.PrimFrequencies)),
+        stack(
+            description.relative_frequencies(found.segments, book.coded, banded),
+            empty(schemas.PrimFrequencies),
+        ),
         description.dissimilarities(found.segments, book),
     )
 

@@ -10,6 +10,7 @@ from pricing_pipeline.segments.coding import MOST_LEVELS, CodedFactors, Labelled
 from pricing_pipeline.segments.prim import Search, Trajectory, start_search
 from pricing_pipeline.segments.settings import SegmentSettings
 from pricing_pipeline.segments.validation import (
+    BREADTHS,
     HeldOut,
     Recipe,
     cross_validated_recipe,
@@ -95,7 +96,9 @@ def find_segments(book: Book, settings: SegmentSettings, seed: int) -> Covering:
         for coding in book.coded.codings
         if isinstance(coding, Labelled) and coding.pooled
     ]
-    directions = ("high_lapse", "low_lapse") if settings.target == "lapse" else ("under_priced", "over_priced")
+    directions = (
+        ("high_lapse", "low_lapse") if settings.target == "lapse" else ("under_priced", "over_priced")
+    )
     for stream, (direction, sign) in enumerate(zip(directions, (1, -1), strict=True)):
         _cover(book, direction, sign, support, settings, np.random.default_rng([seed, stream]), found)
     return found
@@ -119,7 +122,7 @@ def _cover(
             return
         trajectories, floor = search.trajectories(least), least / search.weight
         if book.test.any():
-            recipe = cross_validated_recipe(search, floor, training.mean, rng)
+            recipe = cross_validated_recipe(search, floor, training.mean, BREADTHS[settings.aim], rng)
         else:
             recipe = deepest_recipe(search, trajectories, floor)
         judge = everyone.among(book.test & left)
@@ -138,7 +141,9 @@ def _cover(
             further = "further " if number > 1 else ""
             found.notes.append(f"No {further}{direction.replace('_', '-')} segment was found: {flaw}.")
             return
-        found.segments.append(Segment(direction, number, box, members, test, stability(search, recipe, box, rng)))
+        found.segments.append(
+            Segment(direction, number, box, members, test, stability(search, recipe, box, rng))
+        )
         left &= ~members
 
 
@@ -158,7 +163,13 @@ def _flaw(
 
 
 def _trajectory_rows(
-    trajectory: Trajectory, search: Search, judge: Search, recipe: Recipe, schedule: int, whole: int, sign: int
+    trajectory: Trajectory,
+    search: Search,
+    judge: Search,
+    recipe: Recipe,
+    schedule: int,
+    whole: int,
+    sign: int,
 ) -> pd.DataFrame:
     unseen, steps = judge.follow(trajectory), np.arange(len(trajectory.weights))
     chosen = recipe.merit(search)(trajectory.weights, trajectory.totals).argmax()
@@ -167,7 +178,10 @@ def _trajectory_rows(
         "step": steps,
         "support": trajectory.weights / whole,
         "mean": sign * search.unit * trajectory.totals / trajectory.weights,
-        "test_mean": sign * search.unit * unseen.totals / np.where(unseen.weights > 0, unseen.weights, np.nan),
+        "test_mean": sign
+        * search.unit
+        * unseen.totals
+        / np.where(unseen.weights > 0, unseen.weights, np.nan),
         "chosen": (steps == chosen) & (schedule == recipe.schedule),
     }
     return pd.DataFrame(rows)

@@ -44,7 +44,9 @@ def box_rows(segments: Sequence[Segment], book: Book, policies: pd.DataFrame, ta
 
 def members(segments: Sequence[Segment], policies: pd.DataFrame) -> Iterator[pd.DataFrame]:
     for segment in segments:
-        yield policies.loc[segment.members, ["policy_id"]].assign(direction=segment.direction, box=segment.number)
+        yield policies.loc[segment.members, ["policy_id"]].assign(
+            direction=segment.direction, box=segment.number
+        )
 
 
 def relative_frequencies(
@@ -99,7 +101,9 @@ def _rate(policies: pd.DataFrame, target: Target) -> float:
     if target == "loss_ratio":
         return policies["claim_amount"].sum() / policies["earned_premium"].sum()
     premiums = policies["current_premium"]
-    return (policies["technical_premium"] if target == "elr" else premiums * policies["lapsed"]).sum() / premiums.sum()
+    return (
+        policies["technical_premium"] if target == "elr" else premiums * policies["lapsed"]
+    ).sum() / premiums.sum()
 
 
 def _money_at_stake(inside: pd.DataFrame, policies: pd.DataFrame, target: Target) -> float:

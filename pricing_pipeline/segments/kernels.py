@@ -137,7 +137,9 @@ def peel(
     """
     weight, total, inside, step = path[0, 0], path[0, 1], len(rows), 0
     while True:
-        factor, first, last = _best_peel(sums, starts, ordered, faces, weight, total, alphas, least, per_support)
+        factor, first, last = _best_peel(
+            sums, starts, ordered, faces, weight, total, alphas, least, per_support
+        )
         if factor < 0:
             return step
         step += 1

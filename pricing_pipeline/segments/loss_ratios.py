@@ -73,7 +73,9 @@ def _bands(values: np.ndarray) -> tuple[list[str], np.ndarray]:
         lowest = np.unique(np.quantile(values, np.arange(MOST_BANDS) / MOST_BANDS, method="lower"))
     highest = np.append(distinct[np.searchsorted(distinct, lowest[1:]) - 1], distinct[-1:])
     for digits in range(4, 18):
-        ends = [(_short(low, digits), _short(high, digits)) for low, high in zip(lowest, highest, strict=True)]
+        ends = [
+            (_short(low, digits), _short(high, digits)) for low, high in zip(lowest, highest, strict=True)
+        ]
         if len(set(ends)) == len(ends):
             break
     labels = [low if low == high else f"{low} to {high}" for low, high in ends]

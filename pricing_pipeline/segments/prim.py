@@ -53,7 +53,9 @@ class Merit:
 
     def __call__(self, weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
         sizes = np.maximum(weights, 1)
-        return np.where(weights >= self.least, (totals / sizes - self.baseline) * sizes**self.breadth, -np.inf)
+        return np.where(
+            weights >= self.least, (totals / sizes - self.baseline) * sizes**self.breadth, -np.inf
+        )
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,8 @@ class Search:
             removed_at = trajectory.removed_at[self.coded.span(factor)]
             leaves = np.minimum(leaves, removed_at.take(self.coded.by_factor[factor].take(self.rows)))
         weights, totals = (
-            np.bincount(leaves, amounts, steps + 1)[:0:-1].cumsum()[::-1] for amounts in self.amounts[self.rows].T
+            np.bincount(leaves, amounts, steps + 1)[:0:-1].cumsum()[::-1]
+            for amounts in self.amounts[self.rows].T
         )
         return replace(trajectory, weights=weights, totals=totals)
 

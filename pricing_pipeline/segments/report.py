@@ -42,13 +42,13 @@ def _headline(results: Results, boxes: pd.DataFrame) -> list[Finding]:
         return [Finding("Segments that stand out", "none", detail, lead=True)]
     findings = []
     for position, (direction, group) in enumerate(boxes.groupby("direction", sort=False)):
-        top = group.loc[group["money_at_stake"].abs().idxmax()]
+        top = group.iloc[0]
         proof = (
             "not tested, as nothing is held out"
             if pd.isna(top["test_mean"])
             else f"{_interval(top)} on the hold-out"
         )
-        where = "Where" if len(group) == 1 else f"In {len(group)} segments. The largest is where"
+        where = "Where" if len(group) == 1 else f"In {len(group)} segments. The first is where"
         findings.append(
             Finding(
                 f"{_name(direction)} segments",
@@ -66,6 +66,8 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
     target = results.study.segments.target
     if boxes.empty:
         return [Text("No segment was found. The notes of this run say why.")]
+    later = np.where(boxes["box"] > 1, ", outside the earlier segments", "")
+    boxes = boxes.assign(description=boxes["description"] + later)
     money = (
         "the premium that leaves beyond the book's lapse rate"
         if target == "lapse"
@@ -75,7 +77,7 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = [
         Text(
             f"The book's mean {TARGET_NAMES[target]} is {formats.percent(boxes['book_mean'].iloc[0])}. The money at "
-            f"stake is {money}. Each segment leaves out the policies of the earlier ones in its direction. "
+            f"stake is {money}. "
             "Stability is how often a bootstrap sample finds the same factors."
         )
     ]
@@ -102,7 +104,10 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
     blocks.append(Grid("The segments and the money at stake", "prim_boxes", shown, styles))
     trajectories, frequencies = results.frame("prim_trajectories"), results.frame("prim_frequencies")
     for position, box in boxes.sort_values("box", kind="stable").head(MOST_BOXES).iterrows():
-        detail = [_trajectory(_of(trajectories, box), box, TARGET_NAMES[target]), _traits(_of(frequencies, box))]
+        detail = [
+            _trajectory(_of(trajectories, box), box, TARGET_NAMES[target]),
+            _traits(_of(frequencies, box)),
+        ]
         title = f"{_name(box['direction'])} {box['box']}: {box['description']}"
         rule = Text(f"In SQL: {box['rule']}")
         blocks += [Heading(title), rule, *detail] if position == 0 else [Folded(title, [rule, *detail])]
@@ -152,10 +157,10 @@ def _loss_ratios(results: Results, book: pd.Series, levels: pd.DataFrame) -> lis
     ranked = misfit.groupby(levels["factor"]).sum().nlargest(MOST_FACTORS).index
     drawn = [_one_way(levels[levels["factor"] == name], book["elr"]) for name in ranked]
     blocks: list[Block] = [Heading("Expected loss ratios"), _distribution(results)]
-    blocks += drawn[: OPEN_FACTORS]
+    blocks += drawn[:OPEN_FACTORS]
     if results.has("elr_by_pair"):
         blocks += _pairs(results.frame("elr_by_pair"), levels, book["elr"])
-    if rest := drawn[OPEN_FACTORS :]:
+    if rest := drawn[OPEN_FACTORS:]:
         blocks.append(Folded("Expected loss ratio by the other factors", rest))
     return blocks
 
@@ -199,13 +204,17 @@ def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> list[C
     )
     misfit = (cells["elr"] - first * second / book_elr) ** 2 * cells["current_premium"]
     drawn = []
-    for rows, columns in misfit.groupby([cells["factor"], cells["other_factor"]]).sum().nlargest(MOST_PAIRS).index:
+    for rows, columns in (
+        misfit.groupby([cells["factor"], cells["other_factor"]]).sum().nlargest(MOST_PAIRS).index
+    ):
         pair = cells[(cells["factor"] == rows) & (cells["other_factor"] == columns)]
         grid = pair.pivot(index="level", columns="other_level", values="elr")
         grid = grid.reindex(index=alone[rows].index, columns=alone[columns].index)
         heat = charts.heatmap("Expected loss ratio", grid, middle=book_elr)
         heat["colorbar"]["tickformat"] = ".0%"
-        drawn.append(charts.chart(f"Expected loss ratio by {rows} and {columns}", "elr_by_pair", [heat], columns, rows))
+        drawn.append(
+            charts.chart(f"Expected loss ratio by {rows} and {columns}", "elr_by_pair", [heat], columns, rows)
+        )
     return drawn
 
 

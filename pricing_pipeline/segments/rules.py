@@ -49,7 +49,9 @@ def _range(coding: Numeric, allowed: np.ndarray) -> Rule:
         return Rule(f"{column} >= {low}", f"{name} is {low} or more")
     if low is None:
         return Rule(f"{column} <= {high}", f"{name} is {high} or less")
-    return Rule(f"{column} BETWEEN {low} AND {high}", f"{name} is {low}" + (f" to {high}" if high != low else ""))
+    return Rule(
+        f"{column} BETWEEN {low} AND {high}", f"{name} is {low}" + (f" to {high}" if high != low else "")
+    )
 
 
 def _bound(inside: float, outside: float) -> str:

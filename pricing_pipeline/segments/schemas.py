@@ -84,7 +84,8 @@ class PrimBoxes(_OfBox):
         "loss ratio. For lapse, the premium that leaves beyond the book's rate."
     )
     loss_ratio: float = pa.Field(
-        nullable=True, description="The policies' ultimate losses over earned premium, where claims are known."
+        nullable=True,
+        description="The policies' ultimate losses over earned premium, where claims are known.",
     )
 
     class Config:

@@ -38,6 +38,8 @@ class SegmentSettings(Settings):
     """The most segments in each direction."""
     min_gap: float = Field(default=0.03, ge=0, lt=1)
     """A segment's mean must differ from the book's by at least this share of it."""
+    aim: Literal["whole", "extreme"] = "whole"
+    """What cross-validation looks for: a segment out to its edges, or the core with the most extreme mean."""
     peel: Literal["gain", "mean"] = "gain"
     """Take the peel that gains most per unit of support removed, or the one that leaves the best mean."""
     without: OneOrMore[FactorName] | None = None
@@ -82,7 +84,9 @@ class Study(renewals.Study, tariff.Study):
                 raise SettingError(("segments", "without"), problem)
         needed = _ORIGIN_OF_TARGET.get(settings.target)
         if needed and settings.premiums not in (None, needed):
-            raise SettingError(("segments", "premiums"), f"the target {settings.target} needs premiums: {needed}.")
+            raise SettingError(
+                ("segments", "premiums"), f"the target {settings.target} needs premiums: {needed}."
+            )
         if settings.model_fields_set and self.elr_origin is None:
             wanted = settings.premiums or needed
             needs = _NEEDS[wanted] if wanted else "; or ".join(_NEEDS.values())

@@ -11,6 +11,7 @@ FOLDS = 4
 FLOOR_RATIO = 1.5
 """The supports that cross-validation tries as a floor rise by this factor."""
 Z_SCORE_BREADTH = 0.5
+BREADTHS = {"whole": Z_SCORE_BREADTH, "extreme": 0.0}
 CONDITION_SHARE = 0.03
 """A condition must add this share of the box's merit, and one standard error, to stay."""
 BOOTSTRAP_SAMPLES = 20
@@ -27,18 +28,21 @@ class Recipe:
     floor: float
     """The least share of the rows' weight."""
     baseline: float | None
-    """The mean from which the box should stand out most surely. With None, the highest mean wins."""
+    """The mean from which the box should stand out. With None, nothing is held out: the highest mean wins."""
+    breadth: float = 0.0
 
     def merit(self, search: Search) -> Merit:
-        least = search.least(self.floor)
-        return Merit(search.mean, least) if self.baseline is None else Merit(self.baseline, least, Z_SCORE_BREADTH)
+        baseline = search.mean if self.baseline is None else self.baseline
+        return Merit(baseline, search.least(self.floor), self.breadth)
 
     def box(self, search: Search, trajectory: Trajectory) -> np.ndarray:
         merit = self.merit(search)
         if self.baseline is None:
             return highest_mean_box(search, [trajectory], merit.least)
         box, value = best_point([trajectory], merit)
-        return search.paste(box, merit, max(CONDITION_SHARE * abs(value), _merit_error(search)))
+        weight = trajectory.weights[merit(trajectory.weights, trajectory.totals).argmax()]
+        error = _z_score_unit(search) * weight ** (self.breadth - Z_SCORE_BREADTH)
+        return search.paste(box, merit, max(CONDITION_SHARE * abs(value), error))
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,10 @@ def deepest_recipe(search: Search, trajectories: Sequence[Trajectory], floor: fl
     return Recipe(int(np.argmax([best_point([path], merit)[1] for path in trajectories])), floor, None)
 
 
-def cross_validated_recipe(search: Search, floor: float, baseline: float, rng: np.random.Generator) -> Recipe:
-    """The alpha, and the support to stop at, whose boxes stand out most surely on rows they did not see."""
+def cross_validated_recipe(
+    search: Search, floor: float, baseline: float, breadth: float, rng: np.random.Generator
+) -> Recipe:
+    """The alpha, and the support to stop at, whose boxes have most merit on rows they did not see."""
     search = _sample(search, rng)
     folds = np.zeros(len(search.amounts), dtype=np.int8)
     folds[search.rows] = rng.permutation(len(search.rows)) % FOLDS
@@ -66,14 +72,14 @@ def cross_validated_recipe(search: Search, floor: float, baseline: float, rng: n
     unseen = np.zeros((2, len(SCHEDULES), len(floors)))
     for fold in range(FOLDS):
         learn, judge = search.among(folds != fold), search.among(folds == fold)
-        merits = [Recipe(0, share, baseline).merit(learn) for share in floors]
+        merits = [Merit(baseline, learn.least(share), breadth) for share in floors]
         for schedule, trajectory in enumerate(learn.trajectories(learn.least(floor))):
             steps = [merit(trajectory.weights, trajectory.totals).argmax() for merit in merits]
             followed = judge.follow(trajectory)
             unseen[:, schedule] += followed.weights[steps], followed.totals[steps]
-    scores = Merit(baseline, 1, Z_SCORE_BREADTH)(*unseen)
+    scores = Merit(baseline, 1, breadth)(*unseen)
     best = np.unravel_index(scores.argmax(), scores.shape)
-    return Recipe(int(best[0]), float(floors[best[1]]), baseline)
+    return Recipe(int(best[0]), float(floors[best[1]]), baseline, breadth)
 
 
 def stability(search: Search, recipe: Recipe, box: np.ndarray, rng: np.random.Generator) -> float:
@@ -108,8 +114,8 @@ def held_out(values: np.ndarray, weights: np.ndarray, inside: np.ndarray) -> Hel
     )
 
 
-def _merit_error(search: Search) -> float:
-    """The standard error of a box's merit where there is no signal."""
+def _z_score_unit(search: Search) -> float:
+    """The standard error of a box's mean, times the root of its weight, where there is no signal."""
     weights, totals = search.amounts[search.rows].T.astype(float)
     return float(np.sqrt(((totals - weights * search.mean) ** 2).sum() / weights.sum()))
 
