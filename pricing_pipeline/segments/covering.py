@@ -81,7 +81,7 @@ def find_segments(book: Book, settings: SegmentSettings, seed: int) -> Covering:
         return found
     if learners < 2 * LEAST_POLICIES:
         found.warnings.append(
-            f"No segment was sought: that takes {2 * LEAST_POLICIES} training policies, and there are {learners}."
+            f"No segment was sought: that takes {2 * LEAST_POLICIES} training policies, not {learners}."
         )
         return found
     support = max(settings.min_support, LEAST_POLICIES / learners)
@@ -150,7 +150,7 @@ def _cover(
 def _flaw(
     book: Book, box: np.ndarray, members: np.ndarray, test: HeldOut | None, sign: int, min_gap: float
 ) -> str | None:
-    """Why a candidate is no segment. Covering stops at the first failure, so only that one risks a false alarm."""
+    """Why a candidate is no segment. Covering stops at the first failure, which limits false alarms."""
     if box.all():
         return "no condition sets any policies apart"
     if book.test.any() and test is None:

@@ -1,4 +1,4 @@
-"""Describes the segments: their figures, their policies, what sets those apart, and how far apart they lie."""
+"""Describes the segments: their figures and policies, what sets them apart, and how far apart they lie."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations

@@ -68,7 +68,7 @@ class Search:
     unit: float
     """What 1 in a mean of `amounts` is worth in the target."""
     per_support: bool = True
-    """Take the peel that gains most per unit of support removed, or else the one that leaves the best mean."""
+    """Take the peel that gains most per unit of support removed, or else the one leaving the best mean."""
 
     @cached_property
     def level_sums(self) -> np.ndarray:

@@ -71,13 +71,13 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
     money = (
         "the premium that leaves beyond the book's lapse rate"
         if target == "lapse"
-        else "the annual premium to add, or to give back, for a segment to have the book's loss ratio, before "
-        "any customer reacts"
+        else "the annual premium to add, or to give back, for a segment to have the book's loss ratio, "
+        "before any customer reacts"
     )
     blocks: list[Block] = [
         Text(
-            f"The book's mean {TARGET_NAMES[target]} is {formats.percent(boxes['book_mean'].iloc[0])}. The money at "
-            f"stake is {money}. "
+            f"The book's mean {TARGET_NAMES[target]} is {formats.percent(boxes['book_mean'].iloc[0])}. "
+            f"The money at stake is {money}. "
             "Stability is how often a bootstrap sample finds the same factors."
         )
     ]

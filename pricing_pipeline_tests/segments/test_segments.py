@@ -154,17 +154,6 @@ def test_the_demos_planted_segments_are_recovered(tmp_path):
         assert len(duckdb.from_df(frame).filter(rule)) == len(frame.query(truth))
 
 
-def test_the_default_demo_reports_its_planted_segments(demo):
-    for direction, truth in zip(
-        ["under_priced", "over_priced"], demo.truth["mispriced_segments"], strict=True
-    ):
-        rule = demo.query("SELECT rule FROM prim_boxes WHERE direction = ? AND box = 1", direction)["rule"][0]
-        both, either = (f"count_if(({rule}) {word} ({truth['rule']}))" for word in ("AND", "OR"))
-        assert (
-            demo.query(f"SELECT {both} / {either} AS overlap FROM expected_loss_ratios")["overlap"][0] > 0.9
-        )
-
-
 def test_direct_renewals_has_its_published_loss_ratios_and_reaches_the_top_box(tmp_path):
     frame = pd.read_csv(real_data("direct_renewals/renewals.csv"))
     factors = frame.filter(regex="^(polholder|policy|vehicl)_").drop(columns="polholder_gender")
