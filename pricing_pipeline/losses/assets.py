@@ -8,7 +8,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.losses import schemas, snapshots, ultimates
 from pricing_pipeline.losses.indexation import index_factors, target_year
 from pricing_pipeline.losses.inputs import read_triangles
-from pricing_pipeline.losses.late_reports import late_report_warnings
+from pricing_pipeline.losses.last_year import late_report_warnings, part_year_warnings
 from pricing_pipeline.losses.reserving import latest_cells, project
 from pricing_pipeline.losses.settings import Study
 from pricing_pipeline.study.factors import MISSING_LEVEL
@@ -41,7 +41,12 @@ def built_triangles(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Builds yearly triangles of amounts and counts from the claim snapshots."""
     dates = _snapshot_dates(db)
-    if not dates:
+    if not db.sql("SELECT 1 FROM claim_snapshots GROUP BY claim_id, cover HAVING count(*) > 1").fetchone():
+        # Dates of last update would pass for late reports, and inflate the young years.
+        log.warn(
+            "No claim is valued on more than one date, so the snapshots show no development and none is "
+            "applied. Give each claim's earlier valuations too, or triangles."
+        )
         return pd.DataFrame(), pd.DataFrame()
     if db.sql("FROM claims WHERE loss_date IS NULL LIMIT 1").fetchall():
         raise InputError(
@@ -116,6 +121,9 @@ def ultimate_losses(
         )
     if study.triangles and claim_snapshots:
         log.note("Claims are developed by the triangles given, not by their own snapshots.")
+    if study.triangles:
+        [(last_day,)] = db.sql("SELECT max(end_date) FROM contracts").fetchall()
+        log.warn(*part_year_warnings(last_day, rows["year"]))
     rows = _developed(rows, development_factors, reserves, study, log)
     rows["index_factor"] = index_factors(rows, study.indexation)
     if study.indexation and len(rows):

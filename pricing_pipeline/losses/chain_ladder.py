@@ -64,13 +64,18 @@ def learn_pattern(triangle: pd.DataFrame, settings: Projection) -> Pattern:
 
 
 def _variances(before: np.ndarray, after: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Mack's variance is proportional to the starting amount, so only positive ones inform it."""
+    """Mack's variance is proportional to the starting amount, so only positive ones inform it.
+
+    A step seen once takes his rule, from the two steps before it, or the variance of the only one.
+    """
     positive = before > 0
     squares = np.divide((after - factors * before) ** 2, before, out=np.zeros(before.shape), where=positive)
     freedom = positive.sum(axis=0) - 1
     variances = np.divide(squares.sum(axis=0), freedom, out=np.full(len(factors), np.nan), where=freedom > 0)
     for step in np.flatnonzero(freedom == 0):
-        if step >= 2:
+        if step == 1:
+            variances[step] = variances[0]
+        elif step > 1:
             older, last = variances[step - 2 : step]
             variances[step] = np.min([last**2 / older, older, last]) if older else 0
     return variances

@@ -14,6 +14,11 @@ STILL_DEVELOPING = 1.02
 """A last factor above this suggests that a tail is needed."""
 YOUNG = 1.25
 """An origin with a larger factor to ultimate has much of its cost still to come."""
+SHRINKING = 0.5
+"""Recoveries and releases seldom take the first amounts below this share of themselves."""
+UNSTEADY = 0.2
+"""A standard error above this share of the whole ultimate leaves the price level in doubt."""
+MOST_WARNINGS = 12
 
 
 @dataclass(frozen=True)
@@ -44,11 +49,14 @@ def project(cells: pd.DataFrame, diagonal: pd.DataFrame, settings: Development) 
         _project_segment(str(segment), by_segment[segment], origins, settings.of(str(segment)))
         for segment, origins in diagonal.sort_values("origin").groupby("segment")
     ]
+    warnings = [warning for part in parts for warning in part.warnings]
+    if (more := len(warnings) - MOST_WARNINGS) > 0:
+        warnings[MOST_WARNINGS:] = [f"There are {more:,} more such doubts. Review development_factors."]
     return Reserving(
         pd.concat([part.factors for part in parts], ignore_index=True),
         pd.concat([part.reserves for part in parts], ignore_index=True),
         pd.concat([part.totals for part in parts], ignore_index=True),
-        [warning for part in parts for warning in part.warnings],
+        warnings,
     )
 
 
@@ -79,6 +87,8 @@ def _check_names(cells: pd.DataFrame, settings: Development) -> None:
 def _project_segment(
     segment: str, cells: pd.DataFrame, origins: pd.DataFrame, settings: Projection
 ) -> Reserving:
+    # An age that is blank in every origin is stepped over, as it is when the file has no rows for it.
+    cells = cells[cells["age"].isin(cells.dropna(subset="cumulative")["age"])]
     pattern = learn_pattern(cells.pivot(index="origin", columns="age", values="cumulative"), settings)
     if np.isnan(pattern.factors[-1]):
         raise InputError(
@@ -118,6 +128,11 @@ def _project_segment(
     sums = reserves[["latest", "ultimate", "reserve"]].sum()
     totals = pd.DataFrame([{"segment": segment, **sums, "std_error": total_error}])
     warnings = list(_doubts(segment, pattern, reserves, settings))
+    if total_error > UNSTEADY * abs(sums["ultimate"]):
+        warnings.append(
+            f'The ultimate of "{segment}", {sums["ultimate"]:,.0f}, has a standard error of '
+            f"{total_error:,.0f}. Its factors are unsteady: review them, or select others."
+        )
     return Reserving(factors, reserves.drop(columns="exposure"), totals, warnings)
 
 
@@ -168,6 +183,11 @@ def _doubts(segment: str, pattern: Pattern, reserves: pd.DataFrame, settings: Pr
         yield (
             f'The triangle "{segment}" still grows by {pattern.factors[-2] - 1:.1%} in its last step, and '
             "has no tail, so its ultimates may be too low. Set development.tail."
+        )
+    if pattern.to_ultimate[0] < SHRINKING:
+        yield (
+            f'The triangle "{segment}" shrinks to {pattern.to_ultimate[0]:.0%} of its first amounts. Check '
+            "that they are cumulative, not each period's own."
         )
     bare = reserves[
         (reserves["latest"] == 0) & (reserves["ultimate"] == 0) & (reserves["to_ultimate"] > YOUNG)

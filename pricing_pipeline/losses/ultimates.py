@@ -1,4 +1,4 @@
-"""Carries each claim to its ultimate cost: development, indexation, then recoveries."""
+"""Gives each claim its origin's development, and spreads recoveries."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -51,12 +51,14 @@ def develop(claims: pd.DataFrame, reserves: pd.DataFrame, factors: pd.DataFrame)
         claims.loc[rows.index, "development_factor"] = rows["origin"].map(_scales(origins)).fillna(tail)
         claims.loc[rows.index, "count_factor"] = rows["origin"].map(origins["count_to_ultimate"]).fillna(1)
         warnings.extend(_doubts(str(segment), rows, origins))
-    if len(unusable := claims[(claims["development_factor"] <= 0) | (claims["count_factor"] <= 0)]):
-        segment, origin = unusable.iloc[0][["segment", "origin"]]
-        raise InputError(
-            f'Origin {origin:.0f} of the triangle "{segment}" develops to nothing or less, so it cannot be '
-            "priced from. Mend the triangle, or set development.exclude or development.factors."
-        )
+    applied = ["development_factor", "count_factor"]
+    vanishing = (claims[applied] <= 0).any(axis=1)
+    claims.loc[vanishing, applied] = 1.0
+    warnings.extend(
+        f'The triangle "{segment}" develops some origins to nothing or less, so {count:,} of its claims are '
+        "taken at their present cost. Mend it, or set development.exclude or development.factors."
+        for segment, count in claims[vanishing].groupby("segment").size().items()
+    )
     return Developed(claims, warnings)
 
 

@@ -33,11 +33,13 @@ def simulate(policy_years: int, rng: np.random.Generator) -> Population:
     premises = _premises(owner[-1] + 1, activities, country, rng)
     claim_free = risk.claim_free_frequency(premises, activities)[owner]
     counts, recent = _claim_counts(owner, periods, claim_free, rng)
-    policies = premises.iloc[owner].reset_index(drop=True).join(periods)
+    # Column by column, since joining frames would hold several copies of the book.
+    columns = {name: column.array.take(owner) for name, column in premises.items()}
+    policies = pd.DataFrame(columns | dict(periods.items()), copy=False)
     policies["recent_claims"] = recent
     policies["true_frequency"] = claim_free * risk.history_relativity(recent)
     policies["true_premium"] = policies["true_frequency"] * risk.true_severity(premises)[owner]
-    policies["premium"] = risk.current_premium(policies, rng)
+    policies["premium"] = risk.current_premium(policies, risk.place_relativity(premises)[owner], rng)
     return Population(policies, _claims(policies, counts, rng), country, risk.describe(activities))
 
 

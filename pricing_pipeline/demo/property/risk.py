@@ -64,8 +64,12 @@ def claim_free_frequency(premises: pd.DataFrame, activities: pd.DataFrame) -> np
         * premises["occupancy"].map(OCCUPANCY_FREQUENCY).to_numpy(dtype=float)
         * (premises["surface"].to_numpy() / TYPICAL_SURFACE) ** SURFACE_POWER
         * (premises["turnover"].to_numpy() / TYPICAL_TURNOVER) ** TURNOVER_POWER
-        * risk_surface(premises["latitude"].to_numpy(), premises["longitude"].to_numpy())
+        * place_relativity(premises)
     )
+
+
+def place_relativity(premises: pd.DataFrame) -> np.ndarray:
+    return risk_surface(premises["latitude"].to_numpy(), premises["longitude"].to_numpy())
 
 
 def history_relativity(recent_claims: np.ndarray) -> np.ndarray:
@@ -85,9 +89,8 @@ def true_severity(premises: pd.DataFrame) -> np.ndarray:
     return (1 - LARGE_SHARE) * ordinary_severity(premises) + LARGE_SHARE * large
 
 
-def current_premium(policies: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+def current_premium(policies: pd.DataFrame, place: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The current tariff is right on average, but blind to the place and half blind to claims history."""
-    place = risk_surface(policies["latitude"].to_numpy(), policies["longitude"].to_numpy())
     history = history_relativity(policies["recent_claims"].to_numpy())
     true, exposure = policies["true_premium"].to_numpy(), policies["exposure"].to_numpy()
     charged = true / place / np.sqrt(history) * rng.lognormal(0, PREMIUM_NOISE, len(policies))
