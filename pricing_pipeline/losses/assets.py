@@ -41,7 +41,9 @@ def built_triangles(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Builds yearly triangles of amounts and counts from the claim snapshots."""
     dates = _snapshot_dates(db)
-    if not db.sql("SELECT 1 FROM claim_snapshots GROUP BY claim_id, cover HAVING count(*) > 1").fetchone():
+    if not db.sql(
+        "SELECT 1 FROM claim_snapshots GROUP BY claim_id, cover HAVING count(*) > 1 LIMIT 1"
+    ).fetchall():
         # Dates of last update would pass for late reports, and inflate the young years.
         log.warn(
             "No claim is valued on more than one date, so the snapshots show no development and none is "
