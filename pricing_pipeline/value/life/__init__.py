@@ -1,0 +1,1 @@
+"""The value of a with-profits fund, and each model point's share of it."""
