@@ -1,7 +1,7 @@
 """The attributes that explain value and durations, as groups and as the columns of a regression."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from pricing_pipeline.study.factors import MISSING_LEVEL
 
 HELD, NOT_HELD = "held", "not held"
 PER_UNIT = "per unit"
+EVERYONE = "all"
+SURVIVAL_NAMES = ("duration", "event", "entry", EVERYONE)
 OTHER_LEVELS = "other levels"
 MOST_LEVELS = 12
 NUMERIC_GROUPS = 4
@@ -25,6 +27,8 @@ class Attribute:
     """For an attribute of a contract, the column that says whether the product is `HELD`."""
     header: str = ""
     """Its column in the user's file."""
+    setting: str = ""
+    """The study key that names it."""
 
 
 @dataclass(frozen=True)
@@ -43,26 +47,29 @@ class Design:
     """Left out, because earlier terms already say the same."""
 
 
-def stored_names(headers: Iterable[str], taken: Iterable[str]) -> list[str]:
+def with_stored_names(attributes: Iterable[Attribute], taken: Iterable[str]) -> list[Attribute]:
     """The users' names, with a suffix where a column already has one. DuckDB ignores case."""
-    used, names = {name.casefold() for name in taken}, []
-    for name in headers:
-        stored = name
-        while stored.casefold() in used:
-            stored += "_factor"
-        used.add(stored.casefold())
-        names.append(stored)
-    return names
+    used, named = {name.casefold() for name in taken}, []
+    for attribute in attributes:
+        name = attribute.name
+        while name.casefold() in used:
+            name += "_factor"
+        used.add(name.casefold())
+        named.append(replace(attribute, name=name))
+    return named
 
 
 def groups_of(frame: pd.DataFrame, attribute: Attribute) -> pd.Categorical:
     """A few groups in reading order: quartiles of a number, or the commonest levels."""
     held = _held(frame, attribute)
-    values = frame[attribute.name].where(held)
-    labels, order = _quartiles(values) if attribute.numeric else _commonest(values)
-    labels = labels.where(values.notna(), MISSING_LEVEL).where(held, NOT_HELD)
-    categories = list(dict.fromkeys([*order, OTHER_LEVELS, MISSING_LEVEL, NOT_HELD]))
-    return pd.Categorical(labels, categories).remove_unused_categories()
+    codes, distinct = pd.factorize(frame[attribute.name].where(held))
+    counts = pd.Series(np.bincount(codes[codes >= 0], minlength=len(distinct)), np.asarray(distinct))
+    labels, order = (_quartiles if attribute.numeric else _commonest)(counts)
+    names = pd.Index(dict.fromkeys([*order, OTHER_LEVELS, MISSING_LEVEL, NOT_HELD]))
+    # The code of a blank is -1, which picks the last label.
+    groups = np.where(held, names.get_indexer([*labels, MISSING_LEVEL])[codes], names.get_loc(NOT_HELD))
+    used = np.bincount(groups, minlength=len(names)) > 0
+    return pd.Categorical.from_codes((used.cumsum() - 1)[groups], names[used])
 
 
 def design(frame: pd.DataFrame, attributes: Sequence[Attribute]) -> Design:
@@ -101,28 +108,23 @@ def _held(frame: pd.DataFrame, attribute: Attribute) -> np.ndarray:
     return (frame[attribute.held_in] == HELD).to_numpy() if attribute.held_in else np.ones(len(frame), bool)
 
 
-def _quartiles(values: pd.Series) -> tuple[pd.Series, list[str]]:
-    known = values.dropna().to_numpy(dtype=float)
-    tops = np.unique(known)
-    if len(tops) <= NUMERIC_GROUPS:
-        order = [f"{value:.12g}" for value in tops]
-    else:
+def _quartiles(counts: pd.Series) -> tuple[list[str], list[str]]:
+    """The label of each distinct value, and the labels in order."""
+    rising = counts.sort_index()
+    values, ends = rising.index.to_numpy(dtype=float), np.arange(len(counts))
+    if len(values) > NUMERIC_GROUPS:
         shares = np.arange(1, NUMERIC_GROUPS + 1) / NUMERIC_GROUPS
-        distinct, tops = tops, np.unique(np.quantile(known, shares, method="inverted_cdf"))
-        bottoms = distinct[np.r_[0, np.searchsorted(distinct, tops[:-1]) + 1]]
-        order = [
-            f"{low:.8g}" if low == high else f"{low:.8g} to {high:.8g}"
-            for low, high in zip(bottoms, tops, strict=True)
-        ]
-    labels = np.array([*order, MISSING_LEVEL], dtype=object)[np.searchsorted(tops, values.astype(float))]
-    return pd.Series(labels, values.index), order
+        ends = np.unique(np.searchsorted(rising.cumsum(), shares * counts.sum()))
+    order = [
+        f"{low:.12g}" if low == high else f"{low:.8g} to {high:.8g}"
+        for low, high in zip(values[np.r_[0, ends + 1][:-1]], values[ends], strict=True)
+    ]
+    return [order[n] for n in np.searchsorted(values[ends], counts.index.to_numpy(dtype=float))], order
 
 
-def _commonest(values: pd.Series) -> tuple[pd.Series, list[str]]:
-    counts = values.value_counts().sort_index()
-    common = counts[counts > 0].nlargest(MOST_LEVELS).index
-    order = [level for level in counts.index if level in common]
-    return values.astype(object).where(values.isin(order), OTHER_LEVELS), order
+def _commonest(counts: pd.Series) -> tuple[list[str], list[str]]:
+    common = set(counts.sort_index().nlargest(MOST_LEVELS).index)
+    return [level if level in common else OTHER_LEVELS for level in counts.index], sorted(common)
 
 
 def _number(frame: pd.DataFrame, attribute: Attribute) -> dict[Term, np.ndarray]:

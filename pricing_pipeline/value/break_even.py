@@ -46,3 +46,19 @@ def break_even_years(
         for basis, cumulative in bases.items():
             crossings = first_crossing(cumulative)
             yield crossings.assign(customer_id=ids[crossings.index], basis=basis)
+
+
+def released_per_policy(
+    weights: pd.DataFrame, model_points: pd.DataFrame, curve: pd.DataFrame, years: int
+) -> pd.DataFrame:
+    """By point and year: the present value that one of today's policies has released by the year's end.
+
+    A VIF is a stock. What has been earned is today's, less what is still to come.
+    """
+    amounts = weights[weights["method"] == "shapley"].pivot(
+        index="model_point", columns="year", values="amount"
+    )
+    discount = curve.set_index("year")["discount_factor"]
+    to_come = (amounts * discount[amounts.columns]).reindex(columns=range(1, years + 1), fill_value=0)
+    policies = model_points.set_index("model_point")["policies"]
+    return to_come.rsub(amounts[0], axis=0).div(policies.where(policies > 0), axis=0).fillna(0)

@@ -38,8 +38,14 @@ def _rates(generation: pd.DataFrame) -> np.ndarray:
     rows = generation.sort_values(["age", "_line"])
     rows = rows[rows["survivors"].cumsum() > 0]
     for fault, problem in (
-        (rows["age"].diff().fillna(1) != 1, "does not follow the age before it. Give each age once"),
-        (rows["survivors"].diff() > 0, "has more survivors than the age before it. Give survivors, not rates"),
+        (
+            rows["age"].diff().fillna(1) != 1,
+            "does not follow the age before it. Give each age once in each birth_year",
+        ),
+        (
+            rows["survivors"].diff() > 0,
+            "has more survivors than the age before it. Give survivors, not rates",
+        ),
     ):
         if fault.any():
             row = rows[fault].iloc[0]

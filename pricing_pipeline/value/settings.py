@@ -14,8 +14,8 @@ from pricing_pipeline.value.survival.settings import Durations
 class LifeTableColumns(Settings):
     """Which of your columns plays each role."""
 
-    birth_year: str | None = "birth_year"
-    """The generation. Write `null` for a table that serves all generations."""
+    birth_year: str = "birth_year"
+    """The generation. A file without this column serves all generations."""
     age: str = "age"
     """In whole years."""
     survivors: str = "survivors"
@@ -45,8 +45,8 @@ class Study(BaseStudy):
             raise SettingError("savings", "a fund needs mortality. Add life_tables.")
         if self.life_tables and not (self.savings or self.customers):
             raise SettingError("life_tables", "nothing uses them. Add customers or savings.")
-        if self.valuation_date is None and any(t.columns.birth_year for t in self.life_tables.values()):
-            raise SettingError("life_tables", "ages become years of birth at a date. Add valuation_date.")
+        if len({sex.lower() for sex in self.life_tables}) < len(self.life_tables):
+            raise SettingError("life_tables", "two keys differ only in case. Keep one.")
         if self.customers:
             roles = self.customers.columns
             linked = roles.model_point or roles.has_savings

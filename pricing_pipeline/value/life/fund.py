@@ -101,7 +101,11 @@ def project(fund: Fund, scenarios: Scenarios, members: np.ndarray, scenario_of: 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = max(min(cores, len(members) // FEWEST_ROWS_A_THREAD), 1)
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(run, (slice(*ends) for ends in pairwise(np.linspace(0, len(members), threads + 1, dtype=int)))))
+        list(
+            pool.map(
+                run, (slice(*ends) for ends in pairwise(np.linspace(0, len(members), threads + 1, dtype=int)))
+            )
+        )
     return outcomes
 
 
@@ -133,7 +137,9 @@ def aged_funds(fund: Fund, economy: Economy) -> list[Fund]:
         )
         if not points.reserve.any():
             break
-        balance = kernel.Balance(trace.market[year], trace.book[year], float(trace.cash[year]), trace.due[year])
+        balance = kernel.Balance(
+            trace.market[year], trace.book[year], float(trace.cash[year]), trace.due[year]
+        )
         dearer = fund.rules.expense_per_policy * (1 + fund.rules.inflation) ** year
         rules = fund.rules._replace(expense_per_policy=dearer)
         funds.append(replace(fund, ages=fund.ages + year, points=points, balance=balance, rules=rules))

@@ -236,5 +236,9 @@ def project(
                 for n, flow in enumerate((paid_in, benefits, expenses, income, interest, profit)):
                     trace.flows[t, n] = flow
 
-        outcomes[row, PROFIT], outcomes[row, BEST_ESTIMATE], outcomes[row, LUCK] = profits, best_estimate, luck
+        outcomes[row, PROFIT], outcomes[row, BEST_ESTIMATE], outcomes[row, LUCK] = (
+            profits,
+            best_estimate,
+            luck,
+        )
         outcomes[row, RESERVES], outcomes[row, CAPITAL_RETURN] = reserve_years, capital_return

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.errors import InputError
 from pricing_pipeline.value.life.scenarios import INDICES, Economy, indices_of
 
 # Over a hundred means are tested at once, and they are skewed. At the usual two standard errors a sound
@@ -37,3 +38,19 @@ def martingale_tests(economy: Economy) -> pd.DataFrame:
         columns = {"ratio": ratios.mean(axis=0), "std_error": error, "tolerance": tolerance(error)}
         tests.append(pd.DataFrame({"asset": name, "year": np.arange(len(error)), **columns}).iloc[1:])
     return pd.concat(tests, ignore_index=True)
+
+
+def failing(tests: pd.DataFrame) -> pd.DataFrame:
+    return tests[(tests["ratio"] - 1).abs() > tests["tolerance"]]
+
+
+def refuse_failures(tests: pd.DataFrame) -> None:
+    """A VIF on scenarios that are not risk-neutral would look right and mean nothing."""
+    if len(failed := failing(tests)):
+        first = failed.iloc[0]
+        raise InputError(
+            f"savings.scenarios.file: {len(failed)} of {len(tests)} martingale tests fail. In year "
+            f"{first['year']}, the {first['asset']} is worth {first['ratio']:.4f} of its price today, not 1 ± "
+            f"{first['tolerance']:.4f}. Give risk-neutral scenarios fitted to savings.curve, with total return "
+            "indices."
+        )

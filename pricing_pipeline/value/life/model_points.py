@@ -7,8 +7,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.value.life.settings import Savings
 
 MOST_MODEL_POINTS = 1000
-
-_AMOUNTS = ["policies", "reserve", "contributions"]
+AMOUNTS = ("policies", "reserve", "contributions")
 
 
 def name_points(rows: pd.DataFrame, settings: Savings) -> pd.Series:
@@ -43,13 +42,15 @@ def group_points(rows: pd.DataFrame) -> pd.DataFrame:
                 f'{row["_file"]}, line {row["_line"]:,}: model point "{row["model_point"]}" has another '
                 f"{column} on an earlier line. Split it in two."
             )
-    rows = rows.sort_values(["model_point", "age", "tenure", *_AMOUNTS])
+    rows = rows.sort_values(["model_point", "age", "tenure", *AMOUNTS])
     has_reserve = rows.groupby("model_point")["reserve"].transform("sum") > 0
     weight = rows["reserve"].where(has_reserve, 1)
     groups = rows.assign(
         weight=weight, age=np.floor(rows["age"]) * weight, tenure=rows["tenure"] * weight
     ).groupby("model_point")
-    points = groups[[*_AMOUNTS, "weight", "age", "tenure"]].sum().join(groups[["sex", "guaranteed_rate"]].first())
+    points = (
+        groups[[*AMOUNTS, "weight", "age", "tenure"]].sum().join(groups[["sex", "guaranteed_rate"]].first())
+    )
     if len(points) > MOST_MODEL_POINTS:
         raise InputError(
             f"savings: {len(points):,} model points are more than the {MOST_MODEL_POINTS:,} that can be "

@@ -66,7 +66,9 @@ class Economy:
         )
 
 
-def generate(discount: np.ndarray, years: int, duration: int, model: ScenarioSettings, seed: int) -> Scenarios:
+def generate(
+    discount: np.ndarray, years: int, duration: int, model: ScenarioSettings, seed: int
+) -> Scenarios:
     """Hull-White rates with lognormal equity and property. Scenarios 2k and 2k + 1 mirror each other.
 
     Cash is the one-year bond, rolled over. Under that numeraire the yearly steps are exact: the one-year rate
@@ -101,7 +103,11 @@ def generate(discount: np.ndarray, years: int, duration: int, model: ScenarioSet
 
 
 def _shocks(model: ScenarioSettings, years: int, seed: int) -> np.ndarray:
-    a, b, c = model.rate_equity_correlation, model.rate_property_correlation, model.equity_property_correlation
+    a, b, c = (
+        model.rate_equity_correlation,
+        model.rate_property_correlation,
+        model.equity_property_correlation,
+    )
     mixing = np.linalg.cholesky([[1, a, b], [a, 1, c], [b, c, 1]])
     drawn = np.random.default_rng(seed).standard_normal((model.count // 2, years, 3)) @ mixing.T
     return np.stack([drawn, -drawn], axis=1).reshape(model.count, years, 3)

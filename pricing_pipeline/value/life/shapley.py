@@ -131,6 +131,8 @@ def allocate_batch(fund: Fund, economy: Economy, batch: int, seed: int) -> pd.Da
     """One batch's part of each point's marginal and Shapley values. The batches' parts add up."""
     weights = fund.settings.weights
     scenarios = np.array_split(np.arange(economy.count), weights.batches)[batch]
+    if not scenarios.size:
+        return pd.DataFrame()
     part = len(scenarios) / economy.count
     years = []
     for year, aged in enumerate(aged_funds(fund, economy)[: weights.years]):

@@ -49,7 +49,9 @@ def value_fund(fund: Fund, economy: Economy, year: int = 0) -> dict[str, float]:
 
 
 def vif_by_year(fund: Fund, economy: Economy) -> pd.DataFrame:
-    return pd.DataFrame(value_fund(aged, economy, year) for year, aged in enumerate(aged_funds(fund, economy)))
+    return pd.DataFrame(
+        value_fund(aged, economy, year) for year, aged in enumerate(aged_funds(fund, economy))
+    )
 
 
 def leak_tests(fund: Fund, economy: Economy) -> pd.DataFrame:

@@ -42,7 +42,9 @@ def allocate(funds: Sequence[Fund], vif: np.ndarray, batches: pd.DataFrame) -> A
         rows.append(_rows("shapley", year, names, shapley[year], errors[year], source))
     if seen < len(funds):
         later = predict_amounts(funds, shapley, vif)
-        rows += [_rows("shapley", seen + n, names, a, np.nan, later.source) for n, a in enumerate(later.amounts)]
+        rows += [
+            _rows("shapley", seen + n, names, a, np.nan, later.source) for n, a in enumerate(later.amounts)
+        ]
         if later.source != BETA_REGRESSION:
             notes.append(
                 f"The Beta regression had too few model points, or did not converge. Shapley weights from "
@@ -96,7 +98,9 @@ def _rows(
         defined = abs(amounts.sum()) > ZERO_BELOW * np.abs(amounts).sum()
         weights = amounts / (amounts.sum() if defined else np.nan)
     columns = {"model_point": names, "weight": weights, "amount": amounts, "std_error": errors}
-    return pd.DataFrame({"method": method, "year": year, **columns, "source": source}).sort_values("model_point")
+    return pd.DataFrame({"method": method, "year": year, **columns, "source": source}).sort_values(
+        "model_point"
+    )
 
 
 def _backtest(funds: Sequence[Fund], shapley: np.ndarray, vif: np.ndarray) -> pd.DataFrame:
@@ -106,22 +110,11 @@ def _backtest(funds: Sequence[Fund], shapley: np.ndarray, vif: np.ndarray) -> pd
     if year == 0 or len(shapley) == len(funds) or not actual.any():
         return pd.DataFrame()
     predicted = predict_amounts(funds, shapley[:year], vif)
-    rivals = {predicted.source: predicted.amounts[0], "proportional": _reserve_shares(funds[year]) * vif[year]}
+    rivals = {
+        predicted.source: predicted.amounts[0],
+        "proportional": _reserve_shares(funds[year]) * vif[year],
+    }
     return pd.DataFrame(
         {"predictor": name, "year": year, "error": np.abs(amounts - actual).sum() / np.abs(actual).sum()}
         for name, amounts in rivals.items()
     )
-
-
-def released_per_policy(
-    weights: pd.DataFrame, model_points: pd.DataFrame, curve: pd.DataFrame, years: int
-) -> pd.DataFrame:
-    """By point and year: the present value that one of today's policies has released by the year's end.
-
-    A VIF is a stock. What has been earned is today's, less what is still to come.
-    """
-    amounts = weights[weights["method"] == "shapley"].pivot(index="model_point", columns="year", values="amount")
-    discount = curve.set_index("year")["discount_factor"]
-    to_come = (amounts * discount[amounts.columns]).reindex(columns=range(1, years + 1), fill_value=0)
-    policies = model_points.set_index("model_point")["policies"]
-    return to_come.rsub(amounts[0], axis=0).div(policies.where(policies > 0), axis=0).fillna(0)

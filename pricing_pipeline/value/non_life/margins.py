@@ -37,7 +37,9 @@ class Accounts:
     result: np.ndarray
 
 
-def accounts(premium: np.ndarray, claims: np.ndarray, new_contracts: np.ndarray, settings: Customers) -> Accounts:
+def accounts(
+    premium: np.ndarray, claims: np.ndarray, new_contracts: np.ndarray, settings: Customers
+) -> Accounts:
     """Linear in its three arguments, which lets a customer's result be built from a model point's."""
 
     def each(name: str) -> np.ndarray:
@@ -77,7 +79,9 @@ def state_means(
             raise InputError(f"customers.products.{name}: the claims of every holder are blank.")
         paid, earned = total(np.where(known, cost, 0)), total(premium * known)
         if paid.sum() < 0:
-            raise InputError(f"customers.products.{name}: the claims add up to {paid.sum():,.2f}. Check their sign.")
+            raise InputError(
+                f"customers.products.{name}: the claims add up to {paid.sum():,.2f}. Check their sign."
+            )
         prior = PRIOR_HOLDERS_FOR_CLAIMS if product.claims else PRIOR_HOLDERS
         ratio = _shrunk(paid, earned, prior * premium[known].mean()).clip(min=0)
         # Shrinking must not move the book's total.

@@ -7,7 +7,13 @@ import pandas as pd
 
 from pricing_pipeline.value.arithmetic import ratio
 from pricing_pipeline.value.non_life.margins import Accounts
-from pricing_pipeline.value.non_life.projection import Book, Flows, book_accounts, present_value_factors, project
+from pricing_pipeline.value.non_life.projection import (
+    Book,
+    Flows,
+    book_accounts,
+    present_value_factors,
+    project,
+)
 from pricing_pipeline.value.non_life.settings import Customers
 from pricing_pipeline.value.non_life.states import Chain
 

@@ -6,17 +6,17 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from pricing_pipeline.study.settings import SettingError, Settings, Share, Source
-from pricing_pipeline.value.attributes import Attribute, stored_names
+from pricing_pipeline.value.attributes import SURVIVAL_NAMES, Attribute, with_stored_names
 from pricing_pipeline.value.common_settings import Assumptions, FactorKinds, Rate, Years
 
-GONE = "gone"
+GONE, NO_PRODUCTS = "gone", "none"
 JOINER = "+"
 MOST_PRODUCTS = 8
 NEW_UP_TO_TENURE = 1
 
 _FIXED_COLUMNS = (
-    "customer_id", "age", "age_band", "sex", "tenure", "products", "model_point", "has_savings", "savings",
-    "value", "duration", "event", "entry",
+    "customer_id", "age", "sex", "tenure", "products", "model_point", "has_savings", "savings", "value",
+    "non_life_value", "life_value", "basis", *SURVIVAL_NAMES,
 )  # fmt: skip
 
 
@@ -95,8 +95,8 @@ class TransitionColumns(Settings):
     """The products held next year, or `gone`."""
     probability: str = "probability"
     """For a customer who does not die in the year."""
-    from_age: str | None = None
-    """The start of the first age band that the row applies to. Without it, rows apply at all ages."""
+    from_age: str = "from_age"
+    """The start of the first age band that the row applies to. Without this column, rows apply at all ages."""
 
 
 class Transitions(Assumptions):
@@ -137,15 +137,36 @@ class Customers(Source):
     @property
     def attributes(self) -> list[Attribute]:
         """The factors of customers and contracts, under the names of their columns in `customers`."""
-        owned: list[tuple[str | None, FactorKinds]] = [(None, self.factors)]
-        owned += [(f"holds_{name}", product.factors) for name, product in self.products.items()]
-        listed = [(header, kind, owner) for owner, factors in owned for header, kind in factors.items()]
-        taken = [f"{what}_{name}" for name in self.products for what in ("premium", "claims", "holds")]
-        names = stored_names([header for header, _, _ in listed], [*_FIXED_COLUMNS, *taken])
-        return [
-            Attribute(name, kind == "numeric", owner, header)
-            for name, (header, kind, owner) in zip(names, listed, strict=True)
+        roles = (self.columns.age, self.columns.sex, self.columns.tenure)
+        listed = [
+            Attribute(header, kind == "numeric", None, header, f"customers.factors.{header}")
+            for header, kind in self.factors.items()
+            if header not in roles
         ]
+        listed += [
+            Attribute(
+                header, kind == "numeric", f"holds_{name}", header, f"customers.products.{name}.factors"
+            )
+            for name, product in self.products.items()
+            for header, kind in product.factors.items()
+        ]
+        taken = [f"{what}_{name}" for name in self.products for what in ("premium", "claims", "holds")]
+        return with_stored_names(listed, [*_FIXED_COLUMNS, *taken])
+
+    def break_even_factors(self, savings: bool) -> list[Attribute]:
+        """Who the customer is, what they hold, and the factors."""
+        names = [*["sex"] * bool(self.columns.sex), *(f"holds_{name}" for name in self.products)]
+        names += ["savings"] * savings
+        return [Attribute("age", numeric=True), *map(Attribute, names), *self.attributes]
+
+    def segments(self, savings: bool) -> list[Attribute]:
+        tenure = [Attribute("tenure", numeric=True)] * bool(self.columns.tenure)
+        return [Attribute("products"), *tenure, *self.break_even_factors(savings)]
+
+    def drivers(self, savings: bool) -> list[Attribute]:
+        """What value is regressed on. Each product has its own terms, so the set of them is left out."""
+        premiums = [Attribute(f"premium_{name}", True, f"holds_{name}") for name in self.products]
+        return [*self.segments(savings)[1:], *premiums]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -153,12 +174,12 @@ class Customers(Source):
             raise ValueError("give either history, to estimate the transitions, or transitions.")
         if any(younger >= older for younger, older in pairwise(self.age_bands)):
             raise SettingError("age_bands", "list the ages in rising order.")
-        seen = {GONE}
+        seen = {GONE, NO_PRODUCTS}
         for name in self.products:
             if JOINER in name or name != name.strip() or not name or name.casefold() in seen:
                 raise SettingError(
                     ("products", name),
-                    f'a product needs a name of its own, other than "{GONE}" and without "{JOINER}".',
+                    f'a product needs a name of its own, not "{GONE}" or "{NO_PRODUCTS}", and without "{JOINER}".',
                 )
             seen.add(name.casefold())
         return self

@@ -32,7 +32,8 @@ def holding_labels(products: Sequence[str]) -> list[str]:
 
 
 def holding_codes(labels: pd.Series, settings: Customers) -> np.ndarray:
-    return pd.Index(holding_labels(list(settings.products))).get_indexer(labels)
+    """A customer who holds no product is projected as gone."""
+    return pd.Index(holding_labels(list(settings.products))).get_indexer(labels).clip(min=0)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,9 @@ def given_transitions(rows: pd.DataFrame, held_today: np.ndarray, settings: Cust
         where=rows["_file"] + rows["_line"].map(", line {:,}".format), from_age=rows["from_age"].fillna(0)
     )
     for name in ("from_products", "to_products"):
-        rows[name] = [_code(text, where, settings) for text, where in zip(rows[name], rows["where"], strict=True)]
+        rows[name] = [
+            _code(text, where, settings) for text, where in zip(rows[name], rows["where"], strict=True)
+        ]
     for fault, problem in (
         (rows.duplicated(["from_age", "from_products", "to_products"]), "this move is given twice. Keep one"),
         (~rows["probability"].between(0, 1), "a probability lies between 0 and 1"),
@@ -94,6 +96,8 @@ def _code(text: str, where: str, settings: Customers) -> int:
     code = 0
     for name in map(str.strip, text.split(JOINER)):
         if name.casefold() not in bits:
-            raise InputError(f'{where}: "{name}" is no product.{did_you_mean(name, [*settings.products, GONE])}')
+            raise InputError(
+                f'{where}: "{name}" is no product.{did_you_mean(name, [*settings.products, GONE])}'
+            )
         code |= bits[name.casefold()]
     return code

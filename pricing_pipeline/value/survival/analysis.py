@@ -1,6 +1,6 @@
 """The whole survival analysis of one table of durations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,11 +9,19 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from pricing_pipeline.study.factors import MISSING_LEVEL
-from pricing_pipeline.value.attributes import PER_UNIT, Attribute, Design, Term, describe_aliased, design, groups_of
+from pricing_pipeline.value.attributes import (
+    EVERYONE,
+    PER_UNIT,
+    Attribute,
+    Design,
+    Term,
+    describe_aliased,
+    design,
+    groups_of,
+)
 from pricing_pipeline.value.survival.cox import CoxFit, NotConvergedError, fit_cox, schoenfeld_tests
 from pricing_pipeline.value.survival.curves import entries, kaplan_meier, log_rank
 
-EVERYONE = "all"
 SIGNIFICANCE = 0.05
 Z_95 = 1.959964
 MOST_COX_SUBJECTS = 100_000
@@ -43,7 +51,9 @@ class Analysis:
         # A number in tiny units has a ratio per unit too large to write.
         ratio, lower, upper = (np.exp(np.minimum(beta + z * error, 700)) for z in (0, -Z_95, Z_95))
         columns = {"coefficient": beta, "std_error": error, "p_value": chdtrc(1, (beta / error) ** 2)}
-        rows = terms.iloc[fit.columns].assign(model=model, hazard_ratio=ratio, lower=lower, upper=upper, **columns)
+        rows = terms.iloc[fit.columns].assign(
+            model=model, hazard_ratio=ratio, lower=lower, upper=upper, **columns
+        )
         self.hazard_ratios.append(rows)
 
     def add_failure(self, model: str) -> None:
@@ -70,12 +80,29 @@ def analyse(
         groups = groups_of(subjects, attribute)
         if len(groups.categories) > 1:
             for level in groups.categories:
-                found.curves.append(kaplan_meier(times[groups == level]).assign(factor=attribute.name, level=level))
+                found.curves.append(
+                    kaplan_meier(times[groups == level]).assign(factor=attribute.name, level=level)
+                )
             if test := log_rank(times, groups):
                 found.add_test("log_rank", attribute.name, *test)
     if attributes:
         _cox_models(found, _cox_subjects(found, subjects, attributes, seed), attributes, episode)
     return found
+
+
+def tables_of(analyses: Mapping[str, Analysis]) -> tuple[pd.DataFrame, ...]:
+    """The curves, tests and hazard ratios of them all."""
+    curves, tests, ratios = [], [], []
+    for name, found in analyses.items():
+        curves += [curve.assign(analysis=name) for curve in found.curves]
+        tests += [pd.DataFrame([test]).assign(analysis=name) for test in found.tests]
+        ratios += [rows.assign(analysis=name) for rows in found.hazard_ratios]
+    curve_table, test_table, ratio_table = (
+        pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        for frames in (curves, tests, ratios)
+    )
+    unused = [name for name in ("stratified_by", "from_time", "to_time") if name not in ratio_table]
+    return curve_table, test_table, ratio_table.assign(**dict.fromkeys(unused))
 
 
 def _cox_subjects(
@@ -91,7 +118,9 @@ def _cox_subjects(
     for attribute in attributes:
         groups = groups_of(subjects, attribute)
         events = subjects["event"].groupby(groups, observed=True).sum()
-        eventless = [level for level in events.index[events == 0] if not attribute.numeric or level == MISSING_LEVEL]
+        eventless = [
+            level for level in events.index[events == 0] if not attribute.numeric or level == MISSING_LEVEL
+        ]
         if eventless:
             rows = groups.isin(eventless)
             found.warnings.append(
@@ -102,7 +131,9 @@ def _cox_subjects(
     return subjects
 
 
-def _cox_models(found: Analysis, subjects: pd.DataFrame, attributes: Sequence[Attribute], episode: float) -> None:
+def _cox_models(
+    found: Analysis, subjects: pd.DataFrame, attributes: Sequence[Attribute], episode: float
+) -> None:
     columns = design(subjects, attributes)
     found.notes += describe_aliased(f"{found.title}: the Cox model", columns)
     if not columns.terms:
@@ -120,7 +151,9 @@ def _cox_models(found: Analysis, subjects: pd.DataFrame, attributes: Sequence[At
     for n, term in enumerate(columns.terms):
         sets.setdefault(term.factor, []).append(n)
     everything = list(range(len(columns.terms)))
-    overall, *statistics = schoenfeld_tests(subjects, columns.matrix, fit.coefficients, [everything, *sets.values()])
+    overall, *statistics = schoenfeld_tests(
+        subjects, columns.matrix, fit.coefficients, [everything, *sets.values()]
+    )
     found.add_test("schoenfeld", EVERYONE, overall, len(everything))
     failing = {}
     for (name, at), statistic in zip(sets.items(), statistics, strict=True):
@@ -144,9 +177,13 @@ def _stratified(found: Analysis, subjects: pd.DataFrame, columns: Design, by: At
     except NotConvergedError:
         found.add_failure(f"the model stratified by {by.name}")
         return
-    found.add_model("stratified", shared, pd.DataFrame(columns.terms).iloc[others].assign(stratified_by=by.name))
+    found.add_model(
+        "stratified", shared, pd.DataFrame(columns.terms).iloc[others].assign(stratified_by=by.name)
+    )
     try:
-        separate = [fit_cox(subjects[strata == s], x[strata == s]) for s in np.unique(strata[subjects["event"]])]
+        separate = [
+            fit_cox(subjects[strata == s], x[strata == s]) for s in np.unique(strata[subjects["event"]])
+        ]
     except NotConvergedError:
         found.notes.append(
             f"{found.title}: a model for one group of {by.name} alone did not converge, so the stratified "
@@ -159,7 +196,12 @@ def _stratified(found: Analysis, subjects: pd.DataFrame, columns: Design, by: At
 
 
 def _extended(
-    found: Analysis, subjects: pd.DataFrame, columns: Design, varying: list[int], episode: float, plain: CoxFit
+    found: Analysis,
+    subjects: pd.DataFrame,
+    columns: Design,
+    varying: list[int],
+    episode: float,
+    plain: CoxFit,
 ) -> None:
     """The `varying` columns get a coefficient in each episode.
 
@@ -178,7 +220,9 @@ def _extended(
         ended = rows["event"] & (rows["duration"] <= end)
         spells.append(rows.assign(duration=rows["duration"].clip(upper=end), event=ended, episode=n))
         blocks.append(np.c_[x[:, fixed], np.kron(np.eye(count)[n], x[:, varying])])
-        terms.append(names.iloc[varying].assign(from_time=max(start, 0), to_time=end if end < np.inf else np.nan))
+        terms.append(
+            names.iloc[varying].assign(from_time=max(start, 0), to_time=end if end < np.inf else np.nan)
+        )
     episodes = pd.concat(spells)
     try:
         fit = fit_cox(episodes, np.vstack(blocks), episodes["episode"].to_numpy())
@@ -190,7 +234,9 @@ def _extended(
         found.add_test("episodes", EVERYONE, 2 * (fit.log_likelihood - plain.log_likelihood), freedom)
 
 
-def _episode_edges(subjects: pd.DataFrame, columns: Design, varying: list[int], episode: float) -> list[float]:
+def _episode_edges(
+    subjects: pd.DataFrame, columns: Design, varying: list[int], episode: float
+) -> list[float]:
     """Multiples of `episode`, less those that would leave a level with too few events on one side."""
     event = subjects["event"].to_numpy()
     time = subjects["duration"].to_numpy()[event]

@@ -28,11 +28,17 @@ def kaplan_meier(subjects: pd.DataFrame) -> pd.DataFrame:
     """Survival at each event and at the last time seen, with Greenwood's 95% band on the log-log scale."""
     times = np.union1d(subjects["duration"][subjects["event"]], [subjects["duration"].max()])
     risk, events = at_risk(subjects, times), events_at(subjects, times)
-    # lifelines refuses a curve that reaches zero before the last entry, so later entrants are left out.
-    emptied = times[events == risk]
-    seen = subjects[entries(subjects) < emptied[0]] if len(emptied) else subjects
-    entry = seen["entry"].fillna(0) if seen["entry"].notna().any() else None
-    fit = KaplanMeierFitter().fit(seen["duration"], seen["event"], timeline=times, entry=entry)
+    # lifelines refuses a risk set that empties before a late entry. On a clock that ticks only at `times`
+    # none does, and like subjects collapse into one weighted row.
+    ticks = {
+        "first": np.searchsorted(times, entries(subjects), side="right"),
+        "last": np.searchsorted(times, subjects["duration"], side="right"),
+        "event": subjects["event"].to_numpy(),
+    }
+    kinds = pd.DataFrame(ticks).query("last > first").value_counts().reset_index()
+    fit = KaplanMeierFitter().fit(
+        kinds["last"], kinds["event"], np.arange(len(times)) + 1, kinds["first"], weights=kinds["count"]
+    )
     lower, upper = fit.confidence_interval_.to_numpy().T
     survival = fit.survival_function_.to_numpy()[:, 0]
     columns = {"at_risk": risk, "events": events, "survival": survival, "lower": lower, "upper": upper}

@@ -3,7 +3,7 @@
 from pydantic import PositiveFloat
 
 from pricing_pipeline.study.settings import Settings, Source
-from pricing_pipeline.value.attributes import Attribute, stored_names
+from pricing_pipeline.value.attributes import SURVIVAL_NAMES, Attribute, with_stored_names
 from pricing_pipeline.value.common_settings import FactorKinds
 
 EPISODE_YEARS = 5.0
@@ -35,8 +35,8 @@ class Durations(Source):
     @property
     def attributes(self) -> list[Attribute]:
         """The factors, under the names of their columns in `durations`."""
-        names = stored_names(self.factors, ("duration", "event", "entry"))
-        return [
-            Attribute(name, kind == "numeric", header=header)
-            for name, (header, kind) in zip(names, self.factors.items(), strict=True)
+        listed = [
+            Attribute(header, kind == "numeric", None, header, f"durations.factors.{header}")
+            for header, kind in self.factors.items()
         ]
+        return with_stored_names(listed, SURVIVAL_NAMES)
