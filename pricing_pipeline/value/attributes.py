@@ -15,6 +15,8 @@ SURVIVAL_NAMES = ("duration", "event", "entry", EVERYONE)
 OTHER_LEVELS = "other levels"
 MOST_LEVELS = 12
 NUMERIC_GROUPS = 4
+# The report leaves out smaller groups, which would come close to showing an individual.
+FEWEST_SHOWN = 10
 # A column is dropped when the earlier ones leave less than this share of its variance unexplained.
 ALIASED_BELOW = 1e-9
 
@@ -102,6 +104,15 @@ def independent_columns(matrix: np.ndarray) -> list[int]:
 def describe_aliased(model: str, found: Design) -> list[str]:
     names = ", ".join(f"{term.factor} ({term.level})" for term in found.aliased)
     return [f"{model} leaves out {names}: earlier factors already say the same."] if names else []
+
+
+def term_labels(terms: pd.DataFrame) -> list[str]:
+    return [
+        f"{term.factor}, {term.level}"
+        if term.level == PER_UNIT
+        else f"{term.factor}: {term.level} vs {term.reference}"
+        for term in terms.itertuples()
+    ]
 
 
 def _held(frame: pd.DataFrame, attribute: Attribute) -> np.ndarray:

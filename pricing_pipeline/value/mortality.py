@@ -17,42 +17,40 @@ def rates_by_age_today(table: pd.DataFrame, valuation_year: int | None) -> pd.Da
     A generation that the table lacks borrows the nearest one. `table` has `birth_year` (blank if one table
     serves all), `age`, `survivors`, `_file` and `_line`.
     """
-    by_birth = {born: _rates(rows) for born, rows in table.fillna({"birth_year": 0}).groupby("birth_year")}
-    generations = np.array(list(by_birth))
+    generations, by_age = _rates(table.fillna({"birth_year": 0}))
+    age, ahead = np.arange(OLDEST_AGE + 1), np.arange(MOST_YEARS)
     generational = valuation_year is not None and table["birth_year"].notna().any()
-    rows = []
-    for age in range(OLDEST_AGE + 1):
-        born = (valuation_year or 0) - age if generational else 0
-        nearest = generations[np.abs(generations - born).argmin()]
-        rates = by_birth[nearest][age : age + MOST_YEARS]
-        if not np.isnan(rates[0]):
-            ahead = {"age": age, "year": np.arange(MOST_YEARS), "rate": np.nan_to_num(rates, nan=1)}
-            rows.append(pd.DataFrame(ahead | {"borrowed": nearest != born}))
-    if not rows:
-        raise InputError(f"{table['_file'].iloc[0]}: the life table has no survivors at any age.")
-    return pd.concat(rows, ignore_index=True)
+    born = (valuation_year or 0) - age if generational else np.zeros(len(age))
+    nearest = np.abs(generations - born[:, None]).argmin(axis=1)
+    rates = by_age[nearest[:, None], age[:, None] + ahead]
+    known = ~np.isnan(rates[:, 0])
+    if not known.any():
+        raise InputError(f"{table['_file'].iloc[0]}: the life table has no survivors at today's ages.")
+    columns = {
+        "age": age[known].repeat(MOST_YEARS),
+        "year": np.tile(ahead, known.sum()),
+        "rate": np.nan_to_num(rates[known], nan=1).ravel(),
+        "borrowed": (generations[nearest] != born)[known].repeat(MOST_YEARS),
+    }
+    return pd.DataFrame(columns)
 
 
-def _rates(generation: pd.DataFrame) -> np.ndarray:
-    """The rate at each age, with gaps where nobody is tabulated."""
-    rows = generation.sort_values(["age", "_line"])
-    rows = rows[rows["survivors"].cumsum() > 0]
+def _rates(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The generations, and the rate of each at each age, with gaps where nobody is tabulated."""
+    generations = np.unique(table["birth_year"])
+    rows = table.sort_values(["birth_year", "age", "_line"])
+    rows = rows[rows.groupby("birth_year")["survivors"].cumsum() > 0]
+    steps = rows.groupby("birth_year")[["age", "survivors"]].diff()
     for fault, problem in (
-        (
-            rows["age"].diff().fillna(1) != 1,
-            "does not follow the age before it. Give each age once in each birth_year",
-        ),
-        (
-            rows["survivors"].diff() > 0,
-            "has more survivors than the age before it. Give survivors, not rates",
-        ),
+        (steps["age"].fillna(1) != 1, "does not follow the age before it. Give each age once a generation"),
+        (steps["survivors"] > 0, "has more survivors than the age before it. Give survivors, not rates"),
     ):
         if fault.any():
             row = rows[fault].iloc[0]
             raise InputError(f"{row['_file']}, line {row['_line']:,}: age {row['age']} {problem}.")
-    alive = np.zeros(OLDEST_AGE + MOST_YEARS + 1)
-    alive[rows["age"].to_numpy(dtype=int)] = rows["survivors"]
-    return 1 - np.divide(alive[1:], alive[:-1], out=np.full(len(alive) - 1, np.nan), where=alive[:-1] > 0)
+    alive = np.zeros((len(generations), OLDEST_AGE + MOST_YEARS + 1))
+    alive[np.searchsorted(generations, rows["birth_year"]), rows["age"].astype(int)] = rows["survivors"]
+    return generations, 1 - alive[:, 1:] / np.where(alive[:, :-1] > 0, alive[:, :-1], np.nan)
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from pricing_pipeline.value.attributes import (
 )
 from pricing_pipeline.value.survival.cox import CoxFit, NotConvergedError, fit_cox, schoenfeld_tests
 from pricing_pipeline.value.survival.curves import entries, kaplan_meier, log_rank
+from pricing_pipeline.value.survival.significance import is_significant
 
-SIGNIFICANCE = 0.05
 Z_95 = 1.959964
 MOST_COX_SUBJECTS = 100_000
 MOST_EPISODES = 8
@@ -157,8 +157,8 @@ def _cox_models(
     found.add_test("schoenfeld", EVERYONE, overall, len(everything))
     failing = {}
     for (name, at), statistic in zip(sets.items(), statistics, strict=True):
-        # Bonferroni's correction, or one factor in twenty would fail by chance.
-        if (p_value := found.add_test("schoenfeld", name, statistic, len(at))) < SIGNIFICANCE / len(sets):
+        p_value = found.add_test("schoenfeld", name, statistic, len(at))
+        if is_significant(p_value, len(sets)):
             failing[name] = (p_value, -statistic)
     if failing:
         worst = min(failing, key=failing.__getitem__)
