@@ -215,8 +215,8 @@ def savings_holdings(
         log.warn("No saver is among the customers. Check that the two files write identifiers alike.")
     if abs(found["policies_held"] - found["policies"]) > 0.5:
         log.note(
-            f"Customers hold {found['policies_held']:,.0f} policies and the fund {found['policies']:,.0f}, so "
-            "their life values do not add up to the VIF."
+            f"Customers hold {found['policies_held']:,.0f} policies and the fund {found['policies']:,.0f}, "
+            "so their life values do not add up to the VIF."
         )
     return query
 

@@ -29,9 +29,10 @@ def first_crossing(cumulative: np.ndarray) -> pd.DataFrame:
 def break_even_years(
     book: Book, new_ids: np.ndarray, holdings: pd.DataFrame | None, released: pd.DataFrame | None
 ) -> Iterator[pd.DataFrame]:
-    """On the `non_life` basis and, given savings, the `group` basis. `new_ids` names the book's new customers.
+    """On the `non_life` basis and, given savings, the `group` basis.
 
-    `holdings` gives their `policies` in each `model_point`, and `released` what a policy has earned by each year.
+    `new_ids` names the book's new customers. `holdings` gives their `policies` in each `model_point`, and
+    `released` what a policy has earned by each year.
     """
     flows, new = project(book), np.flatnonzero(book.is_new)
     for start in range(0, len(new), CUSTOMERS_AT_ONCE):

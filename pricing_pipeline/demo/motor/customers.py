@@ -98,7 +98,7 @@ def _customers(
         motor_expected_claims=estimate.round(2),
         use=car["use"].to_numpy(),
         home_claims=claims.round(2),
-        dwelling=np.where(np.isnan(home), None, dwelling),
+        dwelling=pd.Series(dwelling, today.index).where(~np.isnan(home)),
     )
 
 

@@ -66,8 +66,9 @@ def read_curve(settings: Savings, db: Connection, audit: Audit, log: Log) -> pd.
     discount, longest = discount_factors(curve, years), curve["maturity"].max()
     if longest < years:
         (log.warn if longest < settings.years else log.note)(
-            f"{setting} ends at {longest:g} years, and the horizon of {settings.years} with the bonds' duration "
-            f"needs {years}. Its last forward rate, {discount[-2] / discount[-1] - 1:.2%}, is carried on."
+            f"{setting} ends at {longest:g} years, and the horizon of {settings.years} with the bonds' "
+            f"duration needs {years}. Its last forward rate, {discount[-2] / discount[-1] - 1:.2%}, is "
+            "carried on."
         )
     return pd.DataFrame({"year": np.arange(years + 1), "discount_factor": discount})
 

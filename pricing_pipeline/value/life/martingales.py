@@ -50,7 +50,7 @@ def refuse_failures(tests: pd.DataFrame) -> None:
         first = failed.iloc[0]
         raise InputError(
             f"savings.scenarios.file: {len(failed)} of {len(tests)} martingale tests fail. In year "
-            f"{first['year']}, the {first['asset']} is worth {first['ratio']:.4f} of its price today, not 1 ± "
-            f"{first['tolerance']:.4f}. Give risk-neutral scenarios fitted to savings.curve, with total return "
-            "indices."
+            f"{first['year']}, the {first['asset']} is worth {first['ratio']:.4f} of its price today, not 1 "
+            f"± {first['tolerance']:.4f}. Give risk-neutral scenarios fitted to savings.curve, with total "
+            "return indices."
         )

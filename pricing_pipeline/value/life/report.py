@@ -90,9 +90,9 @@ def _allocations(results: Results) -> list[Block]:
     return [
         Heading("Who the value comes from"),
         Text(
-            "Guarantees and pooled assets make the fund worth more or less than its parts. A Shapley value is "
-            "what a model point adds, on average over the orders in which the points could join; a marginal "
-            f"value is what it adds last. {_precision(shapley)}"
+            "Guarantees and pooled assets make the fund worth more or less than its parts. A Shapley value "
+            "is what a model point adds, on average over the orders in which the points could join; a "
+            f"marginal value is what it adds last. {_precision(shapley)}"
         ),
         _side_by_side("guaranteed rate", by_guarantee),
         _side_by_side("age", by_age),
@@ -128,7 +128,8 @@ def _later_years(results: Results, weights: pd.DataFrame) -> list[Block]:
         own, rival = results.frame("weight_backtest").itertuples()
         text += (
             f" Predicting year {own.year} without seeing it missed by {formats.percent(own.error)} of the "
-            f"amounts, against {formats.percent(rival.error)} for sharing by reserve. Errors grow further ahead."
+            f"amounts, against {formats.percent(rival.error)} for sharing by reserve. Errors grow further "
+            "ahead."
         )
     return [Text(text)]
 
@@ -141,10 +142,10 @@ def _tests(results: Results, today: pd.Series) -> list[Block]:
         for asset, rows in tests.groupby("asset", sort=False)
     ]
     text = (
-        f"The assets are worth {formats.whole(today['market_value'])} today, and the best estimate, profits and "
-        f"taxes {formats.whole(paid)}: a gap of {formats.percent(leak['leak'], 2)} of the fund, with a Monte "
-        f"Carlo error of {formats.percent(leak['std_error'], 2)}. All {len(tests)} martingale tests are within "
-        "their tolerance."
+        f"The assets are worth {formats.whole(today['market_value'])} today, and the best estimate, profits "
+        f"and taxes {formats.whole(paid)}: a gap of {formats.percent(leak['leak'], 2)} of the fund, with a "
+        f"Monte Carlo error of {formats.percent(leak['std_error'], 2)}. All {len(tests)} martingale tests "
+        "are within their tolerance."
     )
     title = "Mean deflated value over today's price, which should stay near 1"
     chart = charts.chart(title, "martingale_tests", lines, "Years from today", "Ratio", wide=True)

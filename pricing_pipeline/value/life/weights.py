@@ -48,7 +48,8 @@ def allocate(funds: Sequence[Fund], vif: np.ndarray, batches: pd.DataFrame) -> A
         if later.source != BETA_REGRESSION:
             notes.append(
                 f"The Beta regression had too few model points, or did not converge. Shapley weights from "
-                f"year {seen} on follow each point's reserves instead. Raise savings.weights.years to compute them."
+                f"year {seen} on follow each point's reserves instead. Raise savings.weights.years to "
+                "compute them."
             )
         if later.outside:
             notes.append(
@@ -59,14 +60,15 @@ def allocate(funds: Sequence[Fund], vif: np.ndarray, batches: pd.DataFrame) -> A
     gross = np.abs(shapley).sum(axis=1)
     if (missed := errors.sum(axis=1) > precision * gross).any():
         warnings.append(
-            f"The Shapley values' standard errors add up to {(errors.sum(axis=1) / gross)[missed].max():.1%} of "
-            f"the absolute amounts, above the {precision:.1%} asked. Read the amounts with their errors."
+            "The Shapley values' standard errors add up to "
+            f"{(errors.sum(axis=1) / gross)[missed].max():.1%} of the absolute amounts, above the "
+            f"{precision:.1%} asked. Read the amounts with their errors."
         )
     if (near_zero := np.flatnonzero(np.abs(vif[:seen]) < UNSTABLE_BELOW * gross)).size:
         year = near_zero[0]
         warnings.append(
-            f"The VIF of year {year} is {vif[year]:,.0f}, against {gross[year]:,.0f} of gains and losses among "
-            "the model points. Weights are unstable so near zero: use the amounts, which are not."
+            f"The VIF of year {year} is {vif[year]:,.0f}, against {gross[year]:,.0f} of gains and losses "
+            "among the model points. Weights are unstable so near zero: use the amounts, which are not."
         )
     return Allocation(pd.concat(rows, ignore_index=True), _backtest(funds, shapley, vif), notes, warnings)
 

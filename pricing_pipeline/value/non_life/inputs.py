@@ -80,8 +80,8 @@ def read_transitions(
     leavers = np.average(moves["next_holding"] == 0, weights=moves["customers"])
     if leavers < FEWEST_LEAVERS:
         log.warn(
-            f"customers.history: only {leavers:.1%} of customers leave in a year. If the panel lacks those who "
-            "have left, every value is overstated."
+            f"customers.history: only {leavers:.1%} of customers leave in a year. If the panel lacks those "
+            "who have left, every value is overstated."
         )
     return table
 

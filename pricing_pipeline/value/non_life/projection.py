@@ -1,8 +1,8 @@
 """Projects model points through the Markov chain, and values each customer from theirs.
 
 A model point is an age, a life table and a set of products. For as long as a customer keeps one of today's
-contracts, its premium and claims stay in the same proportion to the state's mean as today. A contract taken up
-later is an average one. Results are linear in those amounts, so no customer needs a projection of their own.
+contracts, its premium and claims stay in the same proportion to the state's mean as today. A contract taken
+up later is an average one. Results are linear in those amounts, so no customer is projected alone.
 """
 
 from dataclasses import dataclass

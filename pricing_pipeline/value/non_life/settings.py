@@ -96,7 +96,7 @@ class TransitionColumns(Settings):
     probability: str = "probability"
     """For a customer who does not die in the year."""
     from_age: str = "from_age"
-    """The start of the first age band that the row applies to. Without this column, rows apply at all ages."""
+    """The start of the first age band that the row applies to. Without it, rows apply at all ages."""
 
 
 class Transitions(Assumptions):
@@ -179,7 +179,7 @@ class Customers(Source):
             if JOINER in name or name != name.strip() or not name or name.casefold() in seen:
                 raise SettingError(
                     ("products", name),
-                    f'a product needs a name of its own, not "{GONE}" or "{NO_PRODUCTS}", and without "{JOINER}".',
+                    f'give it a name of its own, not "{GONE}" or "{NO_PRODUCTS}", without "{JOINER}".',
                 )
             seen.add(name.casefold())
         return self

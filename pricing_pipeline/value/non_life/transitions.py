@@ -32,7 +32,7 @@ def estimate_transitions(
     observed = np.zeros((len(band_starts(settings)), len(holdings), len(holdings)))
     np.add.at(observed, (band_of(age, settings), start, end), customers)
     counts = observed.copy()
-    np.subtract.at(counts, (band_of(age, settings), start, 0), customers * death_rates[age])
+    np.subtract.at(counts[:, :, 0], (band_of(age, settings), start), customers * death_rates[age])
     counts = counts.clip(min=0)
 
     leaving = counts[:, :, 0].sum() / max(counts.sum(), 1e-12)

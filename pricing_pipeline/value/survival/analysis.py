@@ -58,8 +58,8 @@ class Analysis:
 
     def add_failure(self, model: str) -> None:
         self.warnings.append(
-            f"{self.title}: {model} did not converge, and nothing is published from it. A factor may separate "
-            "early events from late ones completely: remove it, or merge its levels."
+            f"{self.title}: {model} did not converge, and nothing is published from it. A factor may "
+            "separate early events from late ones completely: remove it, or merge its levels."
         )
 
 
@@ -111,8 +111,8 @@ def _cox_subjects(
     """A level with no event has a hazard ratio of 0, at which its subjects drop out of every risk set."""
     if len(subjects) > MOST_COX_SUBJECTS:
         found.notes.append(
-            f"{found.title}: the Cox models use {MOST_COX_SUBJECTS:,} of the {len(subjects):,} rows, drawn at "
-            "random. The curves and log-rank tests use them all."
+            f"{found.title}: the Cox models use {MOST_COX_SUBJECTS:,} of the {len(subjects):,} rows, drawn "
+            "at random. The curves and log-rank tests use them all."
         )
         subjects = subjects.sample(MOST_COX_SUBJECTS, random_state=seed)
     for attribute in attributes:
@@ -124,8 +124,8 @@ def _cox_subjects(
         if eventless:
             rows = groups.isin(eventless)
             found.warnings.append(
-                f"{found.title}: {attribute.name} has no event at {', '.join(eventless)}, so no hazard ratio. "
-                f"The Cox models leave out those {rows.sum():,} rows."
+                f"{found.title}: {attribute.name} has no event at {', '.join(eventless)}, so no hazard "
+                f"ratio. The Cox models leave out those {rows.sum():,} rows."
             )
             subjects = subjects[~rows]
     return subjects

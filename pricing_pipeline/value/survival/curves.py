@@ -1,7 +1,7 @@
 """Kaplan-Meier curves and log-rank tests.
 
-Subjects have a `duration`, an `event` and an `entry`, which is blank when they are seen from the start. One is
-at risk after its entry, up to and including its duration.
+Subjects have a `duration`, an `event` and an `entry`, which is blank when they are seen from the start. One
+is at risk after its entry, up to and including its duration.
 """
 
 import numpy as np

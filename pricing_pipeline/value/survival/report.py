@@ -47,14 +47,14 @@ def break_even_section(results: Results) -> Section:
         "Median time to pay back",
         "not reached" if pd.isna(first["median_years"]) else f"year {first['median_years']:.0f}",
         f"For the {first['start_with_a_loss']:,} new customers who start with a loss in year 0, on the "
-        f"{BASES[first['basis']]} basis. Of them, {formats.percent(first['never_do'] / first['start_with_a_loss'])} "
-        "are never expected to pay back.",
+        f"{BASES[first['basis']]} basis. Of them, "
+        f"{formats.percent(first['never_do'] / first['start_with_a_loss'])} are never expected to pay back.",
     )
     blocks: list[Block] = [
         Text(
-            "A new customer has paid back once their expected margins, discounted and added up, turn positive. "
-            "The group basis adds the VIF that their savings have released by then. Those who change sign "
-            "again are counted here, and left out of the curves and models."
+            "A new customer has paid back once their expected margins, discounted and added up, turn "
+            "positive. The group basis adds the VIF that their savings have released by then. Those who "
+            "change sign again are counted here, and left out of the curves and models."
         ),
         Grid("New customers, by basis", "break_even", counts.assign(basis=counts["basis"].map(BASES))),
     ]
