@@ -10,6 +10,7 @@ RESERVED_NAMES = frozenset({
     "start_date", "end_date", "cover", "claim_count", "claim_amount", "offer_id", "lapsed", "current_premium",
     "offered_premium", "technical_premium", "market_premium", "test_group", "elr", "modelled_amount",
     "flat_amount", "ultimate", "train_relativity", "release_relativity", "zone_relativity", "zone_variance",
+    "floor_premium", "ceiling_premium",
 })  # fmt: skip
 
 

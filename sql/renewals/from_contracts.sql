@@ -19,6 +19,8 @@ SELECT
     NULL::DOUBLE AS offered_premium,
     NULL::DOUBLE AS technical_premium,
     NULL::DOUBLE AS market_premium,
+    NULL::DOUBLE AS floor_premium,
+    NULL::DOUBLE AS ceiling_premium,
     NULL::VARCHAR AS test_group,
     renewed.policy_id IS NULL AS lapsed,
     {% for name in factors %}

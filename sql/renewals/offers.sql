@@ -38,6 +38,8 @@ SELECT
     offer.offered_premium,
     offer.technical_premium,
     offer.market_premium,
+    offer.floor_premium,
+    offer.ceiling_premium,
     offer.test_group,
     {% if settled %}offer.lapsed,{% endif +%}
     {% for name in factors %}

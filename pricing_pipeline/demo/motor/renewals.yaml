@@ -12,3 +12,6 @@ renewals:
     test_group: test_group
   insurer_cancellations: [underwriting]
   upcoming: {source: upcoming_renewals.csv}
+
+demand:
+  price_test: {gap: 0.06, std_error: 0.15}

@@ -13,7 +13,7 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 
 TABLE = "offers_read"
 KEPT = f"(FROM {TABLE} WHERE _reason IS NULL)"
-PREMIUMS = ("current_premium", "offered_premium", "technical_premium")
+PREMIUMS = ("current_premium", "offered_premium", "technical_premium", "floor_premium", "ceiling_premium")
 ROLE_KINDS: dict[str, Kind] = {
     "year": "integer",
     "renewal_date": "date",
@@ -34,12 +34,8 @@ def past_offers(source: RenewalsInput, study: Study, db: Connection, audit: Audi
     ]
     reading = read_input(db, TABLE, source, columns, "renewals")
     _set_aside_faults(reading, log, once_per_policy=bool(roles.year or roles.renewal_date))
-    read, sound = _count(db, TABLE), _count(db, KEPT)
     _exclude(reading, source, study, log)
-    # Exclusions are by design, so they do not count towards the limit on faulty rows.
-    allowed = source.max_set_aside + (sound - _count(db, KEPT)) / max(read, 1)
-    lenient = replace(reading, source=source.model_copy(update={"max_set_aside": allowed + 1e-12}))
-    lenient.account(audit, "renewals", [name for name in PREMIUMS[:2] if name in reading.present])
+    reading.account(audit, "renewals", [name for name in PREMIUMS[:2] if name in reading.present])
     return _offers(reading, study, log, settled=True)
 
 
@@ -136,7 +132,11 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
     for reason in source.insurer_cancellations:
         before = _count(db, KEPT)
         reading.set_aside(
-            "the insurer cancelled the policy", "_lapse_reason = $reason", "_lapse_reason", {"reason": reason}
+            "the insurer cancelled the policy",
+            "_lapse_reason = $reason",
+            "_lapse_reason",
+            {"reason": reason},
+            by_design=True,
         )
         if _count(db, KEPT) == before:
             log.warn(f'renewals.insurer_cancellations: no offer has the reason "{reason}".')
@@ -146,6 +146,7 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
             "coalesce(_renewal_date, try(make_date(year, 1, 1))) + $days::INTEGER > $valuation_date",
             "coalesce(_renewal_date::VARCHAR, year::VARCHAR)",
             {"days": source.window_days, "valuation_date": study.valuation_date},
+            by_design=True,
         )
     elif source.columns.renewal_date:
         log.warn(

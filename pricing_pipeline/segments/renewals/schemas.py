@@ -20,6 +20,8 @@ class UpcomingRenewals(Table):
         description="The expected annual losses: the file's, or else the tariff's for the expiring contract.",
     )
     market_premium: float = pa.Field(gt=0, nullable=True, description="What competitors would charge.")
+    floor_premium: float = pa.Field(gt=0, nullable=True, description="The lowest that may be offered.")
+    ceiling_premium: float = pa.Field(gt=0, nullable=True, description="The highest that may be offered.")
     test_group: str = pa.Field(nullable=True, description="The arm of a randomised price test.")
     sample: str = pa.Field(isin=["train", "test"], description="`test` for the hold-out, else `train`.")
 

@@ -25,6 +25,10 @@ class OfferColumns(Settings):
     """The expected annual losses. Without it, the study's own tariff supplies them."""
     market_premium: str | None = None
     """What competitors would charge."""
+    floor_premium: str | None = None
+    """The lowest premium that the optimiser may offer."""
+    ceiling_premium: str | None = None
+    """The highest, such as the new-business price where the law caps renewals at it."""
     test_group: str | None = None
     """The arm of a randomised price test; blank outside the test."""
 
