@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from pricing_pipeline.intake.vocabulary import Kind
 from pricing_pipeline.losses import settings as losses
 from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.study.settings import SettingError, Settings, Source
@@ -98,6 +99,14 @@ class ZoningSettings(Settings):
 class Study(losses.Study):
     zoning: ZoningSettings | None = None
     """Geographic zoning of claim frequency."""
+
+    @property
+    def carried_columns(self) -> dict[str, Kind]:
+        return {**super().carried_columns, **(self.zoning.headers if self.zoning else {})}
+
+    @property
+    def carried_keys(self) -> tuple[str, ...]:
+        return (*super().carried_keys, "zoning")
 
     @model_validator(mode="after")
     def _zoning_has_claims(self) -> Self:
