@@ -1,9 +1,13 @@
 """An invented country: areas around a few towns, and a smooth surface of risk over them."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from pricing_pipeline.demo.files import write_csv
 
 SOUTH, WEST, SPAN_DEGREES = 46.0, 1.0, 3.0
 AREAS = 600
@@ -29,6 +33,12 @@ class Country:
         return pd.DataFrame(
             {"postcode": homes["area"].to_numpy(), "latitude": latitude, "longitude": longitude}
         )
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        """Writes the centre of every postcode, and returns the true relativity there."""
+        areas = self.areas.rename(columns={"area": "postcode"}).set_index("postcode")
+        write_csv(areas[["latitude", "longitude"]].reset_index(), folder / "postcodes.csv")
+        return {"area_relativities": areas["true_relativity"].round(4).to_dict()}
 
 
 def risk_surface(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

@@ -7,4 +7,4 @@ commercial:
   tax: 0.18
 
 quick_quote:
-  questions: [driver_age, vehicle_age, power_kw, use]
+  questions: [driver_age, vehicle_age, power_kw, use, postcode]

@@ -1,6 +1,12 @@
+"""The property insurer's map."""
+
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 
-def write(folder: Path, population: Any, rng: Any) -> dict[str, Any]:
-    return {}
+from pricing_pipeline.demo.property.population import Population
+
+
+def write(folder: Path, population: Population, rng: np.random.Generator) -> dict[str, Any]:
+    return population.country.write(folder)

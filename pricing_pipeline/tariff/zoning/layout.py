@@ -134,8 +134,8 @@ def _supplied_centres(centroids: pd.DataFrame, warnings: list[str]) -> pd.DataFr
     for fault, rows in coordinates.faults(centroids[POINT].to_numpy()).items():
         if rows.any():
             warnings.append(
-                f"zoning.centroids: {rows.sum():,} rows {fault}, such as {_examples(centroids['area'][rows])}. "
-                "They are not used."
+                f"zoning.centroids: {rows.sum():,} rows {fault}, such as "
+                f"{_examples(centroids['area'][rows])}. They are not used."
             )
             sound &= ~rows
     if not sound.any():
