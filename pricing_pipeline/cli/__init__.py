@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from pricing_pipeline.cli import check, demo, init, quote, run, ui
+from pricing_pipeline.cli import check, demo, diff, init, quote, releases, run, ui
 from pricing_pipeline.errors import PricingError
 
 app = typer.Typer(
@@ -13,7 +13,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run.run, ui.ui, check.check, init.init, demo.demo, quote.quote):
+for command in (
+    run.run,
+    ui.ui,
+    check.check,
+    init.init,
+    demo.demo,
+    quote.quote,
+    releases.releases,
+    diff.diff,
+    releases.rollback,
+):
     app.command()(command)
 
 

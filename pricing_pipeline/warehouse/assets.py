@@ -33,7 +33,12 @@ def notes(staged: Mapping[str, Staged]) -> pd.DataFrame:
         stamp = output.stamp
         rows += [(stamp.stage, name, note.level, note.text) for note in stamp.notes]
         rows += [
-            (stamp.stage, name, "warning", f'The check "{c.name}" fails on {c.failures:,} rows of {name}.')
+            (
+                stamp.stage,
+                name,
+                "warning",
+                f'The check "{c.name}" fails on {c.failures:,} row{"s" * (c.failures > 1)} of {name}.',
+            )
             for c in stamp.checks
             if not c.passed
         ]

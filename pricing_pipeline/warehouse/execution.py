@@ -214,12 +214,15 @@ def _check(step: Step, output: Output, path: Path) -> list[CheckResult]:
         results = [_result(SCHEMA_CHECK, failing_rows(output.schema, file), blocking=True)]
         for check in step.checks:
             if check.table is output.schema and results[0].passed:
-                results.append(_result(check.name, check.failing(file.read().to_pandas()), check.blocking))
+                failures = check.failing(file.read().to_pandas())
+                results.append(_result(check.name, failures, check.blocking, check.cure))
     return results
 
 
-def _result(name: str, failures: pd.DataFrame, blocking: bool) -> CheckResult:
+def _result(name: str, failures: pd.DataFrame, blocking: bool, cure: str = "") -> CheckResult:
     examples = failures.head(MOST_FAILURES_SHOWN).to_string(index=False) if len(failures) else ""
+    if examples and blocking and cure:
+        examples += f"\n{cure}"
     return CheckResult(
         name=name, passed=failures.empty, blocking=blocking, failures=len(failures), examples=examples
     )

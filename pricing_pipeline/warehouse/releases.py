@@ -1,14 +1,21 @@
 """Releases: immutable folders, each with a manifest of what made it."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import duckdb
 from pydantic import BaseModel, ValidationError
 
 from pricing_pipeline.errors import InputError, PricingError, did_you_mean
 from pricing_pipeline.warehouse.fingerprints import InputFile, file_hash
+from pricing_pipeline.warehouse.quoting import identifier, literal
+from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import CheckResult
 
 FORMAT_VERSION = 1
@@ -50,6 +57,23 @@ class Release:
     @property
     def report(self) -> Path:
         return self.path / "report.html"
+
+    @property
+    def tariff(self) -> Path:
+        """Absent if the study has no claims."""
+        return self.path / "tariff.json"
+
+    @contextmanager
+    def attached(self, db: Connection, name: str) -> Iterator[None]:
+        """Lets `db` read the warehouse as the database `name`, through a copy if someone has locked it."""
+        with TemporaryDirectory() as scratch:
+            try:
+                db.execute(f"ATTACH {literal(str(self.warehouse))} AS {identifier(name)} (READ_ONLY)")
+            except (duckdb.IOException, duckdb.BinderException):
+                copy = shutil.copyfile(self.warehouse, Path(scratch) / WAREHOUSE)
+                db.execute(f"ATTACH {literal(str(copy))} AS {identifier(name)} (READ_ONLY)")
+            yield
+            db.execute(f"DETACH {identifier(name)}")
 
     @cached_property
     def manifest(self) -> Manifest:

@@ -40,6 +40,8 @@ class Check:
     failing: Callable[[pd.DataFrame], pd.DataFrame]
     """Picks the table's rows that fail."""
     blocking: bool = False
+    cure: str = ""
+    """What to do when it blocks."""
 
 
 @dataclass(frozen=True)
