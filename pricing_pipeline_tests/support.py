@@ -5,11 +5,14 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import yaml
 
@@ -90,6 +93,49 @@ def pricing(*arguments, **options):
     """Runs the command in a process of its own."""
     command = [sys.executable, "-m", "pricing_pipeline", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def tables(out, *, without=("monitoring", "factor_shares", "notes", "findings")):
+    """The published tables. By default, not those that depend on the folder's earlier releases."""
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as db:
+        names = [name for (name,) in db.execute("SHOW TABLES").fetchall() if name not in without]
+        return {name: db.table(name).df() for name in names}
+
+
+def assert_same_tables(out, other):
+    ours, theirs = tables(out), tables(other)
+    assert ours.keys() == theirs.keys()
+    for name, frame in ours.items():
+        pd.testing.assert_frame_equal(frame, theirs[name], rtol=1e-9, obj=name)
+
+
+def wait_for(condition, what, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"Gave up waiting for {what}"
+        time.sleep(0.1)
+    return found
+
+
+@contextmanager
+def background(*arguments, log, **options):
+    """A Python module in a process of its own, which is stopped with all its children at the end."""
+    with log.open("a") as output:
+        command = [sys.executable, "-m", *map(str, arguments)]
+        process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        process.wait()
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def free_port():

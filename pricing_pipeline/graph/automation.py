@@ -1,6 +1,6 @@
 """The schedule, and the sensor on input files."""
 
-import time
+from time import time
 
 import dagster as dg
 from pydantic import BaseModel
@@ -58,10 +58,10 @@ def new_files_sensor(pipeline: Pipeline) -> dg.SensorDefinition:
         )
         watch = _Watch.model_validate_json(context.cursor) if context.cursor else None
         if watch is None or watch.state != state:
-            watch = _Watch(state=state, since=time.time())
+            watch = _Watch(state=state, since=time())
         if watch.handled:
             skip = "No input file has changed."
-        elif not all(paths) or time.time() - watch.since < refresh.settle_seconds:
+        elif not all(paths) or time() - watch.since < refresh.settle_seconds:
             skip = "Waiting for the input files to settle."
         else:
             watch.handled = True

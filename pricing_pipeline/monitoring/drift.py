@@ -18,7 +18,7 @@ SMOOTHING_ROWS = 0.5
 
 
 def shares(factor: str, values: pd.DataFrame) -> pd.DataFrame:
-    """Each level's share, then and now. `values` has a row per `value`: its `previous` and `current` weight."""
+    """Each level's share, from each `value`'s `previous` and `current` weight."""
     levels = _levels(factor, values["value"], values["previous"])
     totals = values[["previous", "current"]].groupby(levels, observed=True).sum()
     totals = totals[totals.sum(axis=1) > 0]

@@ -1,4 +1,4 @@
-"""Reads what is compared. This run's tables are in `db`, and the earlier release's in its database `previous`."""
+"""Reads what is compared. `db` has this run's tables, and the earlier release's under `previous`."""
 
 from collections.abc import Iterator, Mapping
 

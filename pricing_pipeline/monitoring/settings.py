@@ -8,8 +8,13 @@ from pricing_pipeline.segments.renewals import settings as renewals
 from pricing_pipeline.study.settings import Settings
 
 CheckName = Literal[
-    "factor_drift", "actual_over_expected", "gini_drift", "retention_break", "elasticity_break", "premium_change"
-]  # fmt: skip
+    "factor_drift",
+    "actual_over_expected",
+    "gini_drift",
+    "retention_break",
+    "elasticity_break",
+    "premium_change",
+]
 CHECK_NAMES: tuple[CheckName, ...] = get_args(CheckName)
 
 

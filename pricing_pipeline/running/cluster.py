@@ -56,6 +56,12 @@ def run_on_dask(
         with dg.execute_job(job, instance, {**config, **execution}, {**tags, _TOKEN_TAG: token}) as result:
             if not result.success:
                 raise _first_failure(instance.all_logs(result.run_id))
+    # dagster-dask names each task after its job and step, so a namesake's results can pass for ours.
+    if set(names) & set(pipeline.stale_outputs()):
+        raise PricingError(
+            f"The workers wrote nothing to {pipeline.out}. They must share that folder, and run no other "
+            f'study named "{pipeline.study.name}" at the same time.'
+        )
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def compare_releases(old: Release, new: Release) -> Comparison:
 def _causes(old: Release, new: Release) -> list[str]:
     before, after = ({(f.input, f.file): f.sha256 for f in r.manifest.inputs} for r in (old, new))
     lines = [
-        f"{key[0]}: {key[1]} {'is new' if key not in before else 'has changed' if key in after else 'has gone'}"
+        ": ".join(key) + (" is new" if key not in before else " has changed" if key in after else " has gone")
         for key in after | before
         if before.get(key) != after.get(key)
     ]

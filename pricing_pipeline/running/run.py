@@ -2,12 +2,16 @@
 
 import logging
 import os
+import re
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from traceback import format_exception
 
 import dagster as dg
 
+from pricing_pipeline.errors import PricingError
 from pricing_pipeline.graph.automation import schedules
 from pricing_pipeline.graph.building import asset_names, build_job
 from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, op_name
@@ -51,7 +55,7 @@ def run_pipeline(
     schedules(pipeline)  # A bad schedule is a bad study, even where no daemon runs.
     if pipeline.prepare is None:
         pipeline.require_inputs()  # Before the lock, so that a mistyped path leaves no folder behind.
-    with sole_writer(pipeline.out, on_wait):
+    with _naming_a_full_disk(pipeline.out), sole_writer(pipeline.out, on_wait):
         pipeline.require_inputs()
         for step in (chosen if select else wanted) if force else ():
             for output in step.outputs:
@@ -64,6 +68,19 @@ def run_pipeline(
             with open_instance(pipeline.out) as instance:
                 _execute(pipeline, names, instance, dask, on_done)
         return names
+
+
+@contextmanager
+def _naming_a_full_disk(out: Path) -> Iterator[None]:
+    """Python, Arrow, DuckDB and SQLite each report it in their own way."""
+    try:
+        yield
+    except Exception as error:
+        if not re.search("No space left|disk is full|quota exceeded", "".join(format_exception(error))):
+            raise
+        raise PricingError(
+            f"The disk of {out} is full. The last release is untouched: free some space and run again."
+        ) from error
 
 
 def _is_warehouse(pipeline: Pipeline, asset: str) -> bool:

@@ -1,0 +1,76 @@
+"""Only what changed is computed, and the result is that of a clean run."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.running.run import run_pipeline
+from pricing_pipeline.warehouse.execution import run_step
+from pricing_pipeline.warehouse.publishing import publish
+from pricing_pipeline.warehouse.releases import all_releases
+from pricing_pipeline_tests.support import assert_same_tables, small_book, write_study
+
+EDITS = {
+    "policies": 900,
+    "seed": 7,
+    "holdout": {"share": 0.3},
+    "factors": {"region": "categorical"},
+    "large_losses": {"threshold": 2000},
+    "commercial": {"tax": 0.1},
+    "simulated": True,
+}
+
+
+def refresh(study, out):
+    """As `pricing run`, without Dagster's bookkeeping."""
+    pipeline = plan(study, out)
+    stale = pipeline.stale_outputs()
+    for step in pipeline.steps:
+        if step.name in stale:
+            run_step(step, pipeline)
+    publish(pipeline)
+
+
+@settings(max_examples=4)
+@given(
+    st.lists(st.sampled_from(sorted(EDITS)), min_size=3, max_size=3).filter(lambda keys: len(set(keys)) > 1)
+)
+def test_edits_made_one_at_a_time_give_the_tables_of_a_clean_run(keys):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, changes = Path(scratch), {}
+        for key in keys:
+            # An edit that comes up twice is undone.
+            changes = {k: EDITS[k] for k in changes.keys() ^ {key}}
+            study = small_book(folder, **{"policies": 600} | changes)
+            refresh(study, folder / "stepwise")
+        refresh(study, folder / "clean")
+        assert_same_tables(folder / "stepwise", folder / "clean")
+
+
+def test_a_run_resumes_after_a_failure_skips_what_is_unchanged_and_can_be_forced(tmp_path, monkeypatch):
+    pipeline = plan(small_book(tmp_path, 600), tmp_path / "out")
+    with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
+        broken.setattr("pricing_pipeline.report.assets.render_page", lambda *_: 1 / 0)
+        run_pipeline(pipeline)
+    assert run_pipeline(pipeline) == ["report", "findings", "warehouse"]
+    (tmp_path / "claims.csv").touch()
+    assert run_pipeline(pipeline) == []
+    assert len(all_releases(pipeline.out)) == 1
+    assert "ultimate_losses" in run_pipeline(pipeline, ["ultimate_losses"], force=True)
+
+
+def test_changing_an_optimiser_bound_refits_no_model(demo, tmp_path):
+    folder = shutil.copytree(demo.extracts, tmp_path / "extracts")
+    study = yaml.safe_load((folder / "study.yaml").read_text())
+    before = plan(write_study(folder, study), tmp_path / "out")
+    study["optimisation"]["max_increase"] = 0.033
+    after = plan(write_study(folder, study), tmp_path / "out")
+    old, new = before.expected_fingerprints(), after.expected_fingerprints()
+    stale = {after.makers[name].stage for name in new if new[name] != old[name]}
+    assert stale == {"optimisation", "warehouse", "report"}
