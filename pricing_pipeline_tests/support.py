@@ -18,6 +18,7 @@ import yaml
 
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.warehouse.execution import load, run_step
+from pricing_pipeline.warehouse.publishing import publish
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PRICING_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
@@ -82,6 +83,16 @@ def build(study, *assets):
         if step.name in stale:
             run_step(step, pipeline)
     return lambda name: load(pipeline, name)
+
+
+def publish_directly(study, out):
+    """As `pricing run`, without the seconds that Dagster's bookkeeping takes."""
+    pipeline = plan(study, out)
+    stale = pipeline.stale_outputs()
+    for step in pipeline.steps:
+        if step.name in stale:
+            run_step(step, pipeline)
+    return publish(pipeline)
 
 
 def query(out, sql, *values):

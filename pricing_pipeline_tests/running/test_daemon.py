@@ -18,7 +18,7 @@ TRIANGLE = "origin,age,paid\n2020,1,100\n2020,2,150\n2020,3,160\n2021,1,110\n202
 
 
 def triangle_study(folder, name, **refresh):
-    columns = {"origin": "origin", "age": "age", "amount": "paid"}
+    columns = {"origin": "origin", "age": "age", "cumulative": "paid"}
     study = {"name": name, "triangles": {"source": "*.csv", "columns": columns}, "refresh": refresh}
     return write_study(folder, study, first=TRIANGLE)
 

@@ -11,10 +11,8 @@ from hypothesis import strategies as st
 
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
-from pricing_pipeline.warehouse.execution import run_step
-from pricing_pipeline.warehouse.publishing import publish
 from pricing_pipeline.warehouse.releases import all_releases
-from pricing_pipeline_tests.support import assert_same_tables, small_book, write_study
+from pricing_pipeline_tests.support import assert_same_tables, publish_directly, small_book, write_study
 
 EDITS = {
     "policies": 900,
@@ -25,16 +23,6 @@ EDITS = {
     "commercial": {"tax": 0.1},
     "simulated": True,
 }
-
-
-def refresh(study, out):
-    """As `pricing run`, without Dagster's bookkeeping."""
-    pipeline = plan(study, out)
-    stale = pipeline.stale_outputs()
-    for step in pipeline.steps:
-        if step.name in stale:
-            run_step(step, pipeline)
-    publish(pipeline)
 
 
 @settings(max_examples=4)
@@ -48,8 +36,8 @@ def test_edits_made_one_at_a_time_give_the_tables_of_a_clean_run(keys):
             # An edit that comes up twice is undone.
             changes = {k: EDITS[k] for k in changes.keys() ^ {key}}
             study = small_book(folder, **{"policies": 600} | changes)
-            refresh(study, folder / "stepwise")
-        refresh(study, folder / "clean")
+            publish_directly(study, folder / "stepwise")
+        publish_directly(study, folder / "clean")
         assert_same_tables(folder / "stepwise", folder / "clean")
 
 
