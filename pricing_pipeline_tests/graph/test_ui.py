@@ -36,8 +36,7 @@ def test_materialize_all_publishes_and_an_asset_shows_its_schema_preview_and_che
         shown("ultimate_losses")
         page.goto(f"http://127.0.0.1:{port}/assets/small/contracts")
         shown("The time on risk, in years.")
-        page.get_by_text(re.compile("Show Markdown", re.I)).first.click()
-        expect(page.get_by_role("dialog")).to_contain_text(re.compile("north|south"))
+        shown(re.compile("^(north|south)$"))  # From the preview.
         page.goto(f"http://127.0.0.1:{port}/assets/small/contracts?view=checks")
         shown("The table satisfies its Pandera schema.")
         shown(re.compile("^(Succeeded|Passed)$"))

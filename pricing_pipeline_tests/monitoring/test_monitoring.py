@@ -78,7 +78,7 @@ def test_a_stable_book_trips_nothing_even_while_the_old_release_is_open(first, t
     # The old tariff's frequency, averaged by region, is what it expects of the new year.
     rates = query(
         old.path,
-        "SELECT region, avg(frequency) f FROM technical_premiums JOIN contracts USING (contract_id) GROUP BY 1",
+        "SELECT region, avg(frequency) f FROM technical_premiums NATURAL JOIN contracts GROUP BY 1",
     )
     expected = year(2025)["region"].map(rates.set_index("region")["f"]).sum()
     assert signals["value"]["actual_over_expected", "all: claims"] == pytest.approx(
