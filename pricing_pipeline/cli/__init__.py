@@ -28,6 +28,8 @@ for command in (
 
 
 def main() -> None:
+    # Where Dask is installed, Pandera would spend two seconds importing its data frames, which nothing uses.
+    sys.modules.setdefault("dask.dataframe", None)  # type: ignore[arg-type]
     try:
         app(prog_name="pricing")
     except PricingError as error:

@@ -39,12 +39,12 @@ def step_asset(step: Step, pipeline: Pipeline) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name=op_name(pipeline, step.name),
         description=step.description,
-        ins={f"in_{name}": dg.AssetIn(asset_key(pipeline, name)) for name in upstream},
-        deps=[asset_key(pipeline, name) for name in sources],
+        # A step opens its own inputs, and only if it needs them.
+        deps=[asset_key(pipeline, name) for name in (*upstream, *sources)],
         outs=outs,
         check_specs=_check_specs(step, pipeline),
     )
-    def materialise(**inputs: Any) -> Iterator[Any]:
+    def materialise() -> Iterator[Any]:
         yield from _events(step, pipeline)
 
     return materialise

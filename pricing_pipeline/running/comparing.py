@@ -9,6 +9,7 @@ from pricing_pipeline.monitoring import inputs
 from pricing_pipeline.monitoring.repricing import who_pays
 from pricing_pipeline.study.loading import load_study
 from pricing_pipeline.study.names import stored_name
+from pricing_pipeline.tariff.rating.commercial import markup
 from pricing_pipeline.tariff.tariff_file import load_tariff
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.releases import STUDY, Release
@@ -40,6 +41,13 @@ def compare_releases(old: Release, new: Release) -> Comparison:
                 payers["annual technical premiums"] = who_pays(
                     repriced.old, repriced.new, repriced.policies, orders
                 )
+                if before.commercial or after.commercial:
+                    source = repriced.policies["source"]
+                    paid = (
+                        repriced.old * markup(repriced.old, before.commercial, source),
+                        repriced.new * markup(repriced.new, after.commercial, source),
+                    )
+                    payers["annual commercial premiums"] = who_pays(*paid, repriced.policies, orders)
         elif old.tariff.exists() or new.tariff.exists():
             log.warn("Only one of the releases has a tariff.")
         if old != new:

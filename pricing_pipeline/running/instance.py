@@ -5,8 +5,10 @@ import shutil
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.instance.ref import InstanceRef
 
 from pricing_pipeline.bundled import bundled
+from pricing_pipeline.running.event_log import PooledEventLog
 from pricing_pipeline.warehouse.staging import Staging
 
 OUT_TAG = "pricing/out"
@@ -30,7 +32,15 @@ def dagster_home(out: Path) -> Path:
 
 def open_instance(out: Path) -> dg.DagsterInstance:
     """For a caller that holds the output folder's lock."""
-    instance = dg.DagsterInstance.from_config(str(dagster_home(out)))
+    home, overrides = dagster_home(out), {}
+    settings = home / "dagster.yaml"
+    if settings.exists() and settings.read_bytes() == bundled("dagster.yaml").read_bytes():
+        overrides["event_log_storage"] = {
+            "module": PooledEventLog.__module__,
+            "class": PooledEventLog.__name__,
+            "config": {"base_dir": str(home / "history" / "runs")},
+        }
+    instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=overrides))
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
     # A killed run would otherwise hold one of the queue's places for ever.
     for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={OUT_TAG: str(out)})):

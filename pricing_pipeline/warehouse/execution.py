@@ -60,8 +60,8 @@ def load(pipeline: Pipeline, name: str) -> Staged:
 
 
 def run_step(step: Step, pipeline: Pipeline) -> None:
-    """Runs a step and stages its outputs, without Dagster."""
-    drafts = make_drafts(step, pipeline)
+    """Runs a step and stages its outputs, without Dagster, which alone shows column lineage."""
+    drafts = make_drafts(step, pipeline, traced=False)
     if any(draft.staged.stamp.blocked for draft in drafts):
         raise CheckFailedError([draft.staged for draft in drafts])
     for draft in drafts:
@@ -84,11 +84,12 @@ def compute_ahead(step: Step, pipeline: Pipeline, part: str | None) -> None:
         draft.replace(_piece_path(pipeline, fingerprint, part))
 
 
-def make_drafts(step: Step, pipeline: Pipeline) -> list[Draft]:
+def make_drafts(step: Step, pipeline: Pipeline, *, traced: bool = True) -> list[Draft]:
     """One checked draft per output. A failed check withdraws what the step had staged before."""
     fingerprint = pipeline.expected_fingerprints()[step.name]
     pieces = [
-        _take_piece(_piece_path(pipeline, fingerprint, part)) or _compute(step, pipeline, part, fingerprint)
+        _take_piece(_piece_path(pipeline, fingerprint, part))
+        or _compute(step, pipeline, part, fingerprint, traced)
         for part in parts_of(step, pipeline)
     ]
     drafts = []
@@ -132,7 +133,9 @@ def _take_piece(path: Path) -> Piece | None:
     return piece
 
 
-def _compute(step: Step, pipeline: Pipeline, part: str | None, fingerprint: str) -> Piece:
+def _compute(
+    step: Step, pipeline: Pipeline, part: str | None, fingerprint: str, traced: bool = True
+) -> Piece:
     expected = pipeline.expected_fingerprints()
     upstream = {name: load(pipeline, name) for name in pipeline.upstream[step.name]}
     if stale := [name for name, staged in upstream.items() if staged.stamp.fingerprint != expected[name]]:
@@ -154,7 +157,10 @@ def _compute(step: Step, pipeline: Pipeline, part: str | None, fingerprint: str)
         results = returned if len(step.outputs) > 1 else [returned]
         piece = Piece(
             files=[_write(r, output, pipeline, db) for r, output in zip(results, step.outputs, strict=True)],
-            lineage=[trace_columns(db, r.text, upstream) if isinstance(r, Query) else {} for r in results],
+            lineage=[
+                trace_columns(db, r.text, upstream) if traced and isinstance(r, Query) else {}
+                for r in results
+            ],
             log=log,
             companions=_write_audit(audit, pipeline, db) if step.takes("audit") else {},
         )

@@ -1,5 +1,5 @@
 -- One row per policy of the latest year: its last contract row.
-SELECT contract_id{% for column in columns %}, {{ column | identifier }}{% endfor +%}
+SELECT contract_id, source{% for column in columns %}, {{ column | identifier }}{% endfor +%}
 FROM contracts
 WHERE contract_id IN (
     SELECT max(contract_id)

@@ -1,0 +1,48 @@
+"""Dagster's SQLite event log, with its connections kept open."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import sqlalchemy
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_NAME
+
+BUSY_SECONDS = 30
+
+
+class PooledEventLog(SqliteEventLogStorage):
+    """Writes the same files. Dagster's own makes an engine per event, which takes a third of a small run."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self._engines: dict[str, sqlalchemy.Engine] = {}
+        super().__init__(*arguments, **options)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> Self:
+        return cls(inst_data=inst_data, **config_value)
+
+    @contextmanager
+    def run_connection(self, run_id: str | None = None) -> Iterator[sqlalchemy.Connection]:
+        shard = str(run_id)
+        if shard not in self._engines:
+            with super().run_connection(shard):  # Creates the tables.
+                pass
+            engine = sqlalchemy.create_engine(
+                self.conn_string_for_shard(shard), connect_args={"timeout": BUSY_SECONDS}
+            )
+            # With a write-ahead log, a power cut can then lose the last events but not harm the file.
+            sqlalchemy.event.listen(
+                engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = NORMAL")
+            )
+            self._engines[shard] = engine
+        with self._engines[shard].begin() as connection:
+            yield connection
+
+    def index_connection(self) -> Any:
+        return self.run_connection(INDEX_SHARD_NAME)
+
+    def dispose(self) -> None:
+        super().dispose()
+        for engine in self._engines.values():
+            engine.dispose()
