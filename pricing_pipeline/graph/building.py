@@ -6,11 +6,11 @@ import dagster as dg
 
 from pricing_pipeline.graph.automation import new_files_sensor, schedules
 from pricing_pipeline.graph.dagster_assets import step_asset, warehouse_asset
-from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, asset_key, staging_key
-from pricing_pipeline.graph.sources import source_assets, source_name, sources_of
+from pricing_pipeline.graph.keys import asset_key, staging_key
+from pricing_pipeline.graph.names import asset_names
+from pricing_pipeline.graph.sources import source_assets
 from pricing_pipeline.graph.storage import staging_resource
 from pricing_pipeline.warehouse.pipeline import Pipeline
-from pricing_pipeline.warehouse.steps import Step
 
 
 def build_definitions(*pipelines: Pipeline) -> dg.Definitions:
@@ -47,12 +47,6 @@ def build_job(
         executor=executor,
     )
     return definitions.resolve_job_def(pipeline.study.name)
-
-
-def asset_names(pipeline: Pipeline, steps: Sequence[Step], *, publishes: bool) -> list[str]:
-    sources = [source_name(key) for step in steps for key in sources_of(step, pipeline)]
-    outputs = [output.name for step in steps for output in step.outputs]
-    return [*dict.fromkeys(sources), *outputs, *[WAREHOUSE_ASSET] * publishes]
 
 
 def _selection(pipeline: Pipeline, names: Sequence[str]) -> dg.AssetSelection:

@@ -7,8 +7,8 @@ from typing import Any
 import dagster as dg
 
 from pricing_pipeline.graph import metadata
-from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, asset_key, op_name, staging_key
-from pricing_pipeline.graph.sources import source_name, sources_of
+from pricing_pipeline.graph.keys import asset_key, op_name, staging_key
+from pricing_pipeline.graph.names import WAREHOUSE_ASSET, source_name, sources_of
 from pricing_pipeline.warehouse import execution
 from pricing_pipeline.warehouse.fingerprints import code_hash, recipe
 from pricing_pipeline.warehouse.pipeline import Pipeline

@@ -4,8 +4,6 @@ import dagster as dg
 
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
-WAREHOUSE_ASSET = "warehouse"
-
 
 def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
     return dg.AssetKey([pipeline.study.name, name])

@@ -9,7 +9,7 @@ import dagster as dg
 import pyarrow.parquet as pq
 
 from pricing_pipeline.graph.keys import asset_key
-from pricing_pipeline.graph.sources import source_name
+from pricing_pipeline.graph.names import source_name
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.schema import columns_of
 from pricing_pipeline.warehouse.staging import CheckResult, Staged

@@ -5,22 +5,10 @@ from collections.abc import Iterator
 import dagster as dg
 
 from pricing_pipeline.graph.keys import asset_key, op_name
+from pricing_pipeline.graph.names import source_name, sources_of
 from pricing_pipeline.study.settings import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
-from pricing_pipeline.warehouse.steps import Step
-
-
-def source_name(key: str) -> str:
-    """The asset of the files under a study key, such as `contracts_files`."""
-    return f"{key.partition('.')[0]}_files"
-
-
-def sources_of(step: Step, pipeline: Pipeline) -> list[str]:
-    """The top-level keys whose files a step reads."""
-    with_files = [key for key in step.reads if any(sources_in(getattr(pipeline.study, key)))]
-    audited = {key for other in pipeline.steps if other.takes("audit") for key in other.reads}
-    return [key for key in with_files if step.takes("audit") or (key not in audited and not step.gathers)]
 
 
 def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:

@@ -3,26 +3,19 @@
 import logging
 import os
 import re
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from traceback import format_exception
 
-import dagster as dg
-
 from pricing_pipeline.errors import PricingError
-from pricing_pipeline.graph.automation import schedules
-from pricing_pipeline.graph.building import asset_names, build_job
-from pricing_pipeline.graph.keys import WAREHOUSE_ASSET, op_name
+from pricing_pipeline.graph.names import WAREHOUSE_ASSET, asset_names
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.running.instance import OUT_TAG, open_instance
 from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import STUDY, Release, current_release, find_release
 
 _LOG = logging.getLogger(__name__)
-QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def run_study(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Release:
@@ -52,7 +45,10 @@ def run_pipeline(
     """Brings the selected assets, or all, up to date. Returns the names of the assets that it made."""
     chosen = [pipeline.step_for(asset) for asset in select if not _is_warehouse(pipeline, asset)]
     wanted = pipeline.steps if publishes(pipeline, select) else pipeline.with_ancestors(chosen)
-    schedules(pipeline)  # A bad schedule is a bad study, even where no daemon runs.
+    if pipeline.study.refresh.cron:
+        from pricing_pipeline.graph.automation import schedules
+
+        schedules(pipeline)  # A bad schedule is a bad study, even where no daemon runs.
     if pipeline.prepare is None:
         pipeline.require_inputs()  # Before the lock, so that a mistyped path leaves no folder behind.
     with _naming_a_full_disk(pipeline.out), sole_writer(pipeline.out, on_wait):
@@ -65,8 +61,9 @@ def run_pipeline(
         anew = publishes(pipeline, select) and bool(force or steps or not _is_published(pipeline))
         names = asset_names(pipeline, steps, publishes=anew)
         if names:
-            with open_instance(pipeline.out) as instance:
-                _execute(pipeline, names, instance, dask, on_done)
+            from pricing_pipeline.running.launching import launch
+
+            launch(pipeline, names, dask, on_done)
         return names
 
 
@@ -92,25 +89,3 @@ def _is_published(pipeline: Pipeline) -> bool:
     if current is None or current.manifest.fingerprint != pipeline.fingerprint():
         return False
     return all((pipeline.out / name).exists() for name in current.manifest.files if name != STUDY)
-
-
-def _execute(
-    pipeline: Pipeline,
-    names: list[str],
-    instance: dg.DagsterInstance,
-    dask: str | None,
-    on_done: Callable[[str], None],
-) -> None:
-    def listen(entry: dg.EventLogEntry) -> None:
-        if entry.dagster_event and entry.dagster_event.is_step_success:
-            on_done(str(entry.step_key).rpartition(".")[2].removeprefix(op_name(pipeline, "")))
-
-    tags = {OUT_TAG: str(pipeline.out)}
-    if dask is not None:
-        from pricing_pipeline.running.cluster import run_on_dask
-
-        run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)
-        return
-    run_id = str(uuid.uuid4())
-    instance.add_event_listener(run_id, listen)
-    build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)

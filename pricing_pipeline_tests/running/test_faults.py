@@ -25,6 +25,7 @@ import os, signal, sys
 from pathlib import Path
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
+import dask.dataframe, numba, sklearn.ensemble, sqlglot.lineage, pricing_pipeline.running.launching
 
 for request in sys.stdin:
     study, out, target, left = request.rstrip().split("|")

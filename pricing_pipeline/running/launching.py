@@ -1,0 +1,30 @@
+"""Hands the assets that are out of date to Dagster."""
+
+import uuid
+from collections.abc import Callable
+
+import dagster as dg
+
+from pricing_pipeline.graph.building import build_job
+from pricing_pipeline.graph.keys import op_name
+from pricing_pipeline.running.cluster import run_on_dask
+from pricing_pipeline.running.instance import OUT_TAG, open_instance
+from pricing_pipeline.warehouse.pipeline import Pipeline
+
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Callable[[str], None]) -> None:
+    """For a caller that holds the output folder's lock."""
+
+    def listen(entry: dg.EventLogEntry) -> None:
+        if entry.dagster_event and entry.dagster_event.is_step_success:
+            on_done(str(entry.step_key).rpartition(".")[2].removeprefix(op_name(pipeline, "")))
+
+    tags, run_id = {OUT_TAG: str(pipeline.out)}, str(uuid.uuid4())
+    with open_instance(pipeline.out) as instance:
+        if dask is not None:
+            run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)
+        else:
+            instance.add_event_listener(run_id, listen)
+            build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)
