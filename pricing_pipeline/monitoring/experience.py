@@ -7,7 +7,7 @@ import pandas as pd
 
 from pricing_pipeline.monitoring.settings import Monitoring
 from pricing_pipeline.monitoring.signals import Signal, judge
-from pricing_pipeline.tariff.measures import gini_with_interval
+from pricing_pipeline.tariff.measures import gini, gini_with_interval
 
 # With fewer expected claims, the normal approximation gives false alarms.
 FEWEST_CLAIMS = 20
@@ -16,14 +16,11 @@ INTERVAL_WIDTH = 2 * 1.96
 
 @dataclass(frozen=True)
 class Fitted:
-    """What the previous tariff was fitted to, and how it ranked its hold-out."""
+    """What the previous tariff was fitted to."""
 
     claims: float
     losses: float
     squared_losses: float
-    gini: float
-    gini_lower: float
-    gini_upper: float
 
 
 def new_experience(
@@ -42,12 +39,13 @@ def new_experience(
         ),
     ]
     if claims.sum() >= FEWEST_CLAIMS:
-        gini, lower, upper = gini_with_interval(
+        # The Gini moves with the mix, so the baseline is what the tariff would score here if it were right.
+        promised = gini(frequency * exposure, frequency, exposure)
+        found, lower, upper = gini_with_interval(
             claims, frequency, exposure, rows["policy_id"].to_numpy(), seed
         )
-        error = np.hypot(upper - lower, fitted.gini_upper - fitted.gini_lower) / INTERVAL_WIDTH
-        if np.isfinite(error):
-            signals.append(judge("gini_drift", cover, fitted.gini, gini, error, settings, falls_only=True))
+        error = (upper - lower) / INTERVAL_WIDTH
+        signals.append(judge("gini_drift", cover, promised, found, error, settings, falls_only=True))
     return signals
 
 

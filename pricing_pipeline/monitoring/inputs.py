@@ -88,7 +88,7 @@ def tariff_experience(db: Connection, old: Tariff, cover: str, study: Study, log
         Query("monitoring/new_experience", {"cover": cover}, {"columns": old.covers[cover].columns}), db
     )
     [figures] = Query("monitoring/fitted_on", {"cover": cover}).relation(db).fetchall()
-    fitted = Fitted(*(np.nan if figure is None else figure for figure in figures))
+    fitted = Fitted(*figures)
     new = rows[["policy_id"]].assign(
         **{name: rows[f"_new_{name}"] for name in ("exposure", "claims", "losses")}
     )

@@ -33,7 +33,7 @@ class Monitoring(Settings):
     actual_over_expected: PositiveFloat = 0.1
     """How far from 1 new claims over those that the previous tariff expected may be."""
     gini_drift: PositiveFloat = 0.05
-    """The largest fall in the previous tariff's Gini index, from its hold-out to new experience."""
+    """How far the previous tariff's Gini index on new experience may fall short of what it predicts."""
     retention_break: PositiveFloat = 0.02
     """The largest change in the latest period's retention that price changes do not explain."""
     elasticity_break: PositiveFloat = 0.1

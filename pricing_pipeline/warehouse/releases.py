@@ -69,7 +69,7 @@ class Release:
         with TemporaryDirectory() as scratch:
             try:
                 db.execute(f"ATTACH {literal(str(self.warehouse))} AS {identifier(name)} (READ_ONLY)")
-            except (duckdb.IOException, duckdb.BinderException):
+            except (duckdb.IOException, duckdb.ResourceInUseException):
                 copy = shutil.copyfile(self.warehouse, Path(scratch) / WAREHOUSE)
                 db.execute(f"ATTACH {literal(str(copy))} AS {identifier(name)} (READ_ONLY)")
             yield

@@ -41,9 +41,9 @@ def test_small_samples_of_a_stable_book_seldom_trip():
         losses = [rng.lognormal(0, 1.5, n).sum() / np.exp(1.125) for n in claims]
         rows = pd.DataFrame({"policy_id": range(600), "claims": claims, "losses": losses})
         rows = rows.assign(exposure=1.0, frequency=0.1, technical_premium=0.1)
-        past = Fitted(5000, 5000, 5000 * np.exp(2.25), np.nan, np.nan, np.nan)
+        past = Fitted(5000, 5000, 5000 * np.exp(2.25))
         trips += [signal.tripped for signal in new_experience("all", rows, past, 0, Monitoring())]
-    assert len(trips) == 600
+    assert len(trips) == 800
     assert np.mean(trips) < 0.01
 
 
