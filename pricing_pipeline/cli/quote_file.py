@@ -17,13 +17,13 @@ from pydantic import ValidationError
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.tariff.rating import fallbacks
 from pricing_pipeline.tariff.rating.inputs import Batch, read_risks
 from pricing_pipeline.tariff.rating.pricer import Pricer, echoed_names
 from pricing_pipeline.warehouse.sql import connect
 from pricing_pipeline.warehouse.staging import replace_durably
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
-MOST_FALLBACKS_SHOWN = 8
 
 
 @dataclass
@@ -36,12 +36,9 @@ class Summary:
     @property
     def warnings(self) -> list[str]:
         texts = [f'your column "{old}" is written as "{new}".' for old, new in self.renamed.items()]
-        for text, count in self.fallbacks.most_common(MOST_FALLBACKS_SHOWN):
-            texts.append(f"{text} (from line {self.first_lines[text]:,}; quotes flagged: {count:,}).")
-        if len(self.fallbacks) > MOST_FALLBACKS_SHOWN:
-            texts.append(
-                f"{self.fallbacks.total():,} quotes in all needed a fallback. See the column fallback."
-            )
+        for text, count in self.fallbacks.most_common():
+            risks = "1 risk" if count == 1 else f"{count:,} risks"
+            texts.append(f"{text} ({risks}, from line {self.first_lines[text]:,}; see the column fallback).")
         return texts
 
 
@@ -84,10 +81,10 @@ def _quotes(batch: Batch, pricer: Pricer, summary: Summary, explain: bool) -> py
     names = echoed_names(headers, prices)
     summary.risks += len(batch.lines)
     summary.renamed |= {old: new for old, new in zip(headers, names, strict=True) if old != new}
-    flagged = prices.loc[prices["fallback"] != "", "fallback"]
-    for text, positions in flagged.groupby(flagged, observed=True).groups.items():
-        summary.fallbacks[text] += len(positions)
-        summary.first_lines.setdefault(text, int(batch.lines[rows[positions[0]]]))
+    for text, flagged in fallbacks.split(prices["fallback"].array).items():
+        lines = batch.lines[flagged.reshape(len(batch.lines), -1).any(axis=1)]
+        summary.fallbacks[text] += len(lines)
+        summary.first_lines.setdefault(text, int(lines[0]))
     results = pyarrow.Table.from_pandas(prices, preserve_index=False).columns
     results = [c.cast(pyarrow.string()) if pyarrow.types.is_dictionary(c.type) else c for c in results]
     return pyarrow.Table.from_arrays([*batch.written.take(rows).columns, *results], names=[*names, *prices])

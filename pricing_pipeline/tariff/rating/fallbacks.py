@@ -39,3 +39,11 @@ def describe(flags: Flags, rows: int) -> pd.Categorical:
         codes[flagged] = len(texts) + positions
         texts += [f"{texts[code]}{SEPARATOR}{text}" if code else text for code in before]
     return pd.Categorical.from_codes(codes, texts)
+
+
+def split(described: pd.Categorical) -> Flags:
+    """The reverse of `describe`."""
+    used = described.remove_unused_categories()
+    parts = [text.split(SEPARATOR) for text in used.categories]
+    texts = dict.fromkeys(text for each in parts for text in each if text)
+    return {text: np.array([text in each for each in parts])[used.codes] for text in texts}

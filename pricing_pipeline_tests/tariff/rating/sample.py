@@ -1,0 +1,135 @@
+"""A small tariff.json, written out as format 1, that uses every feature; and risks that take every path."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline import load_tariff
+
+PRICES = ["frequency", "severity", "technical_premium", "commercial_premium"]
+REGION = 'Région "2"'
+REGIONS = ["=1+1", "O'Brien", "<b>", "a*", "A*", "NA", "01"]
+
+
+def term(*levels, frequency, severity=None):
+    return {"levels": levels, "frequency": frequency, "severity": severity or [1] * len(frequency)}
+
+
+def bands(factor, edges, observed, **more):
+    return {"kind": "bands", "factor": factor, "edges": edges, "observed": observed, **more}
+
+
+def groups(factor, *members):
+    return {"kind": "groups", "factor": factor, "groups": members}
+
+
+AGE = term(bands("age", [25, 60.5], [18, 90]), frequency=[2, 1, 1.25], severity=[1.1, 1, 1])
+PLACE = term(
+    groups(REGION, REGIONS[:2], ["<b>", "missing"], ["a*"], REGIONS[4:]), frequency=[1, 1.5, 0.8, 0.6]
+)
+VALUE = term(bands("value", [1e4], [500, 9e4], has_missing=True), frequency=[1, 1, 1], severity=[1, 3, 2])
+TRADE = term(groups("order", ["light"], ["heavy"]), frequency=[1, 1.4])
+PAIR = term(bands("age", [30], [18, 90]), groups("order", ["light"], ["heavy"]), frequency=[1, 1.3, 1, 0.9])
+AREAS = {
+    "column": "postcode",
+    "zones": {"01000": 0, "1000": 1, "2A004": 1},
+    "prefix_length": 2,
+    "prefix_zones": {"01": 0, "2A": 1},
+}
+CELLS = {
+    "latitude_column": "lat",
+    "longitude_column": "lon",
+    "longitude_scale": 0.7,
+    "reach": 20_000,
+    "latitudes": [45, 46, 47],
+    "longitudes": [2, 2, 3],
+    "zones": [2, 1, 0],
+}
+ZONES = {"labels": ["1", "2", "3", "unplaced"], "relativities": [0.5, 1.2, 2, 1], "areas": AREAS}
+USUAL = {"age": 40, REGION: "=1+1", "value": 8000, "order": "light"}
+
+
+def cover(frequency, severity, *terms, **more):
+    usual = {levels["factor"]: USUAL[levels["factor"]] for each in terms for levels in each["levels"]}
+    return {"base_frequency": frequency, "base_severity": severity, "terms": terms, "usual": usual, **more}
+
+
+PREPARED = [
+    {"name": "age", "header": "DrivAge", "kind": "number", "lowest": 18, "out_of_range": "cap"},
+    {"name": REGION, "header": REGION, "kind": "text", "missing": ["?"]},
+    {
+        "name": "value",
+        "header": "value",
+        "kind": "number",
+        "missing": [0],
+        "fills": [{"method": "copy", "label": "ratio to price", "column": "price", "times": 0.5}],
+    },
+    {"name": "price", "header": "price", "kind": "number", "factor": False},
+    {"name": "code", "header": "code", "kind": "text", "factor": False},
+    {
+        "name": "order",
+        "header": "order",
+        "kind": "text",
+        "lookup": {"code": "code", "classes": {"47.10": "light", "25.60": "heavy"}},
+    },
+]
+OTHER_INPUTS = {"postcode": "text", "lat": "number", "lon": "number", "source": "text"}
+TARIFF = {
+    "format_version": 1,
+    "study": "sample",
+    "simulated": True,
+    "inputs": {each["name"]: {"column": each["header"], "kind": each["kind"]} for each in PREPARED}
+    | {name: {"column": name, "kind": kind} for name, kind in OTHER_INPUTS.items()},
+    "preparation": {"inputs": PREPARED},
+    "commercial": {
+        "safety_loading": 0.05,
+        "fixed_expense": 30,
+        "variable_expense": 0.1,
+        "commission": 0.15,
+        "commission_by_source": {"direct": 0.0, "broker": 0.15},
+        "minimum_premium": 200,
+        "tax": 0.2,
+    },
+    "covers": {
+        "liability": cover(0.1, 1000, AGE, PLACE, TRADE, PAIR, flat_load=10, zones=ZONES | {"cells": CELLS}),
+        "<fire>": cover(0.02, 2000, VALUE, PLACE),
+    },
+    "quick_covers": {
+        "liability": cover(0.12, 1000, AGE, flat_load=10, zones=ZONES),
+        "<fire>": cover(0.02, 2100, VALUE, PLACE),
+    },
+}
+ORDINARY = {"DrivAge": 40, REGION: "=1+1", "value": 8000, "order": "light", "postcode": "2A004"}
+
+
+def write(folder, **changes):
+    path = folder / "tariff.json"
+    path.write_text(json.dumps(TARIFF | changes), encoding="utf-8")
+    return path
+
+
+def load(folder, **changes):
+    return load_tariff(write(folder, **changes))
+
+
+def risks(count, *, clean=False):
+    """Values fall on the edges of bands and cells too. Unless `clean`, some are blank, invalid or unknown."""
+    choices = {
+        "DrivAge": ([18, 24.9, 25, 30, 60.5, 90, 95], [5, None]),
+        REGION: ([*REGIONS, None], ["?", "ab", "1"]),
+        "value": ([500, 9999.5, 1e4, 1e6], [0, None]),
+        "price": ([None], [4e3, 5e4]),
+        "order": (["light", "heavy"], [None, "other"]),
+        "code": ([None], ["47.10", "25.60", "99"]),
+        "postcode": (["01000", "1000", "2A004", "01999", "99999", None], []),
+        "lat": ([45.2, 45.5, 46.9, 10, None], [200]),
+        "lon": ([2, 2.8, None], []),
+        "source": (["direct", "broker", None], ["brokr"]),
+    }
+    rng = np.random.default_rng(0)
+    drawn = {
+        name: rng.choice(np.array(good if clean else good + bad, dtype=object), count)
+        for name, (good, bad) in choices.items()
+    }
+    return pd.DataFrame(drawn).astype(dict.fromkeys(["DrivAge", "value", "price", "lat", "lon"], float))
