@@ -1,20 +1,21 @@
 """Prices a file of risks in batches, and swaps the result in only when it is whole."""
 
-import csv
 import gzip
-import io
-import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow
 import pyarrow.parquet as pq
 from pydantic import ValidationError
 
+from pricing_pipeline.cli.quote_csv import header_line, quote_lines
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.settings import ReadOptions
 from pricing_pipeline.tariff.rating import fallbacks
@@ -24,6 +25,9 @@ from pricing_pipeline.warehouse.sql import connect
 from pricing_pipeline.warehouse.staging import replace_durably
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
+
+Quotes = tuple[pyarrow.Table, pd.DataFrame]
+"""Some risks as they were written, and a row of prices for each risk and cover."""
 
 
 @dataclass
@@ -60,23 +64,33 @@ def check_target(out: Path, inputs: Iterable[Path]) -> None:
 
 
 def quote_file(pricer: Pricer, risks: Path, options: ReadOptions, out: Path, *, explain: bool) -> Summary:
-    summary = Summary()
+    summary, suffix = Summary(), out.suffix.lower()
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".quote") as scratch:
         draft = Path(scratch) / "draft"
         with connect(spill=Path(scratch) / "spill") as db:
-            tables = (_quotes(b, pricer, summary, explain) for b in read_risks(db, risks, options, pricer))
-            if out.suffix.lower() == ".parquet":
-                _write_parquet(tables, draft)
+            batches = read_risks(db, risks, options, pricer, as_text=suffix != ".parquet")
+            quotes = _priced_ahead(batches, lambda batch: _quotes(batch, pricer, summary, explain))
+            if suffix == ".parquet":
+                _write_parquet(quotes, draft)
             else:
-                _write_csv(tables, draft, compressed=out.suffix.lower() == ".gz")
+                _write_csv(quotes, draft, compressed=suffix == ".gz")
         replace_durably(draft, out)
     return summary
 
 
-def _quotes(batch: Batch, pricer: Pricer, summary: Summary, explain: bool) -> pyarrow.Table:
+def _priced_ahead(batches: Iterator[Batch], price: Callable[[Batch], Quotes]) -> Iterator[Quotes]:
+    """Prices each batch on a second core, while the one before it is written."""
+    with ThreadPoolExecutor(1) as worker:
+        pending = worker.submit(price, next(batches))
+        for batch in batches:
+            ready, pending = pending, worker.submit(price, batch)
+            yield ready.result()
+        yield pending.result()
+
+
+def _quotes(batch: Batch, pricer: Pricer, summary: Summary, explain: bool) -> Quotes:
     prices = pricer.price(batch.typed, explain=explain)
-    rows = np.arange(len(batch.lines)).repeat(len(pricer.covers))
     headers = batch.written.column_names
     names = echoed_names(headers, prices)
     summary.risks += len(batch.lines)
@@ -85,29 +99,30 @@ def _quotes(batch: Batch, pricer: Pricer, summary: Summary, explain: bool) -> py
         lines = batch.lines[flagged.reshape(len(batch.lines), -1).any(axis=1)]
         summary.fallbacks[text] += len(lines)
         summary.first_lines.setdefault(text, int(lines[0]))
-    results = pyarrow.Table.from_pandas(prices, preserve_index=False).columns
-    results = [c.cast(pyarrow.string()) if pyarrow.types.is_dictionary(c.type) else c for c in results]
-    return pyarrow.Table.from_arrays([*batch.written.take(rows).columns, *results], names=[*names, *prices])
+    return batch.written.rename_columns(names), prices
 
 
-def _write_parquet(tables: Iterator[pyarrow.Table], path: Path) -> None:
+def _write_parquet(quotes: Iterator[Quotes], path: Path) -> None:
+    tables = (_as_table(*each) for each in quotes)
     first = next(tables)
     with pq.ParquetWriter(path, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
+        for table in chain([first], tables):
             writer.write_table(table)
 
 
-def _write_csv(tables: Iterator[pyarrow.Table], path: Path, *, compressed: bool) -> None:
-    """DuckDB writes each batch, since it quotes only the cells that need it. It would alter some headers."""
-    piece = path.with_name("piece")
-    with connect() as db, gzip.open(path, "wb", compresslevel=1) if compressed else path.open("wb") as file:
-        for position, table in enumerate(tables):
+def _as_table(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Table:
+    table = risks.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
+    for name, values in prices.items():
+        column = pyarrow.array(values)
+        table = table.append_column(
+            name, column.dictionary_decode() if values.dtype == "category" else column
+        )
+    return table
+
+
+def _write_csv(quotes: Iterator[Quotes], path: Path, *, compressed: bool) -> None:
+    with gzip.open(path, "wb", compresslevel=1) if compressed else path.open("wb") as file:
+        for position, (risks, prices) in enumerate(quotes):
             if position == 0:
-                header = io.StringIO()
-                csv.writer(header, lineterminator="\n").writerow(table.column_names)
-                file.write(header.getvalue().encode())
-            rows = db.from_arrow(table.rename_columns([f"c{n}" for n in range(table.num_columns)]))
-            rows.write_csv(str(piece), header=False)
-            with piece.open("rb") as written:
-                shutil.copyfileobj(written, file)
+                file.write(header_line([*risks.column_names, *prices]))
+            file.write(quote_lines(risks, prices))

@@ -1,0 +1,45 @@
+"""Writes quotes as CSV lines. A general writer spends most of a large quote's time redoing the same work:
+here a risk's cells are joined once for all its covers, and each distinct price is formatted once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyarrow.compute as pc
+
+_SPECIAL = ',"\r\n'
+
+
+def header_line(names: Sequence[str]) -> bytes:
+    return (",".join(_escaped(pyarrow.array(names, pyarrow.string())).to_pylist()) + "\n").encode()
+
+
+def quote_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Buffer:
+    """`risks` are text. `prices` has the same number of rows for each, in their order."""
+    echoed = _joined([_escaped(column.combine_chunks()) for column in risks.columns])
+    repeated = echoed.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
+    ends = [""] * (prices.shape[1] - 1) + ["\n"]
+    lines = _joined(
+        [repeated, *(_as_text(prices[name], end) for name, end in zip(prices, ends, strict=True))]
+    )
+    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _joined(cells: Sequence[pyarrow.Array]) -> pyarrow.Array:
+    return pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+
+
+def _as_text(values: pd.Series, end: str) -> pyarrow.Array:
+    codes, distinct = pd.factorize(values)
+    texts = _escaped(pyarrow.array(np.asarray(distinct)).cast(pyarrow.string()))
+    return pc.binary_join_element_wise(texts, end, "").take(codes)
+
+
+def _escaped(cells: pyarrow.Array) -> pyarrow.Array:
+    """Only the cells that need quotes get them."""
+    content = bytes(cells.buffers()[2] or b"")
+    if not any(mark in content for mark in _SPECIAL.encode()):
+        return cells
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(cells, f"[{_SPECIAL}]"), quoted, cells)
