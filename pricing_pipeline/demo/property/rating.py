@@ -33,8 +33,8 @@ def write(folder: Path, population: Population, rng: np.random.Generator) -> dic
         premium *= np.take(relativities, np.searchsorted(edges, policies[name], side="right"))
         bands = [f"< {edges[0]}", *(f"[{low}, {high})" for low, high in pairwise(edges)), f">= {edges[-1]}"]
         tables[name] = dict(zip(bands, relativities, strict=True))
-    exposure = policies["exposure"].to_numpy()
-    base = round(policies["true_premium"].to_numpy() @ exposure / (premium @ exposure), 2)
+    # Like any technical tariff, it was balanced to the book's losses.
+    base = round(population.claims["ultimate"].sum() / (premium @ policies["exposure"].to_numpy()), 2)
     tables = {"base": {"": base}, **tables, "claims_36m": HISTORY}
     rows = [(name, *level) for name, table in tables.items() for level in table.items()]
     write_csv(pd.DataFrame(rows, columns=["factor", "level", "relativity"]), folder / "current_tariff.csv")
