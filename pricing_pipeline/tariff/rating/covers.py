@@ -83,14 +83,12 @@ class RatedCover(CoverTariff, frozen=True):
                 values = risks[levels.factor]
                 codes = levels.codes(values)
                 if isinstance(levels, Bands) and levels.observed:
-                    low, high = levels.observed
-                    flags[fallbacks.beyond(levels.factor, low, high)] = (
-                        (values < low) | (values > high)
-                    ).to_numpy()
+                    (low, high), numbers = levels.observed, values.to_numpy(dtype=float, na_value=np.nan)
+                    flags[fallbacks.beyond(levels.factor, low, high)] = (numbers < low) | (numbers > high)
                 text, unseen = fallbacks.unseen(levels.factor, self.usual[levels.factor]), codes == UNSEEN
                 flags[text] = flags.get(text, False) | unseen
                 cells *= len(levels.labels)
-                cells += np.where(unseen, self.usual_code(levels), codes)
+                cells += np.where(unseen, self.usual_code(levels), codes) if unseen.any() else codes
             lookups.append(
                 Lookup(term.name, term.labels, np.array(term.frequency), np.array(term.severity), cells)
             )
