@@ -89,6 +89,8 @@ def write_book(folder: Path, rows: int) -> Path:
 
 def run(folder: Path) -> Iterator[Result]:
     study = write_book(folder, ROWS)
-    cost = pricing("run", study, "--out", folder / "out", "--select", "ultimate_losses", "--select", "contracts")
+    cost = pricing(
+        "run", study, "--out", folder / "out", "--select", "ultimate_losses", "--select", "contracts"
+    )
     peer = f"pandas, with no check, audit or imputation: {python('-c', PANDAS, folder)}"
     yield cost.against(f"{ROWS:,} dated rows, from CSV to ultimate_losses", SECONDS, GIGABYTES, peer)

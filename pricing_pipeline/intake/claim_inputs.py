@@ -10,8 +10,8 @@ from pricing_pipeline.intake.ledger import (
     Ledger,
     count,
     create_view,
+    prefix_policy_ids,
     setting_of,
-    tidy_policy_ids,
 )
 from pricing_pipeline.intake.reading import Column, Reading, key_column, read_input
 from pricing_pipeline.intake.settings import ClaimsInput, Study
@@ -36,7 +36,7 @@ def read_claims(db: Connection, study: Study, audit: Audit, log: Log) -> None:
 
 def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], audit: Audit, log: Log) -> None:
     readings = [
-        _read_source(db, f"_claims_{position}", source, setting_of("claims", position, sources), log)
+        _read_source(db, f"_claims_{position}", source, setting_of("claims", position, sources))
         for position, source in enumerate(sources)
     ]
     ledger = Ledger(db, readings)
@@ -67,7 +67,7 @@ def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], aud
     _note_matching(db, log)
 
 
-def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str, log: Log) -> Reading:
+def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str) -> Reading:
     roles, at = source.columns, f"{setting}.columns"
     columns = [
         key_column("policy_id", roles.policy_id, f"{at}.policy_id"),
@@ -80,8 +80,7 @@ def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str, 
         Column("valuation_date", roles.valuation_date, "date", f"{at}.valuation_date", required=True),
     ]
     reading = read_input(db, table, source, columns, setting)
-    if mended := tidy_policy_ids(reading, source.policy_prefix):
-        log.note(f"{source.title}: {mended:,} policy numbers such as 1e+05 were read as 100000.")
+    prefix_policy_ids(reading, source.policy_prefix)
     return reading
 
 

@@ -46,12 +46,18 @@ def complete_contracts(db: Connection, study: Study, preparation: Preparation) -
     _create_indexed_periods(db, study)
     vocabulary = study.vocabulary
     names = [*columns_of(Contracts), *(v.name for v in vocabulary.variables.values() if v.published)]
-    if vocabulary.history and HISTORY_MONTHS not in {name.casefold() for name in names}:
+    changed = [name for name, f in study.factors.items() if f.impute or f.index or name in vocabulary.history]
+    if vocabulary.history and HISTORY_MONTHS not in vocabulary.variables:
         names.append(HISTORY_MONTHS)
-    db.execute(f"CREATE TEMP VIEW completed AS {preparation.past_sql('indexed_periods', names)}")
+        changed.append(HISTORY_MONTHS)
     origins = {column.name: origin_column(column.name) for column in preparation.factors if column.fills}
+    shape = {
+        "columns": ["contract_id", *changed, *origins.values()],
+        "imputation": preparation.past_sql("indexed_periods", ["contract_id", *changed]),
+    }
+    Query("intake/completed", shape=shape).create(db, "completed")
     return (
-        Query("intake/contracts", shape={"columns": names}),
+        Query("intake/contracts", shape={"columns": names, "changed": changed}),
         Query("intake/imputed_values", shape={"origins": origins}),
     )
 

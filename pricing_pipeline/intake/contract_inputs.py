@@ -1,12 +1,12 @@
 """Reads the extracts of policies, and cuts their periods into the rows of `contracts`.
 
 The tables and views, in the order they are made: `contract_rows` (the extracts, in one vocabulary),
-`contested_rows` and `won_spans` (who keeps each day that two rows claim), `pieces` (cut by calendar year,
-joined and judged) and `periods` (the pieces kept, numbered).
+`contested_rows` and `won_spans` (who keeps each day that two rows claim), and `pieces` (cut by calendar year,
+joined and judged).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -18,10 +18,11 @@ from pricing_pipeline.intake.holdout import holdout_column, sample_sql
 from pricing_pipeline.intake.ledger import (
     REPEATED_ROW,
     Ledger,
+    bound_memory,
     count,
     create_view,
+    prefix_policy_ids,
     setting_of,
-    tidy_policy_ids,
 )
 from pricing_pipeline.intake.proposal.headers import claim_count_header
 from pricing_pipeline.intake.reading import Column, Reading, key_column, read_headers, read_input
@@ -53,8 +54,9 @@ def read_contracts(
 ) -> tuple[Query, Query, pd.DataFrame, pd.DataFrame]:
     """The periods kept, the periods set aside, the lookups' classes and the match rates."""
     sources, vocabulary = study.contracts or [], study.vocabulary
+    bound_memory(db, (path for source in sources for path in source.paths()))
     own = [variable for variable in vocabulary if variable.header not in supplied_headers(study)]
-    readings = [_read_source(db, study, position, own, log) for position in range(len(sources))]
+    readings = [_read_source(db, study, position, own) for position in range(len(sources))]
     ledger = Ledger(db, readings)
     sides = read_sides(db, study, vocabulary, audit)
     shape = {
@@ -94,15 +96,13 @@ def read_contracts(
     query("failed_pieces").create(db, "failed_pieces")
     ledger.set_aside(query("rule_faults"))
     ledger.account(audit, "contracts", MEASURES)
-    query("period_numbers").create(db, "period_numbers")
-    if not count(db, "period_numbers"):
+    if not count(db, "contract_rows WHERE _reason IS NULL"):
         raise InputError(_nothing_left(db, readings))
-    create_view(db, "periods", query("periods"))
     note_contracts(db, study, shape, log)
     return query("periods"), query("excluded_periods"), lookup_classes(db, sides), match_rates(db, sides, log)
 
 
-def _read_source(db: Connection, study: Study, position: int, own: Sequence[Variable], log: Log) -> Reading:
+def _read_source(db: Connection, study: Study, position: int, own: Sequence[Variable]) -> Reading:
     sources = study.contracts or []
     source, setting = sources[position], setting_of("contracts", position, sources)
     roles, on_rows = source.columns, not study.claims
@@ -116,34 +116,34 @@ def _read_source(db: Connection, study: Study, position: int, own: Sequence[Vari
         Column("premium", roles.premium, "number", f"{setting}.columns.premium"),
         Column("claim_count", roles.claim_count, "integer", f"{setting}.columns.claim_count", on_rows),
         Column("claim_amount", roles.claim_amount, "number", f"{setting}.columns.claim_amount"),
-        # Read as text, so that a column which the study does not name can set no row aside.
-        Column(
-            "_stated_claims", _unnamed_claim_count(db, study, source, setting), "text", setting, False, True
-        ),
         holdout_column(study),
         *(_column(variable, source, setting, study) for variable in own),
     ]
+    # Read as text, so that a column which the study does not name can set no row aside.
+    stated = _unnamed_claim_count(db, study, source, setting, columns)
+    columns.append(Column("_stated_claims", stated, "text", setting, may_be_absent=True))
     reading = read_input(db, f"_contracts_{position}", source, columns, setting)
-    if roles.policy_id and (mended := tidy_policy_ids(reading, source.policy_prefix)):
-        log.note(f"{source.title}: {mended:,} policy numbers such as 1e+05 were read as 100000.")
+    prefix_policy_ids(reading, source.policy_prefix)
     return reading
 
 
 def _column(variable: Variable, source: ContractsInput, setting: str, study: Study) -> Column:
     renamed = next((name for name in (variable.header, variable.name) if name in source.rename), None)
     if renamed is not None:
-        return Column(variable.name, source.rename[renamed], variable.kind, f"{setting}.rename.{renamed}")
+        return variable.column(source.rename[renamed], f"{setting}.rename.{renamed}")
     # With several extracts, a factor on the column `source` is their label, unless they have such a column.
     is_label = variable.header == "source" and len(study.contracts or []) > 1
-    return Column(variable.name, variable.header, variable.kind, variable.setting, may_be_absent=is_label)
+    return replace(variable.column(variable.header, variable.setting), may_be_absent=is_label)
 
 
-def _unnamed_claim_count(db: Connection, study: Study, source: ContractsInput, setting: str) -> str | None:
+def _unnamed_claim_count(
+    db: Connection, study: Study, source: ContractsInput, setting: str, named: Sequence[Column]
+) -> str | None:
     """A column that looks like a claim count is worth comparing with the claims input."""
     if source.columns.claim_count or not study.claims:
         return None
-    header = claim_count_header(read_headers(db, source, setting))
-    return None if header in {factor.column for factor in study.factors.values()} else header
+    wanted = [header for column in named for header in column.headers]
+    return claim_count_header(set(read_headers(db, source, setting, wanted)) - set(wanted))
 
 
 def _tests(study: Study, vocabulary: Vocabulary) -> list[Test]:

@@ -1,7 +1,8 @@
 """Several readings of one kind of input, seen as one table whose rows have a `_key`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from pricing_pipeline.intake.reading import Reading
 from pricing_pipeline.warehouse.log import Audit
@@ -9,6 +10,7 @@ from pricing_pipeline.warehouse.quoting import identifier, literal
 from pricing_pipeline.warehouse.sql import Connection, Query
 
 KEYS_PER_INPUT = 2**40
+LEAST_MEMORY_BYTES = 900_000_000
 REPEATED_ROW = "the row repeats another"
 
 
@@ -19,19 +21,22 @@ def setting_of(key: str, position: int, inputs: Sequence[object]) -> str:
 
 def create_view(db: Connection, name: str, query: Query) -> None:
     db.execute(f"CREATE OR REPLACE TEMP VIEW {identifier(name)} AS {query.text}")
+    db.execute(f"COMMENT ON VIEW {identifier(name)} IS {literal(query.text)}")  # For column lineage.
+
+
+def bound_memory(db: Connection, paths: Iterable[Path]) -> None:
+    """Past this, DuckDB spills to disk. Left alone, it would take most of the machine to save a few seconds."""
+    size = sum(path.stat().st_size for path in paths)
+    db.execute(f"SET memory_limit = '{max(LEAST_MEMORY_BYTES, 2 * size)}B'")
 
 
 def count(db: Connection, rows: str) -> int:
     return int(db.execute(f"SELECT count(*) FROM {rows}").fetchall()[0][0])
 
 
-def tidy_policy_ids(reading: Reading, prefix: str = "") -> int:
-    """Spells out numbers that R or Excel wrote as `1e+05`, and says how many there were."""
-    table = identifier(reading.table)
-    mended = reading.db.execute(Query("intake/plain_policy_ids", shape={"table": table}).text).fetchall()
+def prefix_policy_ids(reading: Reading, prefix: str) -> None:
     if prefix:
-        reading.db.execute(f"UPDATE {table} SET policy_id = ? || policy_id", [prefix])
-    return int(mended[0][0])
+        reading.db.execute(f"UPDATE {identifier(reading.table)} SET policy_id = ? || policy_id", [prefix])
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pandera.pandas as pa
 
 from pricing_pipeline.warehouse.schema import Table
@@ -10,7 +12,7 @@ from pricing_pipeline.warehouse.schema import Table
 class Contracts(Table):
     """One row per policy and period within a calendar year. The factors follow, under the user's names."""
 
-    contract_id: int = pa.Field(unique=True, description="The row's number, in order of policy and period.")
+    contract_id: int = pa.Field(description="The row's number, from 1, in order of policy and period.")
     policy_id: str = pa.Field(description="The policy's identifier.")
     source: str = pa.Field(description="The label of the extract that the row came from.")
     year: int = pa.Field(nullable=True, description="The calendar year, where known.")
@@ -21,11 +23,17 @@ class Contracts(Table):
     earned_premium: float = pa.Field(nullable=True, description="The annual premium times the exposure.")
     sample: str = pa.Field(isin=["train", "test"], description="`test` for the hold-out, else `train`.")
 
+    # Stricter than uniqueness, and on millions of rows far cheaper.
+    @pa.check("contract_id", error="rows are numbered from 1, in order")
+    @classmethod
+    def _numbered(cls, numbers: pd.Series) -> pd.Series:
+        return numbers == np.arange(1, len(numbers) + 1)
+
 
 class ContractPeriods(Table):
-    """The rows of `contracts`, in no order, before indexation and imputation. Their other columns follow."""
+    """The rows of `contracts`, before indexation and imputation. Their other columns follow."""
 
-    contract_id: int = pa.Field(unique=True, description="The contract row.")
+    contract_id: int = pa.Field(description="The contract row.")
     exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
 
 
@@ -65,8 +73,11 @@ class ContractCovers(Table):
     cover: str = pa.Field(description="The cover.")
     premium: float = pa.Field(nullable=True, description="The annual premium charged for the cover.")
 
-    class Config:
-        unique = ["contract_id", "cover"]
+    @pa.dataframe_check(error="each row is there once, in order of cover and contract")
+    @classmethod
+    def _ordered(cls, frame: pd.DataFrame) -> pd.Series:
+        cover, before = frame["cover"], frame["cover"].shift()
+        return ((cover > before) | ((cover == before) & (frame["contract_id"].diff() > 0))).fillna(True)
 
 
 class ImputedValues(Table):

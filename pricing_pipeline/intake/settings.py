@@ -1,5 +1,6 @@
 """The study keys for contracts, claims, covers and factors."""
 
+from pathlib import PurePath
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, PositiveFloat, model_validator
@@ -25,11 +26,11 @@ Conditions = Annotated[Names, AfterValidator(_each_a_condition)]
 
 class LabelledSource(Source):
     label: str | None = None
-    """Names this input in the tables and the report. By default, its `source`."""
+    """Names this input in the tables and the report. By default, its file and folder."""
 
     @property
     def title(self) -> str:
-        return self.label or self.source
+        return self.label or "/".join(PurePath(self.source).parts[-2:])
 
 
 class PolicySource(LabelledSource):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pricing_pipeline.intake.ledger import REPEATED_ROW, Ledger, setting_of, tidy_policy_ids
+from pricing_pipeline.intake.ledger import REPEATED_ROW, Ledger, prefix_policy_ids, setting_of
 from pricing_pipeline.intake.reading import Column, key_column, read_input
 from pricing_pipeline.intake.settings import JoinInput, LookupInput, Study
 from pricing_pipeline.intake.vocabulary import Variable, Vocabulary
@@ -54,15 +54,15 @@ def _read_side(
             columns.append(Column("year", source.columns.year, "integer", f"{setting}.columns.year", True))
         keys = {column.name: column.name for column in columns}
     else:
-        columns = [key_column("_code", [source.columns.code or source.key], f"{setting}.columns.code")]
+        columns = [
+            Column("_code", source.columns.code or source.key, "text", f"{setting}.columns.code", True)
+        ]
         keys = {"_code": vocabulary[source.key].name}
     taken: list[Variable] = [variable for variable in vocabulary if variable.header in source.take]
-    columns += [
-        Column(v.name, source.rename.get(v.header, v.header), v.kind, f"{setting}.take") for v in taken
-    ]
+    columns += [v.column(source.rename.get(v.header, v.header), f"{setting}.take") for v in taken]
     reading = read_input(db, table, source, columns, setting)
     if isinstance(source, JoinInput):
-        tidy_policy_ids(reading, source.policy_prefix)
+        prefix_policy_ids(reading, source.policy_prefix)
     side = Side(table, source.title, keys, [v.name for v in taken], isinstance(source, LookupInput))
     ledger = Ledger(db, [reading])
     ledger.set_aside(Query("intake/repeated_keys", {"repeated": REPEATED_ROW}, {"side": side}))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.intake.conditions import Condition, parse_condition
+from pricing_pipeline.intake.reading.columns import MAX_LEVELS, Column
 from pricing_pipeline.study.factor_cleaning import Imputation, as_number
 from pricing_pipeline.study.factors import Factor
 from pricing_pipeline.study.names import stored_name
@@ -34,6 +35,14 @@ class Variable:
     """The study key that asks for it."""
     published: bool = False
     """Whether it is a column of `contracts`."""
+    missing: tuple[str, ...] = ()
+    most_levels: int | None = None
+
+    def column(self, header: str | None, setting: str) -> Column:
+        """How to read it from a file that names it `header`."""
+        return Column(
+            self.name, header, self.kind, setting, most_levels=self.most_levels, blanks=self.missing
+        )
 
 
 @dataclass
@@ -90,7 +99,10 @@ def build_vocabulary(study: "Study") -> Vocabulary:
     vocabulary = Vocabulary()
     for name, factor in study.factors.items():
         kind: Kind = "number" if factor.kind == "numeric" else "text"
-        vocabulary.add(Variable(name, factor.column, kind, f"factors.{name}", published=True))
+        most_levels = MAX_LEVELS if kind == "text" else None
+        vocabulary.add(
+            Variable(name, factor.column, kind, f"factors.{name}", True, tuple(factor.missing), most_levels)
+        )
         if _is_history(study, name, factor):
             vocabulary.history[name] = factor.column
     for header, kind in study.carried_columns.items():

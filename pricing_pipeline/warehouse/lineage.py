@@ -29,7 +29,10 @@ def trace_columns(db: Connection, sql: str, upstream: Collection[str]) -> Origin
 class _Tracer:
     def __init__(self, db: Connection, upstream: Collection[str]) -> None:
         self.upstream = upstream
-        self.queries = dict(db.execute("SELECT lower(table_name), comment FROM duckdb_tables()").fetchall())
+        views = "UNION ALL SELECT lower(view_name), comment FROM duckdb_views() WHERE NOT internal"
+        self.queries = dict(
+            db.execute(f"SELECT lower(table_name), comment FROM duckdb_tables() {views}").fetchall()
+        )
         self.names: dict[str, dict[str, str]] = {}
         self.traced: dict[str, Origins] = {}
         listed = "SELECT lower(table_name), column_name, comment FROM duckdb_columns() WHERE NOT internal"

@@ -1,6 +1,8 @@
 -- One row per row of the extracts, kept or not, in the study's vocabulary.
 -- _first and _last are the first and last days observed; _term_last ignores the valuation date.
 {% from "intake/macros.sql" import day, recoded %}
+{# Policy systems write an open end as a blank, or as a day such as 31 December 9999. #}
+{% set is_open = "(end_date IS NULL OR year(end_date) > %d)" % years[1] %}
 WITH mapped AS (
 {% for source, reading, offset, levels in inputs %}
     {% set roles = source.columns %}
@@ -21,7 +23,7 @@ WITH mapped AS (
         {% if roles.start_date %}
         start_date AS _first,
         {% if roles.end_date %}
-        coalesce(end_date, _cancel_date - 1, {{ day(valuation_date) }}) AS _end,
+        coalesce(if({{ is_open }}, NULL, end_date), _cancel_date - 1, {{ day(valuation_date) }}) AS _end,
         {% elif roles.exposure %}
         try(start_date + greatest(round(exposure * 365.25)::INTEGER, 1) - 1) AS _end,
         {% else %}
@@ -35,7 +37,7 @@ WITH mapped AS (
         NULL::DATE AS _first,
         NULL::DATE AS _end,
         {% endif %}
-        {{ "end_date IS NULL" if roles.end_date else "false" }} AS _open,
+        {{ is_open if roles.end_date else "false" }} AS _open,
         _cancel_date,
         premium,
         {{ "false" if roles.premium else "true" }} AS _sums_covers,

@@ -1,7 +1,8 @@
 -- One row: how many contract rows a side table matches, and how many of its own rows go unused.
 WITH wanted AS (
     SELECT {% for own, theirs in side.keys.items() %}{{ theirs | identifier }} AS {{ own }}, {% endfor %}count(*) AS contracts
-    FROM periods
+    FROM pieces
+    WHERE _test IS NULL
     GROUP BY ALL
 ),
 offered AS (SELECT {{ side.keys | identifiers }}, _row FROM {{ side.table }} WHERE _reason IS NULL)

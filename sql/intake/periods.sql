@@ -1,13 +1,18 @@
--- One row per policy and period within a calendar year, in no order.
+-- One row per policy and period within a calendar year, in that order.
+WITH ordered AS (
+    SELECT
+        policy_id, source, year, start_date, end_date, exposure, premium,
+        {% for name in own + joined %}
+        {{ name | identifier }},
+        {% endfor %}
+        _key, claim_count, claim_amount, _held_out
+    FROM pieces
+    WHERE _test IS NULL
+    ORDER BY policy_id, year, start_date, _rank
+)
 SELECT
-    numbers.contract_id, policy_id, source, year, pieces.start_date, end_date, exposure, premium,
+    row_number() OVER () AS contract_id,
+    * EXCLUDE (_held_out),
     premium * exposure AS earned_premium,
-    {{ sample }} AS sample,
-    {% for name in own + joined %}
-    {{ name | identifier }},
-    {% endfor %}
-    pieces._key, claim_count, claim_amount
-FROM pieces
-LEFT JOIN period_numbers AS numbers
-    ON numbers._key = pieces._key AND numbers.start_date IS NOT DISTINCT FROM pieces.start_date
-WHERE _test IS NULL
+    {{ sample }} AS sample
+FROM ordered

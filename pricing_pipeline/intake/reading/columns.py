@@ -27,6 +27,9 @@ class Column:
     may_be_absent: bool = False
     """A file without the column gives blanks, not an error."""
     most_levels: int | None = None
+    blanks: tuple[str, ...] = ()
+    """More words that mean a blank in a column of numbers."""
+    is_identifier: bool = False
 
     @property
     def headers(self) -> tuple[str, ...]:
@@ -35,7 +38,9 @@ class Column:
 
 def key_column(name: str, headers: Sequence[str] | None, setting: str) -> Column:
     """An identifier, which may span several columns."""
-    return Column(name, tuple(headers) if headers else None, "text", setting, required=True)
+    return Column(
+        name, tuple(headers) if headers else None, "text", setting, required=True, is_identifier=True
+    )
 
 
 def factor_columns(factors: Mapping[str, Factor], *, may_be_absent: bool = False) -> list[Column]:
@@ -47,6 +52,7 @@ def factor_columns(factors: Mapping[str, Factor], *, may_be_absent: bool = False
             f"factors.{name}",
             may_be_absent=may_be_absent,
             most_levels=None if factor.kind == "numeric" else MAX_LEVELS,
+            blanks=tuple(factor.missing),
         )
         for name, factor in factors.items()
     ]

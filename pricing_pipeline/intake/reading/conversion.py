@@ -14,7 +14,7 @@ import pyarrow
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.intake.reading import spelling
-from pricing_pipeline.intake.reading.columns import Kind
+from pricing_pipeline.intake.reading.columns import Column, Kind
 from pricing_pipeline.intake.reading.layout import RawTable
 from pricing_pipeline.intake.reading.spelling import Readings
 from pricing_pipeline.study.settings import ReadOptions
@@ -24,51 +24,75 @@ from pricing_pipeline.warehouse.sql import Connection
 Use = tuple[int, Kind]
 """A column's position in the file, and the type it is wanted as."""
 
+_PADDING = " \t\u00a0\u202f\u2009\u3000\u200b\ufeff"
+
 
 class MisreadError(Exception):
     """DuckDB's rows are not the file's lines, as when some are blank."""
 
 
 @dataclass(frozen=True)
-class _Survey:
-    odd: list[Readings]
-    support: Counter[str]
+class Conversions:
+    typed: dict[Use, str]
+    """The SQL of each use's typed value, null where the text is blank or bad."""
+    empty_rows: int
 
 
 def text_sql(raw: RawTable, position: int) -> str:
-    return f"nullif(trim({raw.cells[position].text}), '')"
+    text = raw.cells[position].text
+    # Trimming is slow, and most cells are plain ASCII with no space at either end.
+    bare = f"{text} > '!' AND strlen({text}) = length({text}) AND NOT suffix({text}, ' ')"
+    return f"CASE WHEN {bare} THEN {text} ELSE nullif(trim({text}, '{_PADDING}'), '') END"
 
 
-def is_blank_sql(text: str, kind: Kind) -> str:
+def is_filled_sql(raw: RawTable) -> str:
+    """A sheet's empty rows are layout. In a typed file, a row of nulls is still a row."""
+    if not raw.last_row:
+        return "true"
+    filled = " OR ".join(f"trim({cell.text}, '{_PADDING}') <> ''" for cell in raw.cells)
+    return f"CASE WHEN {raw.cells[0].text} > '!' THEN true ELSE coalesce({filled}, false) END"
+
+
+def is_blank_sql(text: str, column: Column) -> str:
     """`NA` is a missing number, but a good name for a region."""
-    return (
-        f"{text} IS NULL" if kind == "text" else f"({text} IS NULL OR {_among(text, spelling.MISSING_WORDS)})"
-    )
+    words = [*spelling.MISSING_WORDS, *(word.lower() for word in column.blanks)]
+    return f"{text} IS NULL" if column.kind == "text" else f"({text} IS NULL OR {_among(text, words)})"
+
+
+def plain_identifier_sql(text: str) -> str:
+    """Spells out a number that R or Excel wrote as `1e+05`, so that it matches 100000 in another file."""
+    scientific = rf"contains({text}, '+') AND regexp_full_match({text}, '[1-9](\.\d+)?[eE]\+[01]\d')"
+    return f"CASE WHEN {scientific} THEN printf('%.0f', TRY_CAST({text} AS DOUBLE)) ELSE {text} END"
 
 
 def conversions(
     db: Connection, raw: RawTable, uses: Collection[Use], options: ReadOptions, setting: str
-) -> dict[Use, str]:
-    """The SQL of each use's typed value, null where the text is blank or bad."""
-    plain = {use: _plain(raw, *use, options) for use in uses}
-    surveys = _survey(
-        db, raw, {u: sql for u, sql in plain.items() if u[1] in ("number", "integer", "date")}, options
-    )
-    for (position, kind), survey in surveys.items():
-        peers = [other.support for (_, k), other in surveys.items() if (k == "date") == (kind == "date")]
-        convention = _convention(raw, kind, survey, sum(peers, Counter()), options)
+) -> Conversions:
+    typed = {use: _plain(raw, *use, options) for use in uses}
+    spelt = {use: sql for use, sql in typed.items() if use[1] in ("number", "integer", "date")}
+    odd, empty_rows = _survey(db, raw, spelt, options)
+    support = {use: spelling.evidence(readings) for use, readings in odd.items()}
+    numbers = {use: sql for use, sql in spelt.items() if use[1] != "date"}
+    if not options.decimal and any(each.ambiguous for use in numbers for each in odd[use]):
+        for use, marks in _plain_marks(db, raw, numbers).items():
+            support[use] += marks
+    for (position, kind), readings in odd.items():
+        peers = [own for (_, k), own in support.items() if (k == "date") == (kind == "date")]
+        # The column's own evidence decides; with none, that of the file's other columns.
+        evidence = support[position, kind] or sum(peers, Counter())
+        convention = _convention(raw, kind, readings, evidence, options)
         strict = convention is not None and (kind == "date" or options.decimal is not None)
         meanings = {}
-        for odd in survey.odd:
-            if odd.ambiguous and convention is None:
-                raise _ambiguity(db, raw, position, odd, kind, setting)
-            key = convention if odd.ambiguous or strict else next(iter(odd.under), None)
-            if key in odd.under:
-                meanings[odd.text] = odd.under[key]
+        for each in readings:
+            if each.ambiguous and convention is None:
+                raise _ambiguity(db, raw, position, each, kind, setting)
+            key = convention if each.ambiguous or strict else next(iter(each.under), None)
+            if key in each.under:
+                meanings[each.text] = each.under[key]
         if meanings:
             looked_up = _lookup(db, text_sql(raw, position), meanings)
-            plain[position, kind] = f"coalesce({plain[position, kind]}, {looked_up})"
-    return plain
+            typed[position, kind] = f"coalesce({typed[position, kind]}, {looked_up})"
+    return Conversions(typed, empty_rows)
 
 
 def _among(text: str, words: Collection[str]) -> str:
@@ -101,49 +125,58 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
     return f"CASE {' '.join(branches)} END"
 
 
-def _survey(db: Connection, raw: RawTable, plain: dict[Use, str], options: ReadOptions) -> dict[Use, _Survey]:
-    inner, outer = ["_fault"], ["count(*)"]
-    for n, ((position, kind), sql) in enumerate(plain.items()):
-        cell = raw.cells[position]
-        stored = cell.number if kind != "date" else None
-        written = f"CASE WHEN {stored} IS NULL THEN {cell.text} END" if stored else cell.text
-        inner += [f"{written} AS t{n}", f"{sql} IS NOT NULL AS plain{n}"]
-        outer.append(
-            f"list(DISTINCT trim(t{n})) FILTER (NOT plain{n} AND t{n} IS NOT NULL AND _fault IS NULL)"
-        )
-        outer += [f"count(*) FILTER (plain{n} AND contains(t{n}, '{mark}'))" for mark in ".,"]
-    rows, *found = db.execute(
-        f"SELECT {', '.join(outer)} FROM (SELECT {', '.join(inner)} FROM {raw.relation})"
-    ).fetchall()[0]
+def _written_sql(raw: RawTable, use: Use) -> str:
+    """A cell's text, unless the file itself stores it as a number."""
+    cell = raw.cells[use[0]]
+    return (
+        f"CASE WHEN {cell.number} IS NULL THEN {cell.text} END"
+        if cell.number and use[1] != "date"
+        else cell.text
+    )
+
+
+def _survey(
+    db: Connection, raw: RawTable, plain: dict[Use, str], options: ReadOptions
+) -> tuple[dict[Use, list[Readings]], int]:
+    """The values that are not plain, and the number of empty rows."""
+    lists = [
+        f"list(DISTINCT CASE WHEN {_written_sql(raw, use)} IS NOT NULL AND {sql} IS NULL AND _fault IS NULL "
+        f"THEN {text_sql(raw, use[0])} END)"
+        for use, sql in plain.items()
+    ]
+    selected = ", ".join(["count(*)", f"count(nullif({is_filled_sql(raw)}, true))", *lists])
+    rows, empty_rows, *found = db.execute(f"SELECT {selected} FROM {raw.relation}").fetchall()[0]
     if raw.expected_rows not in (None, rows):
         raise MisreadError
-    surveys = {}
-    for n, use in enumerate(plain):
-        texts, points, commas = found[3 * n : 3 * n + 3]
-        if use[1] == "date":
-            odd, support = (
-                [spelling.read_date(t, options.date_format) for t in sorted(texts or [])],
-                Counter[str](),
-            )
-        else:
-            odd, support = (
-                [spelling.read_number(t) for t in sorted(texts or [])],
-                Counter({".": points, ",": commas}),
-            )
-        surveys[use] = _Survey(odd, support + spelling.evidence(odd))
-    return surveys
+    return {
+        use: [
+            spelling.read_date(text, options.date_format) if use[1] == "date" else spelling.read_number(text)
+            for text in sorted(filter(None, texts or []))
+        ]
+        for use, texts in zip(plain, found, strict=True)
+    }, empty_rows
+
+
+def _plain_marks(db: Connection, raw: RawTable, plain: dict[Use, str]) -> dict[Use, Counter[str]]:
+    """How many plain numbers are written with each decimal mark."""
+    counts = [
+        f"count(CASE WHEN contains({_written_sql(raw, use)}, '{mark}') THEN {sql} END)"
+        for use, sql in plain.items()
+        for mark in ".,"
+    ]
+    found = iter(db.execute(f"SELECT {', '.join(counts)} FROM {raw.relation}").fetchall()[0])
+    return {use: Counter({mark: next(found) for mark in ".,"}) for use in plain}
 
 
 def _convention(
-    raw: RawTable, kind: Kind, survey: _Survey, file: Counter[str], options: ReadOptions
+    raw: RawTable, kind: Kind, odd: list[Readings], evidence: Counter[str], options: ReadOptions
 ) -> str | None:
-    """The column's own evidence decides; with none, that of the file's other columns."""
     if kind != "date" and options.decimal:
         return options.decimal
-    if survey.support or file:
-        return spelling.settled(survey.support or file)
+    if evidence:
+        return spelling.settled(evidence)
     # Where commas separate the fields and no number holds one, 1.234 is in the usual notation.
-    usual = kind != "date" and raw.separator == "," and not any("," in odd.text for odd in survey.odd)
+    usual = kind != "date" and raw.separator == "," and not any("," in each.text for each in odd)
     return "." if usual else None
 
 

@@ -89,7 +89,7 @@ def _typed(db: Connection, path: Path, scan: str) -> RawTable:
     relation = (
         f"(SELECT row_number() OVER () AS _line, NULL::VARCHAR AS _fault, * FROM {scan} AS file({renamed}))"
     )
-    return RawTable(path.name, relation, tidy_headers(path.name, found.columns), cells)
+    return RawTable(path.name, relation, tidy_headers(path.name, found.columns), cells, first_line=1)
 
 
 def _typed_cell(column: str, kind: str) -> Cell:

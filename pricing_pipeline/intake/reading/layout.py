@@ -42,6 +42,8 @@ class RawTable:
     expected_rows: int | None = None
     """Where `_line` is only right if the relation has this many rows."""
     keep_alive: object = None
+    first_line: int | None = None
+    """Where each row is one line, the first of them."""
 
     def position(self, header: str) -> int | None:
         """Where a column is: by its exact name, else whatever its case and padding."""

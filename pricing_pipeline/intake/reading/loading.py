@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import duckdb
@@ -11,7 +11,16 @@ import duckdb
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.intake.reading import layout
 from pricing_pipeline.intake.reading.columns import KEY_SEPARATOR, Column
-from pricing_pipeline.intake.reading.conversion import MisreadError, Use, conversions, is_blank_sql, text_sql
+from pricing_pipeline.intake.reading.conversion import (
+    Conversions,
+    MisreadError,
+    Use,
+    conversions,
+    is_blank_sql,
+    is_filled_sql,
+    plain_identifier_sql,
+    text_sql,
+)
 from pricing_pipeline.intake.reading.formats import open_file
 from pricing_pipeline.intake.reading.layout import RawTable
 from pricing_pipeline.study.settings import ReadOptions
@@ -52,29 +61,39 @@ def append_file(
     db: Connection,
     table: str,
     path: Path,
+    name: str,
     options: ReadOptions,
     columns: Sequence[Column],
     setting: str,
     first: int,
 ) -> LoadedFile:
-    """`first` is the `_row` of the file's first row."""
+    """`name` is the file's `_file`, and `first` the `_row` of its first row."""
     wanted = [header for column in columns for header in column.headers]
 
-    def select(raw: RawTable) -> tuple[str, dict[str, list[Use]]]:
+    def survey(*, carefully: bool) -> tuple[RawTable, dict[str, list[Use]], Conversions]:
+        raw = replace(open_file(db, path, options, wanted, setting, carefully=carefully), name=name)
         uses = {column.name: _uses(raw, column) for column in columns}
-        typed = conversions(db, raw, [use for own in uses.values() for use in own], options, setting)
-        return _select(raw, columns, uses, typed, first), uses
+        return raw, uses, conversions(db, raw, [u for own in uses.values() for u in own], options, setting)
 
     try:
-        query, uses = select(raw := open_file(db, path, options, wanted, setting))
+        raw, uses, converted = survey(carefully=False)
     except (MisreadError, duckdb.InvalidInputException, duckdb.NotImplementedException):
-        query, uses = select(raw := open_file(db, path, options, wanted, setting, carefully=True))
+        raw, uses, converted = survey(carefully=True)
+    # Counting rows as they are read holds DuckDB to one thread, so they are numbered afterwards.
+    first_line = None if converted.empty_rows else raw.first_line
+    query = _select(raw, columns, uses, converted, "_line" if first_line is None else "NULL")
     count = db.execute(f"INSERT INTO {identifier(table)} {query}").fetchall()[0][0]
+    position = f"rowid - (SELECT min(rowid) FROM {identifier(table)} WHERE _row IS NULL)"
+    db.execute(
+        f"UPDATE {identifier(table)} SET _row = {position} + ?, _line = coalesce(_line, {position} + ?) "
+        "WHERE _row IS NULL",
+        [first, first_line],
+    )
     rows = range(first, first + count)
     if len(rows) > 1 and _ends_in_total(db, table, raw, columns, rows):
         db.execute(f"DELETE FROM {identifier(table)} WHERE _row = ?", [rows[-1]])
         rows = rows[:-1]
-    return LoadedFile(raw, rows, frozenset(name for name, own in uses.items() if own))
+    return LoadedFile(raw, rows, frozenset(column for column, own in uses.items() if own))
 
 
 def _uses(raw: RawTable, column: Column) -> list[Use]:
@@ -92,8 +111,9 @@ def _uses(raw: RawTable, column: Column) -> list[Use]:
 
 
 def _select(
-    raw: RawTable, columns: Sequence[Column], uses: dict[str, list[Use]], typed: dict[Use, str], first: int
+    raw: RawTable, columns: Sequence[Column], uses: dict[str, list[Use]], converted: Conversions, line: str
 ) -> str:
+    typed = converted.typed
     alias = {use: f"v{n}" for n, use in enumerate(typed)}
     reasons, values, results = (
         ["WHEN _fault IS NOT NULL THEN _fault"],
@@ -103,7 +123,7 @@ def _select(
     for column in columns:
         for use in uses[column.name]:
             text, header, value = text_sql(raw, use[0]), raw.headers[use[0]], alias[use]
-            blank = is_blank_sql(text, column.kind)
+            blank = is_blank_sql(text, column)
             faults = {f"{value} IS NULL AND {blank}": "is blank"} if column.required else {}
             if column.kind in _NOUNS:
                 faults[f"{value} IS NULL AND NOT {blank}"] = f"is not {_NOUNS[column.kind]}"
@@ -115,11 +135,9 @@ def _select(
                 values.append(f"WHEN {condition} THEN {text}")
         results.append(_combine([alias[use] for use in uses[column.name]], column))
     inner = "".join(f", {sql} AS {alias[use]}" for use, sql in typed.items())
-    # A sheet's empty rows are layout. In a typed file, a row of nulls is still a row.
-    filled = " OR ".join(f"trim({cell.text}) <> ''" for cell in raw.cells)
-    where = f"WHERE CASE WHEN {raw.cells[0].text} > '!' THEN true ELSE {filled} END" if raw.last_row else ""
+    where = f"WHERE {is_filled_sql(raw)}" if converted.empty_rows else ""
     return (
-        f"SELECT row_number() OVER () + {first - 1}, {literal(raw.name)}, _line, "
+        f"SELECT NULL, {literal(raw.name)}, {line}, "
         f"CASE {' '.join(reasons)} END, CASE {' '.join(values)} END"
         f"{''.join(f', {result}' for result in results)} "
         f"FROM (SELECT *{inner} FROM {raw.relation} {where})"
@@ -127,6 +145,8 @@ def _select(
 
 
 def _combine(values: list[str], column: Column) -> str:
+    if column.is_identifier:
+        values = list(map(plain_identifier_sql, values))
     if len(values) < 2:
         return values[0] if values else "NULL"
     if column.kind == "text":

@@ -1,5 +1,6 @@
 """Reads an input into a typed DuckDB table, and accounts for every row of it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -138,10 +139,10 @@ def read_input(
     paths = source.existing_paths(setting)
     files: list[LoadedFile] = []
     seen = set()
+    folder = os.path.commonpath([path.parent for path in paths])
     for path in paths:
-        file = append_file(
-            db, table, path, source.read, columns, setting, files[-1].rows.stop if files else 1
-        )
+        name, first = path.relative_to(folder).as_posix(), files[-1].rows.stop if files else 1
+        file = append_file(db, table, path, name, source.read, columns, setting, first)
         files.append(file)
         content = file_hash(path) if len(paths) > 1 else ""
         if content in seen:

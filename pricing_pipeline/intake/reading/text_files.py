@@ -94,7 +94,9 @@ def open_text(
         f"delim = {literal(separator)}, quote = '\"', escape = '\"', columns = {{{columns}}}, "
         f"hive_partitioning = false, compression = '{'gzip' if direct and _gzipped(path) else 'none'}'))"
     )
-    return RawTable(path.name, relation, headers, cells, separator, last_row, outline.lines - skipped, copy)
+    return RawTable(
+        path.name, relation, headers, cells, separator, last_row, outline.lines - skipped, copy, skipped + 1
+    )
 
 
 class _Utf8Copy:
