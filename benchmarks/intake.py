@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import duckdb
-
 from benchmarks.harness import Result, pricing, python
+from pricing_pipeline.warehouse.sql import connect
 
 ROWS = 3_000_000
 SECONDS, GIGABYTES = 45, 2
@@ -34,8 +33,8 @@ factors:
 CONTRACTS = """
 CREATE VIEW contracts AS
 WITH terms AS (
-    SELECT hash(n // 4) AS own, hash(n) AS luck, 'P' || (10000000 + n // 4) AS policy, (n % 4)::INTEGER AS term,
-        DATE '2021-01-01' + (own % 365)::INTEGER AS inception
+    SELECT hash(n // 4) AS own, hash(n) AS luck, 'P' || (10000000 + n // 4) AS policy,
+        (n % 4)::INTEGER AS term, DATE '2021-01-01' + (own % 365)::INTEGER AS inception
     FROM range({rows}) AS numbers(n)
 )
 SELECT
@@ -67,7 +66,7 @@ rows = pd.read_csv(f"{folder}/contracts.csv", parse_dates=["start", "end", "canc
 rows["end"] = (rows["cancelled"] - pd.Timedelta(days=1)).fillna(rows["end"])
 rows = rows.loc[rows.index.repeat(rows["end"].dt.year - rows["start"].dt.year + 1)]
 rows["year"] = rows["start"].dt.year + rows.groupby(level=0).cumcount()
-opens, closes = ((rows["year"].to_numpy() - 1970 + n).astype("datetime64[Y]").astype("M8[ns]") for n in (0, 1))
+opens, closes = ((rows["year"].to_numpy() - 1970 + n).astype("M8[Y]").astype("M8[ns]") for n in (0, 1))
 rows["start"] = np.maximum(rows["start"].to_numpy(), opens)
 rows["end"] = np.minimum(rows["end"].to_numpy(), closes - np.timedelta64(1, "D"))
 rows["exposure"] = ((rows["end"] - rows["start"]).dt.days + 1) / (closes - opens).astype("m8[D]").astype(int)
@@ -78,7 +77,7 @@ rows.to_parquet(f"{folder}/contracts.parquet")
 
 
 def write_book(folder: Path, rows: int) -> Path:
-    with duckdb.connect() as db:
+    with connect() as db:
         db.execute(CONTRACTS.format(rows=rows))
         db.table("contracts").write_csv(str(folder / "contracts.csv"))
         db.sql(CLAIMS).write_csv(str(folder / "claims.csv"))
@@ -89,8 +88,6 @@ def write_book(folder: Path, rows: int) -> Path:
 
 def run(folder: Path) -> Iterator[Result]:
     study = write_book(folder, ROWS)
-    cost = pricing(
-        "run", study, "--out", folder / "out", "--select", "ultimate_losses", "--select", "contracts"
-    )
+    cost = pricing("run", study, "--out", folder / "out", "--select", "ultimate_losses")
     peer = f"pandas, with no check, audit or imputation: {python('-c', PANDAS, folder)}"
     yield cost.against(f"{ROWS:,} dated rows, from CSV to ultimate_losses", SECONDS, GIGABYTES, peer)

@@ -3,15 +3,20 @@
 from dataclasses import replace
 
 import pandas as pd
+import pyarrow
 
 from pricing_pipeline.intake import schemas
 from pricing_pipeline.intake.claim_inputs import read_claims
 from pricing_pipeline.intake.completion import complete_contracts, training_rows
 from pricing_pipeline.intake.contract_inputs import read_contracts
+from pricing_pipeline.intake.exploration.levels import cut_into_levels
+from pricing_pipeline.intake.exploration.pooling import pooling_tests
+from pricing_pipeline.intake.exploration.summaries import associations, cover_rows, one_way_table, source_mix
 from pricing_pipeline.intake.imputation import learn_preparation
 from pricing_pipeline.intake.preparation import Preparation
 from pricing_pipeline.intake.settings import Study
 from pricing_pipeline.intake.vocabulary import cover_held_column, cover_premium_columns
+from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
@@ -31,7 +36,7 @@ BOOK = ("contracts", "joins", "lookups", "rules", "scope", "claims", "covers", "
 )
 def contract_periods(
     study: Study, db: Connection, audit: Audit, log: Log
-) -> tuple[Query, Query, pd.DataFrame, pd.DataFrame]:
+) -> tuple[Query, pyarrow.Table, pd.DataFrame, pd.DataFrame]:
     """Reads the extracts of policies, joins their side tables, and cuts their periods by calendar year."""
     return read_contracts(db, study, audit, log)
 
@@ -94,6 +99,33 @@ def contracts(
     return complete_contracts(db, study, Preparation.model_validate_json(factor_preparation_json.text()))
 
 
+@table(
+    schemas.OneWays,
+    schemas.FactorAssociations,
+    schemas.SourceMix,
+    schemas.PoolingTests,
+    reads=("factors",),
+)
+def one_ways(
+    contracts: Staged, contract_covers: pd.DataFrame, claims: pd.DataFrame, study: Study, log: Log
+) -> tuple[pd.DataFrame, ...]:
+    """The book one factor at a time, how its factors go together, and whether its sources can be pooled."""
+    exposure = contracts.frame(["exposure"])["exposure"].to_numpy()
+    factors = {
+        name: cut_into_levels(contracts.frame([name])[name], exposure, factor.levels)
+        for name, factor in study.factors.items()
+    }
+    year, source = (
+        cut_into_levels(contracts.frame([n])[n], exposure, whole=True) for n in ("year", "source")
+    )
+    covers = cover_rows(exposure, contract_covers, claims)
+    rated = [factors[name] for name, f in rating_factors(study.factors).items() if f.column != "source"]
+    tests, warnings = pooling_tests(covers, source, [*rated, year])
+    log.warn(*warnings)
+    shown = factors | {name: own for name, own in (("year", year), ("source", source)) if own.count > 1}
+    return one_way_table(covers, shown), associations(factors), source_mix(factors, source, exposure), tests
+
+
 def steps(study: Study) -> list[Step]:
     if not study.contracts:
         return []
@@ -107,4 +139,5 @@ def steps(study: Study) -> list[Step]:
         claims if study.has_snapshots else replace(claims, outputs=claims.outputs[:-1]),
         carrying(factor_preparation),
         carrying(contracts),
+        one_ways,
     ]

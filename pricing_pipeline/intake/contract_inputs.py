@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
+import pyarrow
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.intake.cleaning import cleaned_factors
@@ -51,7 +52,7 @@ class Test:
 
 def read_contracts(
     db: Connection, study: Study, audit: Audit, log: Log
-) -> tuple[Query, Query, pd.DataFrame, pd.DataFrame]:
+) -> tuple[Query, pyarrow.Table, pd.DataFrame, pd.DataFrame]:
     """The periods kept, the periods set aside, the lookups' classes and the match rates."""
     sources, vocabulary = study.contracts or [], study.vocabulary
     bound_memory(db, (path for source in sources for path in source.paths()))
@@ -99,7 +100,8 @@ def read_contracts(
     if not count(db, "contract_rows WHERE _reason IS NULL"):
         raise InputError(_nothing_left(db, readings))
     note_contracts(db, study, shape, log)
-    return query("periods"), query("excluded_periods"), lookup_classes(db, sides), match_rates(db, sides, log)
+    excluded = query("excluded_periods").relation(db).to_arrow_table()
+    return query("periods"), excluded, lookup_classes(db, sides), match_rates(db, sides, log)
 
 
 def _read_source(db: Connection, study: Study, position: int, own: Sequence[Variable]) -> Reading:

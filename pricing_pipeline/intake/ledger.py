@@ -10,7 +10,8 @@ from pricing_pipeline.warehouse.quoting import identifier, literal
 from pricing_pipeline.warehouse.sql import Connection, Query
 
 KEYS_PER_INPUT = 2**40
-LEAST_MEMORY_BYTES = 900_000_000
+LEAST_MEMORY_BYTES = 1_000_000_000
+BYTES_PER_THREAD = 250_000_000
 REPEATED_ROW = "the row repeats another"
 
 
@@ -25,9 +26,10 @@ def create_view(db: Connection, name: str, query: Query) -> None:
 
 
 def bound_memory(db: Connection, paths: Iterable[Path]) -> None:
-    """Past this, DuckDB spills to disk. Left alone, it would take most of the machine to save a few seconds."""
-    size = sum(path.stat().st_size for path in paths)
-    db.execute(f"SET memory_limit = '{max(LEAST_MEMORY_BYTES, 2 * size)}B'")
+    """Past this, DuckDB spills to disk. Left alone, it would hold several times the files' size."""
+    limit = max(LEAST_MEMORY_BYTES, 2 * sum(path.stat().st_size for path in paths))
+    threads = db.execute("SELECT current_setting('threads')").fetchall()[0][0]
+    db.execute(f"SET memory_limit = '{limit}B'; SET threads = {min(threads, limit // BYTES_PER_THREAD)}")
 
 
 def count(db: Connection, rows: str) -> int:

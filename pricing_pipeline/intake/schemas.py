@@ -124,3 +124,52 @@ class PastEvents(Table):
 
     policy_id: str = pa.Field(description="The policy's identifier.")
     day: date = pa.Field(description="The day of the loss or, failing that, the first day of its period.")
+
+
+class OneWays(Table):
+    """One row per cover, factor and level. Claims are as reported: not developed, indexed or capped."""
+
+    cover: str = pa.Field(description="The cover.")
+    factor: str = pa.Field(description="The factor, or `year` or `source`.")
+    level: str = pa.Field(description="A level, a band of values, or the smallest levels together.")
+    position: int = pa.Field(ge=0, description="The level's place in the factor's order.")
+    exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
+    claims: int = pa.Field(ge=0, description="The claims with a positive cost.")
+    amount: float = pa.Field(description="The cost of all claims, net of recoveries.")
+    earned_premium: float = pa.Field(nullable=True, description="The cover's earned premium, where known.")
+    frequency: float = pa.Field(ge=0, description="Claims per year of exposure.")
+    severity: float = pa.Field(nullable=True, description="The amount per claim.")
+    loss_ratio: float = pa.Field(nullable=True, description="Amount over earned premium, on rows with one.")
+
+
+class FactorAssociations(Table):
+    """One row per pair of factors, the most closely associated first."""
+
+    factor: str = pa.Field(description="A factor.")
+    other: str = pa.Field(description="Another.")
+    cramers_v: float = pa.Field(ge=0, le=1, description="0 if independent; 1 if one gives the other's level.")
+
+
+class SourceMix(Table):
+    """One row per factor, source and level. Empty with one source."""
+
+    factor: str = pa.Field(description="The factor.")
+    source: str = pa.Field(description="The extract's label.")
+    level: str = pa.Field(description="The level, as in `one_ways`.")
+    position: int = pa.Field(ge=0, description="The level's place in the factor's order.")
+    share: float = pa.Field(ge=0, le=1, description="The level's share of the source's exposure.")
+
+
+class PoolingTests(Table):
+    """One row per cover, model and source. The test is of all the sources at once. Empty with one source."""
+
+    cover: str = pa.Field(description="The cover.")
+    model: str = pa.Field(isin=["frequency", "severity"], description="`frequency` or `severity`.")
+    source: str = pa.Field(description="The extract's label.")
+    observed: float = pa.Field(nullable=True, description="The source's mean over the largest source's.")
+    adjusted: float = pa.Field(nullable=True, description="The same, with the factors and year allowed for.")
+    lower: float = pa.Field(nullable=True, description="The lower end of its 95% interval.")
+    upper: float = pa.Field(nullable=True, description="The upper end.")
+    statistic: float = pa.Field(ge=0, description="The scaled deviance that a source effect removes.")
+    degrees_of_freedom: int = pa.Field(ge=1, description="The parameters that it adds.")
+    p_value: float = pa.Field(ge=0, le=1, description="The chance of so large a statistic with no effect.")

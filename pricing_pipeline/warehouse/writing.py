@@ -1,6 +1,7 @@
 """Writes what a step returned to Parquet, with the schema's column order and types."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,6 +15,8 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 Rows: TypeAlias = pd.DataFrame | pyarrow.Table | Query
 
 BATCH_ROWS = 250_000
+# Statistics, and dictionaries of columns with many values, take half the time of writing.
+_QUICK = {"write_statistics": False, "dictionary_pagesize_limit": 32_768}
 
 
 class WrongTypeError(Exception):
@@ -24,8 +27,10 @@ def write_table(rows: Rows, schema: type[Table], path: Path, db: Connection) -> 
     if isinstance(rows, Query):
         batches = rows.relation(db).to_arrow_reader(BATCH_ROWS)
         first = _conform(batches.schema.empty_table(), schema)
-        with pq.ParquetWriter(path, first.schema) as writer:
-            for batch in batches:
+        with pq.ParquetWriter(path, first.schema, **_QUICK) as writer, ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(next, batches, None)  # DuckDB makes a batch while the last is written.
+            while (batch := coming.result()) is not None:
+                coming = reader.submit(next, batches, None)
                 writer.write_table(_conform(pyarrow.Table.from_batches([batch]), schema))
         return
     if isinstance(rows, pd.DataFrame):

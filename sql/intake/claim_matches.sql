@@ -5,17 +5,16 @@ WITH wanted AS (SELECT DISTINCT event, cover, policy_id, claim_id, occurrence, y
 candidates AS (
     SELECT
         event, wanted.cover, contract.contract_id, contract.year, contract.exposure,
-        concat_ws('|', wanted.policy_id, claim_id, occurrence, contract.year, contract.start_date, contract.exposure) AS lot,
-        coalesce(wanted.year = contract.year, true)
-            AND coalesce(loss_date BETWEEN contract.start_date AND contract.end_date, true) AS in_force
+        concat_ws('|', wanted.policy_id, claim_id, occurrence, contract.year, contract.start_date, contract.exposure) AS lot
     FROM wanted
     JOIN contract_periods AS contract USING (policy_id)
+    WHERE coalesce(wanted.year = contract.year, true)
+        AND coalesce(loss_date BETWEEN contract.start_date AND contract.end_date, true)
 ),
 in_force AS (
     SELECT candidates.*, held.contract_id IS NOT NULL AS is_held
     FROM candidates
-    LEFT JOIN contract_covers AS held USING (contract_id, cover)
-    WHERE in_force
+    LEFT JOIN (FROM contract_covers SEMI JOIN candidates USING (contract_id)) AS held USING (contract_id, cover)
 ),
 chosen AS (
     SELECT event, cover, contract_id, year, is_held, count(*) FILTER (is_held) OVER (PARTITION BY event, cover) > 1 AS drawn
@@ -23,6 +22,11 @@ chosen AS (
     QUALIFY row_number() OVER (
         PARTITION BY event, cover ORDER BY is_held DESC, -ln({{ draw("lot") }}) / exposure, contract_id
     ) = 1
+),
+known AS (
+    SELECT policy_id
+    FROM contract_periods
+    SEMI JOIN (FROM wanted ANTI JOIN candidates USING (event)) USING (policy_id)
 ),
 excluded AS (
     SELECT event, bool_or(out_of_scope) AS out_of_scope
@@ -39,7 +43,7 @@ SELECT
         WHEN NOT is_held THEN 'the policy does not hold the cover'
         WHEN out_of_scope THEN 'the contract is out of scope'
         WHEN NOT out_of_scope THEN 'the contract row was set aside'
-        WHEN wanted.event IN (SELECT event FROM candidates) THEN 'the policy was not in force at the loss'
+        WHEN wanted.policy_id IN (FROM known) THEN 'the policy was not in force at the loss'
         ELSE 'no policy matches'
     END AS reason,
     is_held IS NULL AND coalesce(out_of_scope, false) AS expected

@@ -39,10 +39,7 @@ class Conversions:
 
 
 def text_sql(raw: RawTable, position: int) -> str:
-    text = raw.cells[position].text
-    # Trimming is slow, and most cells are plain ASCII with no space at either end.
-    bare = f"{text} > '!' AND strlen({text}) = length({text}) AND NOT suffix({text}, ' ')"
-    return f"CASE WHEN {bare} THEN {text} ELSE nullif(trim({text}, '{_PADDING}'), '') END"
+    return f"nullif(trim({raw.cells[position].text}, '{_PADDING}'), '')"
 
 
 def is_filled_sql(raw: RawTable) -> str:
@@ -56,7 +53,7 @@ def is_filled_sql(raw: RawTable) -> str:
 def is_blank_sql(text: str, column: Column) -> str:
     """`NA` is a missing number, but a good name for a region."""
     words = [*spelling.MISSING_WORDS, *(word.lower() for word in column.blanks)]
-    return f"{text} IS NULL" if column.kind == "text" else f"({text} IS NULL OR {_among(text, words)})"
+    return f"{text} IS NULL" if column.kind == "text" else f"coalesce({_among(text, words)}, true)"
 
 
 def plain_identifier_sql(text: str) -> str:
@@ -96,7 +93,7 @@ def conversions(
 
 
 def _among(text: str, words: Collection[str]) -> str:
-    return f"lower({text}) IN ({', '.join(map(literal, words))})"
+    return f"list_contains([{', '.join(map(literal, words))}], lower({text}))"
 
 
 def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> str:
@@ -105,7 +102,9 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
     if kind == "verbatim":
         return cell.text
     if kind == "text":
-        return f"nfc_normalize({text_sql(raw, position)})"
+        # Trimming is slow, and most cells are plain ASCII with no space at either end.
+        bare = f"{cell.text} > '!' AND strlen({cell.text}) = length({cell.text}) AND NOT suffix({cell.text}, ' ')"
+        return f"CASE WHEN {bare} THEN {cell.text} ELSE nfc_normalize({text_sql(raw, position)}) END"
     if kind == "flag":
         text = text_sql(raw, position)
         yes, no = _among(text, spelling.TRUE_WORDS), _among(text, spelling.FALSE_WORDS)

@@ -115,32 +115,30 @@ def _select(
 ) -> str:
     typed = converted.typed
     alias = {use: f"v{n}" for n, use in enumerate(typed)}
-    reasons, values, results = (
-        ["WHEN _fault IS NOT NULL THEN _fault"],
-        ["WHEN _fault IS NOT NULL THEN NULL"],
-        [],
-    )
+    faults, results = ["WHEN _fault IS NOT NULL THEN [_fault]"], []
     for column in columns:
         for use in uses[column.name]:
-            text, header, value = text_sql(raw, use[0]), raw.headers[use[0]], alias[use]
+            text, quoted, value = text_sql(raw, use[0]), f'"{raw.headers[use[0]]}"', alias[use]
             blank = is_blank_sql(text, column)
-            faults = {f"{value} IS NULL AND {blank}": "is blank"} if column.required else {}
-            if column.kind in _NOUNS:
-                faults[f"{value} IS NULL AND NOT {blank}"] = f"is not {_NOUNS[column.kind]}"
+            wrong, unfit = f"{value} IS NULL", f"is not {_NOUNS.get(column.kind, 'text')}"
             if column.kind == "integer":
-                faults[f"{value} <> trunc({value})"] = f"is not {_NOUNS[column.kind]}"
-            for condition, fault in faults.items():
-                reason = literal(f'"{header}" {fault}')
-                reasons.append(f"WHEN {condition} THEN {reason}")
-                values.append(f"WHEN {condition} THEN {text}")
+                wrong = f"coalesce({value} <> trunc({value}), true)"
+            if column.required:
+                fault = f"if({blank}, {literal(f'{quoted} is blank')}, {literal(f'{quoted} {unfit}')})"
+            elif column.kind in _NOUNS:
+                # A CASE, unlike AND, is sure to look at the text only where the value is missing.
+                wrong, fault = f"if({wrong}, NOT {blank}, false)", literal(f"{quoted} {unfit}")
+            else:
+                continue
+            faults.append(f"WHEN {wrong} THEN [{fault}, {text}]")
         results.append(_combine([alias[use] for use in uses[column.name]], column))
     inner = "".join(f", {sql} AS {alias[use]}" for use, sql in typed.items())
     where = f"WHERE {is_filled_sql(raw)}" if converted.empty_rows else ""
+    rows = f"SELECT *{inner} FROM {raw.relation} {where}"
     return (
-        f"SELECT NULL, {literal(raw.name)}, {line}, "
-        f"CASE {' '.join(reasons)} END, CASE {' '.join(values)} END"
+        f"SELECT NULL, {literal(raw.name)}, {line}, found[1], found[2]"
         f"{''.join(f', {result}' for result in results)} "
-        f"FROM (SELECT *{inner} FROM {raw.relation} {where})"
+        f"FROM (SELECT *, CASE {' '.join(faults)} END AS found FROM ({rows}))"
     )
 
 
