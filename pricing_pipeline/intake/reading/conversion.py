@@ -103,8 +103,10 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
         return cell.text
     if kind == "text":
         # Trimming is slow, and most cells are plain ASCII with no space at either end.
-        bare = f"{cell.text} > '!' AND strlen({cell.text}) = length({cell.text}) AND NOT suffix({cell.text}, ' ')"
-        return f"CASE WHEN {bare} THEN {cell.text} ELSE nfc_normalize({text_sql(raw, position)}) END"
+        text = cell.text
+        bare = f"{text} > '!' AND strlen({text}) = length({text})"
+        bare += f" AND NOT suffix({text}, ' ') AND NOT suffix({text}, '\t')"
+        return f"CASE WHEN {bare} THEN {text} ELSE nfc_normalize({text_sql(raw, position)}) END"
     if kind == "flag":
         text = text_sql(raw, position)
         yes, no = _among(text, spelling.TRUE_WORDS), _among(text, spelling.FALSE_WORDS)
