@@ -6,6 +6,8 @@ from typing import Self
 
 import numba
 import numpy as np
+import pandas as pd
+from pandas.util import hash_pandas_object
 
 from pricing_pipeline.optimisation.solvers import kernels
 
@@ -60,13 +62,16 @@ class Book:
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(lattice=self.lattice, **{name: array[rows] for name, array in self.arrays.items()})
 
-    def merged(self) -> tuple[Self, np.ndarray, np.ndarray]:
+    def merged(self, *apart: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         """One row per distinct policy, in an order of their own; a policy of each row; each policy's row.
 
         Identical policies then get one price, even where splitting them would meet a constraint more closely.
+        Policies that differ in one of the arrays `apart` are not merged.
         """
-        columns = [np.nan_to_num(array) for array in self.arrays.values()]
-        order = np.lexsort(columns[::-1])
+        columns = [np.nan_to_num(array) for array in (*self.arrays.values(), *apart)]
+        order = np.argsort(
+            hash_pandas_object(pd.DataFrame(dict(enumerate(columns)), copy=False), index=False).to_numpy()
+        )
         starts = np.zeros(len(self), dtype=bool)
         starts[0] = True
         for column in columns:

@@ -13,12 +13,14 @@ import numpy as np
 
 from pricing_pipeline.optimisation.solvers.book import DOWN, OBJECTIVE, UP, Book
 from pricing_pipeline.optimisation.solvers.dual import Blend, Relaxation, allowance
+from pricing_pipeline.optimisation.solvers.exchange import exchange
 from pricing_pipeline.optimisation.solvers.programme import Programme
 
 TOLERANCE = 1e-7
 # The relaxation is solved more closely than the whole, to leave room for settling the split policies.
 RELAXATION_SHARE = 0.1
 MOST_NODES = 300
+NODES_PER_EXCHANGE = 20
 CORE_SPLIT, CORE_OTHERS = 100, 300
 SAFETY_MARGIN = 2e-12
 REPAIRS = 3
@@ -150,7 +152,7 @@ def _branch_and_bound(best: _Incumbent, seeds: list[np.ndarray]) -> float:
     waiting: list[tuple[float, int, Book, list[np.ndarray]]] = []
     node: tuple[float, int, Book, list[np.ndarray]] | None = (-np.inf, next(ticket), programme.book, seeds)
     closed = -np.inf
-    for _ in range(MOST_NODES):
+    for visited in range(MOST_NODES):
         if node is None and (not waiting or -waiting[0][0] <= best.good_enough):
             break
         parent_bound, _, book, seeds = node or heapq.heappop(waiting)
@@ -161,6 +163,10 @@ def _branch_and_bound(best: _Incumbent, seeds: list[np.ndarray]) -> float:
         bound = min(relaxation.bound, -parent_bound)
         if bound > cutoff:
             _offer_roundings(best, relaxation)
+        if bound > max(best.good_enough, impossible) and visited % NODES_PER_EXCHANGE == 0:
+            lists, shares = _blended(relaxation, relaxation.blend)
+            start = book.nearest_allowed(shares @ lists)
+            best.offer(exchange(programme, start, lists, relaxation.tightest.multipliers))
         halves = _split(relaxation) if bound > max(best.good_enough, impossible) else []
         node = None
         if not halves:
