@@ -9,6 +9,7 @@ from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.study.factors import Factor
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings, Share
+from pricing_pipeline.tariff.rating import settings as rating
 
 MOST_SCENARIOS = 2_000_000
 
@@ -162,13 +163,19 @@ class Optimisation(Settings):
         return self.step_by_step.aim or ("value_once" if self.objective == "value" else self.objective)
 
 
-class Study(demand.Study):
-    optimisation: Optimisation | None = None
-    """The optimisation of renewal offers. `optimisation: {}` takes every default."""
+class Study(demand.Study, rating.Study):
+    optimisation: Optimisation = Optimisation()
+    """The optimisation of renewal offers. It runs by default when the offers have a technical premium."""
+
+    @property
+    def optimises(self) -> bool:
+        """A study that asks for it gets the stage in any case, which then says what is lacking."""
+        costed = self.has_claims or bool(self.upcoming_columns.technical_premium)
+        return self.renewals is not None and (costed or "optimisation" in self.model_fields_set)
 
     @model_validator(mode="after")
     def _optimises_on_rating_factors(self) -> Self:
-        if self.optimisation is None:
+        if "optimisation" not in self.model_fields_set:
             return self
         if self.renewals is None:
             raise SettingError("optimisation", "there are no offers to optimise. Add a renewals input.")
@@ -177,8 +184,8 @@ class Study(demand.Study):
             _check_selection(caps, self._price_factor(caps.factor, (*key, "factor")), key)
         for name in self.optimisation.grid.factors or []:
             self._price_factor(name, ("optimisation", "grid", "factors"))
-        if name := self.optimisation.step_by_step.factor or "":
-            self._price_factor(name, ("optimisation", "step_by_step", "factor"))
+        if stepped := self.optimisation.step_by_step.factor:
+            self._price_factor(stepped, ("optimisation", "step_by_step", "factor"))
         return self
 
     def _price_factor(self, name: str, key: tuple[str | int, ...]) -> Factor:
