@@ -7,6 +7,6 @@ commercial:
 
 # Claims history moves the full tariff, and a prospect is not asked for it.
 quick_quote:
-  questions: [activity, surface, occupancy, contents, turnover]
+  questions: [activity, postcode, surface, occupancy, contents, turnover]
   current_tariff:
     source: current_tariff.csv
