@@ -51,6 +51,11 @@ class Query:
     def frame(self, db: Connection) -> pd.DataFrame:
         return to_frame(self.relation(db).to_arrow_table())
 
+    def compact_frame(self, db: Connection) -> pd.DataFrame:
+        """For a row per contract: text comes as categories, which spares a Python object per cell."""
+        rows = self.relation(db).to_arrow_table()
+        return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
+
     def create(self, db: Connection, table: str) -> None:
         db.execute(f"CREATE OR REPLACE TEMP TABLE {identifier(table)} AS {self.text}", self._bound(db))
         db.execute(f"COMMENT ON TABLE {identifier(table)} IS {literal(self.text)}")  # For column lineage.

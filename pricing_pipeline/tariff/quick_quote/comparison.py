@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricing_pipeline.tariff.api import fit_main_effects
 from pricing_pipeline.tariff.fitting import factors_of
-from pricing_pipeline.tariff.measures import gini
+from pricing_pipeline.tariff.measures import gini_with_interval
 from pricing_pipeline.tariff.quick_quote.current import CurrentPremiums
 from pricing_pipeline.tariff.quick_quote.settings import Study
 from pricing_pipeline.tariff.rating.covers import RatedCover, usual_value
@@ -69,14 +69,15 @@ def compare_tariffs(
         "quick": _premiums(quick, rows, area_zone),
         "full": _premiums(tariffs["full"], rows, offsets.relativity),
     }
-    scores = _scores("all", rows, released)
+    scores = [_scores(rows, released, study.seed).assign(sample="all")]
     judged = _premiums(tariffs["judged"], rows, offsets.train_relativity)
     if held_out.any():
         zone = offsets.area_relativity if located else asked_zone
         unseen = supplied or {"base_level": _base_level(tariffs["judged"], rows, questions, zone)}
         unseen = unseen | {"quick": fit.premium, "full": judged}
-        tested = rows.loc[held_out, ["exposure", "ultimate", "modelled_amount"]]
-        scores += _scores("test", tested, {name: premium[held_out] for name, premium in unseen.items()})
+        tested = rows.loc[held_out, ["policy_id", "exposure", "ultimate", "modelled_amount"]]
+        on_test = {name: premium[held_out] for name, premium in unseen.items()}
+        scores.append(_scores(tested, on_test, study.seed).assign(sample="test"))
 
     premiums = rows[["contract_id", "exposure"]].assign(
         quick_premium=released["quick"],
@@ -85,8 +86,7 @@ def compare_tariffs(
         zone_relativity=offsets.relativity,
         area_relativity=offsets.area_relativity,
     )
-    table = pd.DataFrame(scores, columns=["tariff", "sample", "premium", "losses", "balance", "gini"])
-    return Comparison(quick, table, premiums, fit.warnings)
+    return Comparison(quick, pd.concat(scores, ignore_index=True), premiums, fit.warnings)
 
 
 def _premiums(tariff: CoverTariff, rows: pd.DataFrame, zone: np.ndarray) -> np.ndarray:
@@ -126,23 +126,16 @@ def _base_level(
     return _premiums(tariff, rows[tariff.factors].assign(**assumed), zone)
 
 
-def _scores(sample: str, rows: pd.DataFrame, tariffs: Mapping[str, np.ndarray]) -> list[tuple[object, ...]]:
-    exposure, capped, losses = (
-        rows["exposure"].to_numpy(),
-        rows["modelled_amount"].to_numpy(),
-        rows["ultimate"].sum(),
+def _scores(rows: pd.DataFrame, tariffs: Mapping[str, np.ndarray], seed: int) -> pd.DataFrame:
+    exposure, capped, policy = (
+        rows[name].to_numpy() for name in ("exposure", "modelled_amount", "policy_id")
     )
-    scores: list[tuple[object, ...]] = []
-    for name, premiums in tariffs.items():
-        earned = premiums @ exposure
-        scores.append(
-            (
-                name,
-                sample,
-                earned,
-                losses,
-                earned / losses if losses else np.nan,
-                gini(capped, premiums, exposure),
-            )
-        )
-    return scores
+    scores = pd.DataFrame(
+        [
+            (name, premiums @ exposure, *gini_with_interval(capped, premiums, exposure, policy, seed))
+            for name, premiums in tariffs.items()
+        ],
+        columns=["tariff", "premium", "gini", "gini_lower", "gini_upper"],
+    )
+    losses = rows["ultimate"].sum()
+    return scores.assign(losses=losses, balance=scores["premium"] / (losses or np.nan))

@@ -12,6 +12,7 @@ LEAST_LEAF_SHARE = 0.02
 LEAST_GAIN = 0.01
 """A split must explain this share of the gap's variance."""
 MOST_DEPTH = 4
+MOST_LEVELS_NAMED = 8
 NEGLIGIBLE_VARIANCE = 1e-12
 
 
@@ -29,7 +30,8 @@ class Split:
     factor: Coded
     left: np.ndarray
     """Whether each level goes left."""
-    present: np.ndarray
+    exposure: np.ndarray
+    """Of each level, in the node."""
     gain: float
 
 
@@ -111,16 +113,21 @@ def _best_split(
             gain = gains.max() - sums.sum() ** 2 / weights.sum()
             if best is None or gain > best.gain:
                 left = np.isin(np.arange(len(weights)), order[: allowed[gains.argmax()] + 1])
-                best = Split(factor, left, weights > 0, gain)
+                best = Split(factor, left, weights, gain)
     return best
 
 
 def _condition(split: Split, side: np.ndarray) -> str:
     factor = split.factor
-    own, other = (np.flatnonzero(chosen & split.present) for chosen in (side, ~side))
+    own, other = (np.flatnonzero(chosen & (split.exposure > 0)) for chosen in (side, ~side))
     bands, other_bands = own[own < factor.ranked], other[other < factor.ranked]
     if not (len(factor.edges) and len(bands)):
-        return f"{factor.name} is {', '.join(factor.labels[code] for code in own)}"
+        verb, named = ("is not", other) if len(own) > max(len(other), MOST_LEVELS_NAMED) else ("is", own)
+        more = len(named) - MOST_LEVELS_NAMED
+        if more > 0:
+            named = named[np.argsort(-split.exposure[named], kind="stable")[:MOST_LEVELS_NAMED]]
+        listed = ", ".join(factor.labels[code] for code in named)
+        return f"{factor.name} {verb} {listed}" + (f" or {more:,} smaller levels" if more > 0 else "")
     if not len(other_bands):
         return f"{factor.name} is not blank"
     if bands[0] < other_bands[0]:

@@ -3,21 +3,21 @@
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Markup, Section, Text
+from pricing_pipeline.report.blocks import Block, Finding, Grid, Heading, Markup, Section, Text
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.tariff.quick_quote.form import form_html
 from pricing_pipeline.tariff.quick_quote.gaps import LEAST_LEAF_SHARE
+from pricing_pipeline.tariff.rating.level_charts import LevelCharts
 from pricing_pipeline.tariff.tariff_file import Tariff
 
 NAMES = {
     "current": "Current tariff",
-    "base_level": "Unasked factors at their commonest level",
-    "quick": "Quick tariff, refitted on the questions",
+    "base_level": "{}, unasked factors at their commonest level",
+    "quick": "Quick tariff, refitted",
     "full": "New full tariff",
 }
-FACTORS_SHOWN = 2
-MOST_FACTORS_FOLDED = 20
-MOST_LEVELS_SHOWN = 25
+MOST_FACTORS = 20
+GAPS = LevelCharts("Gap", "quick_quote_gaps", "Exposure (years)", "Quick against full", unfolded=2)
 
 
 def sections(results: Results) -> list[Section]:
@@ -31,12 +31,11 @@ def sections(results: Results) -> list[Section]:
         f" The refit found no effect of {', '.join(unused)}, so the form leaves that out." if unused else ""
     )
     blocks: list[Block] = [
-        Text(
-            f"A price from {', '.join(questions)}. The form gives the price of pricing quote --quick.{idle}"
-        ),
+        Text(f"A price from {', '.join(questions)}. The form prices as the command line does.{idle}"),
         Markup(form_html(pricer)),
         _tariff_grid(scores),
         Heading("What each question is worth"),
+        Text("Measured by the share of the full tariff's price differences that the answers can reproduce."),
         *_worth_blocks(results.frame("question_worth"), results.frame("question_sets")),
         Heading("Where the quick quote departs from the full tariff"),
         _tree_grid(tree),
@@ -53,33 +52,48 @@ def _ranking(scores: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 def _finding(scores: pd.DataFrame, tree: pd.DataFrame, questions: int) -> Finding:
     ranked, where = _ranking(scores)
-    sums = ranked.assign(gini=ranked["gini"] * ranked["losses"]).groupby("tariff")[["gini", "losses"]].sum()
-    gini = sums["gini"] / sums["losses"]
-    detail = f"Against {formats.ratio(gini['full'])} for the full tariff, {where}."
+    largest = ranked.loc[ranked["losses"].idxmax(), "cover"]
+    own = ranked[ranked["cover"] == largest].set_index("tariff")
+    cover = f" on {largest}" if ranked["cover"].nunique() > 1 else ""
+    detail = (
+        f"{_interval(own.loc['quick'])} (95%){cover}, against {formats.ratio(own.loc['full', 'gini'])} "
+        f"for the full tariff, {where}."
+    )
     if len(tree) > 1:
         worst = tree[tree["depth"] == 1].nsmallest(1, "gap").iloc[0]
         detail += f" Where {worst['rule']}, it is {formats.change(worst['gap'], 0)} on the full premium."
     label = f"Quick quote from {questions} question{'s' if questions > 1 else ''}"
-    return Finding(label, f"Gini {formats.ratio(gini['quick'])}", detail)
+    return Finding(label, f"Gini {formats.ratio(own.loc['quick', 'gini'])}", detail)
+
+
+def _interval(score: pd.Series) -> str:
+    return f"{formats.ratio(score['gini_lower'])} to {formats.ratio(score['gini_upper'])}"
 
 
 def _tariff_grid(scores: pd.DataFrame) -> Grid:
     ranked, where = _ranking(scores)
-    shown = scores.loc[scores["sample"] == "all", ["cover", "tariff", "premium", "balance"]]
-    shown = shown.merge(ranked[["cover", "tariff", "gini"]], how="left").replace({"tariff": NAMES})
+    ginis = ranked[["cover", "tariff"]].assign(
+        Gini=ranked["gini"], **{"95%": ranked.apply(_interval, axis=1)}
+    )
+    shown = scores.loc[scores["sample"] == "all", ["cover", "tariff", "balance"]].merge(ginis, how="left")
+    supplied = shown["cover"].isin(scores.loc[scores["tariff"] == "current", "cover"])
+    shown["tariff"] = [
+        NAMES[tariff].format("Current" if current else "Full")
+        for tariff, current in zip(shown["tariff"], supplied, strict=True)
+    ]
     return Grid(
-        f"The tariffs side by side: premium over the whole book, and Gini {where}",
+        f"The tariffs side by side: balance over the whole book, and Gini {where}",
         "quick_quote_tariffs",
-        shown.rename(columns={"balance": "premium_over_losses", "gini": "Gini"}),
-        {"premium": formats.whole, "premium_over_losses": formats.percent, "Gini": formats.ratio},
+        shown.rename(columns={"balance": "premium_over_losses"}),
+        {"premium_over_losses": formats.percent, "Gini": formats.ratio},
     )
 
 
 def _worth_blocks(worth: pd.DataFrame, sets: pd.DataFrame) -> list[Block]:
     if worth["added"].isna().all():
         return [Text("The full tariff is flat, so no question can add anything.")]
-    worth = worth.nlargest(MOST_FACTORS_FOLDED, "added").iloc[::-1]
-    share = "Share of the full tariff's price differences"
+    worth = worth.nlargest(MOST_FACTORS, "added").iloc[::-1]
+    share = "Share of price differences"
     added = [
         charts.bars(name, own["added"], own["factor"], colour, across=True)
         for name, own, colour in (
@@ -141,21 +155,5 @@ def _tree_grid(tree: pd.DataFrame) -> Grid:
 
 def _gap_blocks(gaps: pd.DataFrame) -> list[Block]:
     misplaced = (gaps["quick_premium"] - gaps["full_premium"]).abs() * gaps["exposure"]
-    order = misplaced.groupby(gaps["factor"]).sum().sort_values(ascending=False, kind="stable").index
-    drawn = [_gap_chart(name, gaps[gaps["factor"] == name]) for name in order[:MOST_FACTORS_FOLDED]]
-    rest = [Folded("The gap by the other factors", drawn[FACTORS_SHOWN:])] if drawn[FACTORS_SHOWN:] else []
-    return [*drawn[:FACTORS_SHOWN], *rest]
-
-
-def _gap_chart(name: str, levels: pd.DataFrame) -> Chart:
-    shown = levels.nlargest(MOST_LEVELS_SHOWN, "exposure").sort_index()
-    return charts.chart(
-        f"Quick against full premium by {name} ({'asked' if levels['asked'].any() else 'not asked'})",
-        "quick_quote_gaps",
-        [
-            charts.volume("Exposure (years)", shown["level"], shown["exposure"]),
-            charts.points("Gap", shown["level"], shown["gap"], charts.BLUE),
-        ],
-        name,
-        charts.axis("Quick over full premium, less 1", percent=True),
-    )
+    names = {name: f"{name} (not asked)" for name in gaps.loc[~gaps["asked"], "factor"]}
+    return GAPS.blocks(gaps.assign(volume=gaps["exposure"], change=gaps["gap"], money=misplaced), names)

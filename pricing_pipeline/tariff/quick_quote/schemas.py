@@ -31,6 +31,8 @@ class QuickQuoteTariffs(Table):
     losses: float = pa.Field(ge=0, description="The ultimate losses.")
     balance: float = pa.Field(nullable=True, description="Premium over losses.")
     gini: float = pa.Field(description="The Gini index, on the losses that severity is fitted to.")
+    gini_lower: float = pa.Field(nullable=True, description="The low end of its 95% bootstrap interval.")
+    gini_upper: float = pa.Field(nullable=True, description="The high end.")
 
 
 class QuickCovers(Table):

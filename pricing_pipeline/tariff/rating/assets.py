@@ -29,17 +29,11 @@ def cover_names(study: Study) -> list[str]:
     return study.cover_names
 
 
-def light_frame(db: Connection, query: Query) -> pd.DataFrame:
-    """Text comes as categories, which spares a Python object per cell."""
-    rows = query.relation(db).to_arrow_table()
-    return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
-
-
 def cover_rows(
     db: Connection, cover: str, columns: Iterable[str], *, with_claims: bool = False
 ) -> pd.DataFrame:
     shape = {"columns": list(dict.fromkeys(columns)), "with_claims": with_claims}
-    return light_frame(db, Query("rating/cover_rows", {"cover": cover}, shape))
+    return Query("rating/cover_rows", {"cover": cover}, shape).compact_frame(db)
 
 
 def fitted_tariff(cover_tariffs: pd.DataFrame, cover: str, tariff: str = "full") -> CoverTariff:
@@ -122,7 +116,7 @@ def commercial_premiums(
 ) -> pd.DataFrame:
     """Adds the loadings, expenses and tax to each contract, over the covers that it holds."""
     assert study.commercial
-    rows = light_frame(db, Query("rating/sourced_premiums"))
+    rows = Query("rating/sourced_premiums").compact_frame(db)
     technical = rows["technical_premium"].to_numpy()
     total = np.bincount(rows["contract_id"], technical)[rows["contract_id"]]
     before_tax = policy_premium(total, study.commercial, rows["source"]) * technical / total
@@ -136,7 +130,7 @@ def premium_impact(
     technical_premiums: Staged, contracts: Staged, contract_covers: Staged, study: Study, db: Connection
 ) -> pd.DataFrame:
     """Who goes up and down under the new tariff. It is empty if no current premium is known."""
-    policies = light_frame(db, Query("rating/latest_policies", shape={"factors": list(study.factors)}))
+    policies = Query("rating/latest_policies", shape={"factors": list(study.factors)}).compact_frame(db)
     if policies.empty:
         return empty(schemas.PremiumImpact)
     factors = [code_factor(name, policies[name], BANDS_SHOWN, f.levels) for name, f in study.factors.items()]

@@ -113,4 +113,9 @@ def usual_value(values: pd.Series, exposure: np.ndarray) -> str | float:
     if not pd.api.types.is_numeric_dtype(values):
         return str(weights.groupby(weights.index.fillna(MISSING_LEVEL)).sum().idxmax())
     below = weights.iloc[1:].sort_index().cumsum()
-    return float(below.index[np.searchsorted(below, below.iloc[-1] / 2)]) if len(below) else 0.0
+    if below.empty:
+        return 0.0
+    median = float(below.index[np.searchsorted(below, below.iloc[-1] / 2)])
+    # It is shown and typed, so it loses the decimals that indexation or imputation left.
+    rounded = float(f"{median:.4g}")
+    return rounded if below.index[0] <= rounded <= below.index[-1] else median

@@ -5,16 +5,15 @@ from statistics import NormalDist
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.tariff.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE, PORTFOLIO
+from pricing_pipeline.tariff.rating.level_charts import LevelCharts
 from pricing_pipeline.tariff.rating.settings import Commercial
 from pricing_pipeline.warehouse.sql import Query
 
 Z_95 = NormalDist().inv_cdf(0.975)
-FACTORS_SHOWN = 3
-MOST_FACTORS_FOLDED = 20
-MOST_LEVELS_SHOWN = 25
+CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current", unfolded=3)
 
 
 def sections(results: Results) -> list[Section]:
@@ -106,8 +105,6 @@ def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | No
     sizes = impact[impact["factor"] == BY_CHANGE]
     levels = impact[~impact["factor"].isin([PORTFOLIO, BY_CHANGE])]
     moved = (levels["change"] - book["change"]).abs() * levels["current_premium"]
-    order = moved.groupby(levels["factor"]).sum().sort_values(ascending=False, kind="stable").index
-    drawn = [_change_chart(name, levels[levels["factor"] == name]) for name in order[:MOST_FACTORS_FOLDED]]
     spread = charts.chart(
         "How many policies move, and by how much",
         "premium_impact",
@@ -115,29 +112,14 @@ def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | No
         "New against current premium",
         charts.axis("Share of policies", percent=True),
     )
-    rest = [Folded("The change by the other factors", drawn[FACTORS_SHOWN:])] if drawn[FACTORS_SHOWN:] else []
     return [
         Heading("Who goes up and who goes down"),
-        Text(f"The latest year's policies whose current premium is known. {basis}"),
+        Text(
+            f"The latest year's policies whose current premium is known, before any customer reacts. {basis}"
+        ),
         spread,
-        *drawn[:FACTORS_SHOWN],
-        *rest,
+        *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
     ]
-
-
-def _change_chart(name: str, levels: pd.DataFrame) -> Chart:
-    shown = levels.nlargest(MOST_LEVELS_SHOWN, "policies").sort_index()
-    return charts.chart(
-        f"Change in premium by {name}"
-        + (f", for the {len(shown)} largest levels" if len(shown) < len(levels) else ""),
-        "premium_impact",
-        [
-            charts.volume("Policies", shown["level"], shown["policies"]),
-            charts.points("Change", shown["level"], shown["change"], charts.BLUE),
-        ],
-        name,
-        charts.axis("New against current premium", percent=True),
-    )
 
 
 def _tariff_blocks(results: Results) -> list[Block]:

@@ -46,6 +46,12 @@ def test_the_query_gives_the_same_prices_and_fallbacks(tmp_path, absent):
     assert_same_quotes(by_query(query_of(tariff), risks), tariff.quote(risks))
 
 
+def test_the_query_takes_optional_columns_of_another_type(tmp_path):
+    tariff, risks = sample.load(tmp_path), named(sample.risks(100)).assign(postcode="1000", code="47")
+    retyped = risks.assign(postcode=1000, code=47, lat=risks["lat"].astype("string"))
+    assert_same_quotes(by_query(query_of(tariff), retyped), tariff.quote(risks))
+
+
 def test_the_query_runs_on_another_database(tmp_path):
     covers = {name: cover | {"zones": None} for name, cover in sample.TARIFF["covers"].items()}
     tariff, risks = sample.load(tmp_path, covers=covers), named(sample.risks(500)).drop(columns="price")
