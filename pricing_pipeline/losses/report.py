@@ -43,7 +43,11 @@ def _finding(covers: pd.DataFrame) -> Finding:
     if amount > 0 and round(ultimate / amount, 3) != 1:
         detail += f", {formats.change(ultimate / amount - 1)} on their cost as read"
     if ultimate:
-        detail += f"; {formats.percent(large / ultimate)} lies in the large-loss layers"
+        chance = covers["variance"].sum() ** 0.5 / ultimate
+        detail += (
+            f"; {formats.percent(large / ultimate)} lies in the large-loss layers. Chance alone gives this "
+            f"total, and so the price level, a standard error of {formats.percent(chance)}"
+        )
     return Finding("Ultimate losses", formats.compact(ultimate), f"{detail}.")
 
 
@@ -75,13 +79,13 @@ def _odd_claims(covers: pd.DataFrame, study: Study) -> list[Block]:
     fate = "count in" if study.nil_claims == "count" else "are left out of"
     blocks: list[Block] = []
     if nil:
-        blocks.append(Text(f"{formats.whole(nil)} nil claims {fate} the frequency."))
+        blocks.append(Text(f"Nil claims: {formats.whole(nil)}. They {fate} the frequency."))
     if negative:
         blocks.append(
             Text(
-                f"{formats.whole(negative)} negative claims, worth {formats.money(recovered)}, are floored "
-                f"at zero and {fate} the frequency. The other claims are scaled down so that the total is "
-                "unchanged."
+                f"Negative claims: {formats.whole(negative)}, worth {formats.money(recovered)}. They are "
+                f"floored at zero and {fate} the frequency. The other claims are scaled down so that the "
+                "total is unchanged."
             )
         )
     return blocks
@@ -133,7 +137,7 @@ def _atypical(covers: pd.DataFrame) -> list[Block]:
         return []
     return [
         Text(
-            f"{formats.whole(count)} atypical claims are left out of the models. They are the rows of "
-            "ultimate_losses where atypical is above 0."
+            f"Atypical claims: {formats.whole(count)}. They are left out of the models, and listed in "
+            "ultimate_losses as the rows where atypical is above 0."
         )
     ]

@@ -42,8 +42,11 @@ def _finding(totals: pd.DataFrame, *, summed: bool) -> Finding:
     """Given triangles may be one book on several bases, so only those built from claims are added up."""
     if summed and len(totals) > 1:
         latest, reserve = totals[["latest", "reserve"]].sum()
-        detail = f"On latest amounts of {formats.compact(latest)}, over {len(totals):,} triangles."
-        return Finding("Still to develop", formats.compact(reserve), detail)
+        detail = f"On latest amounts of {formats.compact(latest)}, over {len(totals):,} triangles"
+        if totals["std_error"].notna().all():
+            error = (totals["std_error"] ** 2).sum() ** 0.5
+            detail += f", with a standard error of {formats.compact(error)} if they are independent"
+        return Finding("Still to develop", formats.compact(reserve), f"{detail}.")
     first = totals.iloc[0]
     detail = f"On latest amounts of {formats.compact(first['latest'])}"
     if len(totals) > 1:
@@ -67,7 +70,7 @@ def _patterns(factors: pd.DataFrame) -> Chart:
         "development_factors",
         traces,
         charts.axis(
-            "Development age", tickformat="d", **({"dtick": 1} if factors["age"].max() <= MOST_AGES else {})
+            "Development age", tickformat="d", dtick=1 if factors["age"].max() <= MOST_AGES else None
         ),
         charts.axis("Share of the ultimate", percent=True),
     )

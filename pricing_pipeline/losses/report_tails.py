@@ -25,7 +25,7 @@ def tail_blocks(thresholds: pd.DataFrame, curves: pd.DataFrame) -> list[Block]:
     for cover, rows in list(curves.groupby("cover"))[:MOST_COVERS]:
         suggested = thresholds[thresholds["cover"] == cover]
         used = suggested.loc[suggested["diagnostic"] == "used", "threshold"].iloc[0]
-        plots = [_suggestions(suggested), *_plots(rows, used)]
+        plots: list[Block] = [_suggestions(suggested), *_plots(rows, used)]
         blocks.append(Folded(f"Tail diagnostics, on training claims: {cover}", plots))
     if unmeasured := sorted(set(thresholds["cover"]) - set(curves["cover"])):
         blocks.append(

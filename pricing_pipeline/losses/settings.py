@@ -117,7 +117,8 @@ class Indexation(Index):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not any(block.index or block.rate is not None for block in (self, *self.covers.values())):
+        blocks: list[Index] = [self, *self.covers.values()]
+        if not any(block.index or block.rate is not None for block in blocks):
             raise ValueError("give an index, a rate, or both.")
         return self
 
@@ -175,7 +176,8 @@ class LargeLosses(Layers):
 
     @model_validator(mode="after")
     def _atypical_is_higher(self) -> Self:
-        for layers in (self, *map(self.of, self.covers)):
+        blocks: list[Layers] = [self, *map(self.of, self.covers)]
+        for layers in blocks:
             if layers.threshold and layers.atypical:
                 lowest = min(filter(None, (layers.atypical.above, *layers.atypical.levels.values())))
                 if lowest < layers.threshold:

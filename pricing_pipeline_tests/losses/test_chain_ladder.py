@@ -100,6 +100,15 @@ def test_a_blank_cell_is_left_out_of_both_factors_that_need_it():
     assert list(result.factors["origins"]) == [2, 1, 0]
 
 
+def test_an_age_that_is_blank_throughout_is_stepped_over():
+    assert list(reserve(cells_of([100, np.nan, 300], [50])).reserves["ultimate"]) == [300, 150]
+
+
+def test_the_last_variance_of_three_ages_is_the_only_one_known():
+    sigmas = reserve(cells_of([100, 200, 220], [100, 400], [100])).factors["sigma"]
+    assert list(sigmas[:2] ** 2) == pytest.approx([200, 200])
+
+
 def test_selected_factors_and_tail_apply_to_their_own_segment():
     cells = pd.concat([cells_of([100, 200], [100]).assign(segment=name) for name in "ab"], ignore_index=True)
     result = reserve(cells, tail=1.1, segments={"b": {"factors": {1: 3}}})
@@ -119,6 +128,8 @@ def test_bornhuetter_ferguson_touches_only_the_young_origins():
         (([100, 200], [0]), "has no losses yet"),
         (([100, 200], [50]), "still grows by 100.0%"),
         (([100], [50]), "a single age"),
+        (([100, 60, 10], [90, 50], [80]), "Check that they are cumulative"),
+        (([10, 500, 500], [200, 210], [300]), "factors are unsteady"),
     ],
 )
 def test_a_doubtful_projection_is_called_so(rows, words):

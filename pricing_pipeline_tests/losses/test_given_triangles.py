@@ -51,8 +51,9 @@ def test_a_file_that_is_no_triangle_is_refused(tmp_path, text, words):
         build(triangle_study(tmp_path, text), "reserves")
 
 
-def book(folder, cells, roles=None, **triangles):
+def book(folder, cells, roles=None, valued="2021-12-31", **triangles):
     study = {
+        "valuation_date": valued,
         "holdout": {"share": 0},
         "contracts": {"source": "contracts.csv", "columns": {"policy_id": "id", "year": "year"}},
         "claims": {
@@ -88,6 +89,17 @@ def test_a_cover_with_no_triangle_is_not_developed_in_silence(tmp_path):
 def test_a_triangle_on_another_basis_is_noticed(tmp_path):
     losses = book(tmp_path, "2020,1,10,,\n2020,2,20,,\n2021,1,8,,\n")
     assert any("both are paid, or both incurred" in note.text for note in losses.stamp.notes)
+
+
+def test_a_part_year_under_a_given_triangle_is_a_warning(tmp_path):
+    notes = book(tmp_path, CELLS, valued="2021-06-30").stamp.notes
+    assert any("2021 is a part year" in note.text for note in notes)
+
+
+def test_an_origin_that_develops_to_nothing_keeps_its_present_cost(tmp_path):
+    losses = book(tmp_path, "2020,1,100,,\n2020,2,0,,\n2021,1,80,,\n")
+    assert list(losses.frame().query("year == 2021")["ultimate"]) == [30, 50]
+    assert any("to nothing or less" in note.text for note in losses.stamp.notes)
 
 
 def test_claims_younger_than_the_triangle_stop_the_run(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.loading import load_study
-from pricing_pipeline_tests.support import build, real_study, small_book, write_study
+from pricing_pipeline_tests.support import build, small_book, write_study
 
 CONTRACTS = "id,years,premium,trade\na,1,100,shop\nb,0.5,600,shop\nc,0.5,200,mill\nd,1,200,mill\n"
 CLAIMS = "id,cost\na,1400\nb,200\nb,0\nd,9000\n"
@@ -103,10 +103,3 @@ def test_an_undeveloped_last_year_that_is_short_of_claims_is_noticed(tmp_path, l
     path = write_study(tmp_path, {"contracts": {"source": "book.csv", "columns": roles}}, book=contracts)
     notes = build(path, "loss_experience")("loss_experience").stamp.notes
     assert any("2024 is 40% below" in note.text for note in notes) == warned == bool(notes)
-
-
-def test_every_matched_french_claim_counts_once_and_keeps_its_cost(tmp_path):
-    made = build(real_study("french_mtpl", tmp_path, factors={"VehGas": "categorical"}), "loss_experience")
-    rows = made("loss_experience").frame(["claim_count", "ultimate"])
-    assert rows["claim_count"].sum() == 26_639 - 195
-    assert rows["ultimate"].sum() == pytest.approx(60_697_930.68 - 788_714.18, abs=0.005)

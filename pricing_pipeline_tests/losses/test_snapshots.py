@@ -1,4 +1,5 @@
 from datetime import date
+from io import StringIO
 
 import numpy as np
 import pandas as pd
@@ -95,6 +96,13 @@ def test_ultimates_match_the_exposure_whenever_the_snapshots_were_taken(tmp_path
     assert rows["ultimate"].sum() == pytest.approx(100 * days, rel=0.003)
     assert rows["claim_count"].sum() == pytest.approx(days, rel=0.003)
     assert made("reserves").frame()["premium"].sum() == pytest.approx(4000 * days / 365.25, rel=0.003)
+
+
+def test_dates_of_last_update_are_not_taken_for_late_reports(tmp_path):
+    once = pd.read_csv(StringIO(BY_HAND)).drop_duplicates("claim_id", keep="last")
+    made = develop(tmp_path, once)
+    assert made("loss_experience").frame()["ultimate"].sum() == once["amount"].sum()
+    assert "show no development" in made("triangles").stamp.notes[0].text
 
 
 def test_cover_that_runs_past_the_last_snapshot_is_a_warning(tmp_path):

@@ -9,9 +9,9 @@ losses AS (
     SELECT
         contract_id,
         cover,
-        sum(claim_count ORDER BY claim_count) AS claim_count,
-        sum(attritional ORDER BY attritional) AS attritional,
-        sum(excess + atypical * pay_for_atypical::INTEGER ORDER BY excess, atypical) AS large
+        list_sum(list_sort(list(claim_count))) AS claim_count,
+        list_sum(list_sort(list(attritional))) AS attritional,
+        list_sum(list_sort(list(excess + atypical * pay_for_atypical::INTEGER))) AS large
     FROM ultimate_losses
     JOIN rules USING (cover)
     GROUP BY contract_id, cover
@@ -25,6 +25,7 @@ priced AS (
     FROM losses
     JOIN contracts USING (contract_id)
     JOIN contract_covers USING (contract_id, cover)
+    WHERE cover IN (SELECT cover FROM rules WHERE spread <> 'attritional')
 ),
 claimants AS (
     SELECT
@@ -38,19 +39,22 @@ pools AS (
     FROM claimants
     GROUP BY cover, sample
 ),
+claimant_loads AS (
+    SELECT contract_id, cover, pools.large * claimants.earned / pools.earned AS amount
+    FROM claimants
+    JOIN pools USING (cover, sample)
+    JOIN rules USING (cover)
+    WHERE spread = 'claimants' AND claimants.earned > 0
+),
 modelled AS (
     SELECT
         contract_id,
         cover,
         claim_count,
-        attritional + claimants.large AS ultimate,
-        attritional + CASE
-            WHEN spread = 'claimants' AND claimants.earned > 0 THEN pools.large * claimants.earned / pools.earned
-            ELSE 0
-        END AS amount
-    FROM claimants
-    JOIN pools USING (cover, sample)
-    JOIN rules USING (cover)
+        attritional + large AS ultimate,
+        attritional + coalesce(claimant_loads.amount, 0) AS amount
+    FROM losses
+    LEFT JOIN claimant_loads USING (contract_id, cover)
 ),
 held AS NOT MATERIALIZED (
     SELECT contract_id, contract_covers.cover, contracts.sample, contracts.exposure

@@ -12,6 +12,8 @@ SELECT
     fsum(amount * (development_factor - 1)) AS development,
     fsum(amount * development_factor * (index_factor - 1)) AS indexation,
     fsum(ultimate) AS ultimate,
+    -- The variance of a compound Poisson total.
+    fsum(ultimate * ultimate) AS variance,
     fsum(attritional) AS attritional,
     fsum(excess) AS excess,
     fsum(atypical) AS atypical
