@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.demo.files import write_csv
-from pricing_pipeline.demo.motor.population import LAST_YEAR, Population
+from pricing_pipeline.demo.motor.population import FIRST_YEAR, LAST_YEAR, Population
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _snapshots(claims: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     opening = claims["apparent"] * handling["first_reserve"].to_numpy() * noise
     first, last = reported.dt.year, settled.dt.year
     extracts = []
-    for year in range(claims["loss_date"].min().year, LAST_YEAR + 1):
+    for year in range(FIRST_YEAR, LAST_YEAR + 1):
         year_end = pd.Timestamp(year, 12, 31)
         progress = ((year_end - reported).dt.days / to_settle).clip(upper=1)
         amount = (opening + progress * (claims["ultimate"] - opening)).round(2)
