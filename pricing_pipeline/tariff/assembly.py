@@ -9,8 +9,8 @@ from pricing_pipeline.tariff.experience import Experience
 from pricing_pipeline.tariff.glm.design import Design
 from pricing_pipeline.tariff.levels import Bands, Groups
 from pricing_pipeline.tariff.models import Models
-from pricing_pipeline.tariff.search import pairs
 from pricing_pipeline.tariff.search.candidates import Candidate
+from pricing_pipeline.tariff.search.rectangles import by_pair, table_levels
 from pricing_pipeline.tariff.structure import Structure
 from pricing_pipeline.tariff.terms import CoverTariff, Term
 
@@ -55,9 +55,9 @@ def rating_tables(structure: Structure, design: Design) -> list[Table]:
         for main, span in zip(structure.mains, design.spans[1:], strict=False)
     ]
     columns = identity[design.width - len(structure.rectangles) :]
-    for pair, rectangles in pairs.by_pair(structure.rectangles).items():
+    for pair, rectangles in by_pair(structure.rectangles).items():
         factors = [structure.candidates[factor] for factor in pair]
-        lines = [pairs.table_levels(rectangles, side, factors[side]) for side in (0, 1)]
+        lines = [table_levels(rectangles, side, factors[side]) for side in (0, 1)]
         first, second = (np.unique(line, return_index=True)[1] for line in lines)
         inside = np.array([np.outer(r.sides[0][first], r.sides[1][second]).ravel() for r in rectangles])
         cells = inside.T @ columns[[rectangle.factors == pair for rectangle in structure.rectangles]]

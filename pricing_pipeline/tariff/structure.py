@@ -13,10 +13,10 @@ from pricing_pipeline.tariff.glm.constraints import constrained_step
 from pricing_pipeline.tariff.glm.design import Design
 from pricing_pipeline.tariff.glm.families import GAMMA, POISSON
 from pricing_pipeline.tariff.glm.solver import INTERCEPT, Block, Problem
-from pricing_pipeline.tariff.search import merging, pairs
+from pricing_pipeline.tariff.search import merging
 from pricing_pipeline.tariff.search.candidates import Candidate
 from pricing_pipeline.tariff.search.model import Searched, search_model
-from pricing_pipeline.tariff.search.pairs import Rectangle
+from pricing_pipeline.tariff.search.rectangles import Rectangle, cell_count
 from pricing_pipeline.tariff.settings import TariffSettings
 
 FREQUENCY, SEVERITY = 0, 1
@@ -146,7 +146,7 @@ def find_structure(
         )
         for c in curves
     ]
-    in_pairs = pairs.cell_count([r for search in searches for r in search.rectangles], candidates)
+    in_pairs = cell_count([r for search in searches for r in search.rectangles], candidates)
     excess = sum(c.candidate.size for c in curves) + in_pairs - settings.max_relativities
     tolerance = merging.tolerance_for(orders, excess)
     mains = [

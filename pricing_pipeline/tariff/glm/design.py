@@ -44,6 +44,9 @@ class Design:
     def take(self, rows: np.ndarray) -> "Design":
         return Design(self.columns[rows], self.sizes, self.fold[rows])
 
+    def first(self, terms: int) -> "Design":
+        return Design(np.ascontiguousarray(self.columns[:, :terms]), self.sizes[:terms], self.fold)
+
     @property
     def width(self) -> int:
         return sum(self.sizes)
@@ -56,24 +59,49 @@ class Design:
     def codes(self, term: int) -> np.ndarray:
         return self.columns[:, term] - self.spans[term].start
 
-    def cross_products(self, weight: np.ndarray, fold: int = -1) -> np.ndarray:
-        """X'WX over one fold, or over all rows."""
-        lower = np.zeros((self.width, self.width))
-        kernels.add_cross_products(self.columns, weight, self.fold, fold, lower)
-        return lower + np.tril(lower, -1).T
+    def cross_products(self, weight: np.ndarray) -> np.ndarray:
+        """X'WX."""
+        return self._cross_products(weight, 1)[0]
+
+    def fold_cross_products(self, weight: np.ndarray) -> np.ndarray:
+        return self._cross_products(weight, FOLDS)
+
+    def _cross_products(self, weight: np.ndarray, parts: int) -> np.ndarray:
+        sums, weight = np.zeros((parts, self.width, self.width)), _plain(weight)
+        kernels.add_cross_products(self.columns, weight, self.fold, sums)
+        wholes = np.bincount(self.fold, weight, parts) if parts > 1 else [weight.sum()]
+        for lower, whole in zip(sums, wholes, strict=True):
+            # An indicator times the intercept is that indicator squared.
+            lower[:, 0] = lower.diagonal()
+            lower[0, 0] = whole
+            lower += np.tril(lower, -1).T
+        return sums
 
     def totals(self, value: np.ndarray) -> np.ndarray:
-        total = np.zeros(self.width)
-        kernels.add_totals(self.columns, np.array(value, dtype=float, copy=None, order="C"), total)
-        return total
+        """X'v."""
+        return self._totals(value, 1)[0]
+
+    def fold_totals(self, value: np.ndarray) -> np.ndarray:
+        return self._totals(value, FOLDS)
+
+    def _totals(self, value: np.ndarray, parts: int) -> np.ndarray:
+        total = np.zeros((parts, 1 + self.width))
+        kernels.add_totals(self.columns, _plain(value), self.fold, total)
+        return total[:, 1:]
 
     def predict(self, effects: np.ndarray) -> np.ndarray:
         """The sum of each row's effects. `effects` may have a line for each fold."""
-        total = np.zeros(len(self.fold))
-        kernels.add_effects(self.columns, np.ascontiguousarray(np.atleast_2d(effects)), self.fold, total)
+        padded, total = np.pad(np.atleast_2d(effects), ((0, 0), (1, 0))), np.empty(len(self.fold))
+        kernels.sum_effects(self.columns, _plain(padded), self.fold, total)
         return total
 
     def variances(self, covariance: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(self.fold))
-        kernels.add_variances(self.columns, np.ascontiguousarray(covariance), total)
+        """Of each row's sum of effects."""
+        total = np.empty(len(self.fold))
+        kernels.sum_variances(self.columns, _plain(np.pad(covariance, (1, 0))), total)
         return np.maximum(total, 0)
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """In the one layout that the kernels are compiled for."""
+    return np.require(values, float, ["C", "W"])

@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 from pricing_pipeline.errors import PricingError
 from pricing_pipeline.tariff.glm.design import FOLDS, Design
@@ -18,6 +19,7 @@ from pricing_pipeline.tariff.glm.families import Family, Response, Working
 
 MAX_ITERATIONS = 100
 MOST_HALVINGS = 30
+COASTING_RATE = 0.05
 # Tolerances on the fall in deviance that one more step would bring.
 TIGHT, LOOSE = 1e-10, 0.05
 NEGLIGIBLE_VARIANCE = 1e-9
@@ -138,8 +140,12 @@ class Fit:
         return self.problem.reduce(self.score) - self.problem.ridge * self.coefficients
 
     @cached_property
+    def factorised(self) -> tuple[np.ndarray, np.ndarray]:
+        return lu_factor(self.precision, check_finite=False)
+
+    @cached_property
     def step(self) -> np.ndarray:
-        return np.linalg.solve(self.precision, self.gradient)
+        return lu_solve(self.factorised, self.gradient, check_finite=False)
 
     @cached_property
     def coefficient_covariance(self) -> np.ndarray:
@@ -193,21 +199,38 @@ def solve(problem: Problem, start: np.ndarray | None = None, tolerance: float = 
     for _ in range(problem.max_iterations):
         if fit.gradient @ fit.step < tolerance:
             return fit
-        fit = _descend(fit)
+        fit = _descend(fit, tolerance)
     raise NotConvergedError(
         f"The {problem.family.name} model did not converge in {problem.max_iterations} iterations, so it "
         "failed and nothing was published. Raise tariff.max_iterations, or leave tariff.smoothing unset."
     )
 
 
-def _descend(fit: Fit) -> Fit:
+def _descend(fit: Fit, tolerance: float) -> Fit:
     rounding = 1e-12 * abs(fit.objective)
     for halvings in range(MOST_HALVINGS):
         coefficients = fit.coefficients + fit.step / 2**halvings
         working = fit.problem.working(coefficients)
         if fit.problem.objective(coefficients, working) <= fit.objective + rounding:
-            return Fit.at(fit.problem, coefficients, working)
+            return Fit.at(fit.problem, *_coast(fit, coefficients, working, tolerance))
     return fit
+
+
+def _coast(
+    fit: Fit, coefficients: np.ndarray, working: Working, tolerance: float
+) -> tuple[np.ndarray, Working]:
+    """Further steps with the old information, which is the dear part of a step, while they converge fast."""
+    problem, promised = fit.problem, fit.gradient @ fit.step
+    while True:
+        score = problem.design.totals(working.score) / problem.dispersion
+        gradient = problem.reduce(score) - problem.ridge * coefficients
+        step = lu_solve(fit.factorised, gradient, check_finite=False)
+        if not tolerance / 2 < gradient @ step < COASTING_RATE * promised:
+            return coefficients, working
+        ahead = problem.working(coefficients + step)
+        if problem.objective(coefficients + step, ahead) > problem.objective(coefficients, working):
+            return coefficients, working
+        coefficients, working, promised = coefficients + step, ahead, gradient @ step
 
 
 @dataclass(frozen=True)
@@ -224,11 +247,10 @@ class Folds:
         problem, design = fit.problem, fit.problem.design
         working = problem.working(fit.coefficients)
         informations, targets = [], []
-        for fold in range(FOLDS):
-            information = (
-                fit.information - design.cross_products(working.information, fold) / problem.dispersion
-            )
-            score = fit.score - design.totals(working.score * (design.fold == fold)) / problem.dispersion
+        held = design.fold_cross_products(working.information), design.fold_totals(working.score)
+        for held_information, held_score in zip(*held, strict=True):
+            information = fit.information - held_information / problem.dispersion
+            score = fit.score - held_score / problem.dispersion
             informations.append(problem.reduce(problem.reduce(information).T))
             targets.append(problem.reduce(score) + informations[-1] @ fit.coefficients)
         return cls(problem, informations, targets)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricing_pipeline.tariff.glm.solver import INTERCEPT, LOOSE, Block, Fit, Folds, Problem, solve
-from pricing_pipeline.tariff.search import pairs, selection
+from pricing_pipeline.tariff.search import merging, screening, selection
 from pricing_pipeline.tariff.search.candidates import Candidate
-from pricing_pipeline.tariff.search.pairs import Rectangle
+from pricing_pipeline.tariff.search.pairs import PairSearch
 from pricing_pipeline.tariff.search.priors import starting_prior
+from pricing_pipeline.tariff.search.rectangles import Rectangle
 from pricing_pipeline.tariff.settings import TariffSettings
 
 MOST_ROUNDS = 6
@@ -70,8 +71,13 @@ def search_model(
     priors, tests = selection.select(fit, priors, candidates, settings)
     fit = refit(problem, candidates, priors, start=fit)
     rectangles: list[Rectangle] = []
+    cuts = [
+        screening.splits(candidate, fit.effects[span], fit.information[0, span] + merging.LEAST_WEIGHT)
+        for candidate, span in zip(candidates, problem.design.spans[1:], strict=True)
+    ]
+    pairs = PairSearch(candidates, cuts, earlier, settings)
     for _ in range(MOST_ROUNDS if settings.max_interactions or settings.interactions else 0):
-        found = pairs.new_rectangles(fit, priors, candidates, rectangles, earlier, settings)
+        found = pairs.round(fit, priors, rectangles)
         if not found:
             break
         codes = [r.codes(*(problem.design.codes(factor + 1) for factor in r.factors)) for r in found]
