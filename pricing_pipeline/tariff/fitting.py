@@ -12,10 +12,14 @@ from pricing_pipeline.tariff.assembly import Priced, assemble
 from pricing_pipeline.tariff.experience import Experience
 from pricing_pipeline.tariff.glm.design import Design
 from pricing_pipeline.tariff.models import Contender, Models, choose_models, refit_models
-from pricing_pipeline.tariff.search import candidates as cutting
-from pricing_pipeline.tariff.search.candidates import Candidate
+from pricing_pipeline.tariff.search import collinearity
+from pricing_pipeline.tariff.search.candidates import Candidate, candidate
 from pricing_pipeline.tariff.settings import TariffSettings
 from pricing_pipeline.tariff.structure import FEWEST_CLAIMS, Structure, find_structure
+
+# The search's cost grows as the cube of the fine levels, so beyond this many the bands start coarser.
+MOST_FINE_LEVELS = 1500
+FEWEST_BANDS = 20
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,19 @@ def shortlist(
         )
     factors = rating_factors(dict(factors))
     left_out = {name: "Forced out by the study." for name, f in factors.items() if f.include == "never"}
-    candidates = [
-        cutting.candidate(name, factor, rows, train, experience.policy, max_bands)
-        for name, factor in factors.items()
-        if name not in left_out
-    ]
-    warnings = []
-    for name, original in cutting.copies(candidates, train).items():
+    warnings, bands = [], max_bands
+    while True:
+        candidates = [
+            candidate(name, factor, rows, train, experience.policy, bands)
+            for name, factor in factors.items()
+            if name not in left_out
+        ]
+        if sum(each.size for each in candidates) <= MOST_FINE_LEVELS or bands // 2 < FEWEST_BANDS:
+            break
+        bands //= 2
+    if bands < max_bands:
+        warnings.append(f"The factors have so many levels that a numeric one starts from {bands} bands.")
+    for name, original in collinearity.copies(candidates, rows, train).items():
         left_out[name] = f"A copy of {original}."
         warnings.append(f"{name} copies {original}, so {name} is left out of the tariff.")
     for each in candidates:
@@ -114,6 +124,11 @@ class CoverFit:
         for first, second in settings.interactions:
             if {first, second} not in found:
                 warnings.append(f"{first} x {second} has no table: no split of it is usable in this cover.")
+        for coarse, fine in collinearity.nested(self.released_models.frequency):
+            warnings.append(
+                f"The level of {fine} settles that of {coarse}, so the data cannot tell their relativities "
+                "apart. Read the two tables together, or force one factor out."
+            )
         for main in self.structure.mains:
             claims = np.bincount(main.merged.codes, self.experience.counts, main.merged.size)
             claimless = [

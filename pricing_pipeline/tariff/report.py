@@ -1,58 +1,119 @@
 """The report's section on the tariff."""
 
-import numpy as np
+from collections.abc import Callable
+
 import pandas as pd
 
-from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Finding, Grid, Heading, Section
+from pricing_pipeline.report import formats
+from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.tariff.measures import lorenz
+from pricing_pipeline.tariff import report_factors, report_models
+from pricing_pipeline.tariff.terms import CoverTariff
 
-LIFT_BANDS = 20
+# Charts are drawn for the largest covers, until they hold this many points between them.
+MOST_POINTS = 7000
+POINTS_PER_COVER = 500
 
 
 def sections(results: Results) -> list[Section]:
-    if not results.has("rating_tables"):
+    if not results.has("glm_fits"):
         return []
-    blocks: list[Block] = [Grid("How the models score", "glm_fits", results.frame("glm_fits"))]
-    earned = 0.0
-    for cover, tables in results.frame("rating_tables").groupby("cover", sort=False):
-        rows = results.query(
-            "SELECT exposure, ultimate, technical_premium FROM loss_experience "
-            "JOIN technical_premiums USING (contract_id, cover) WHERE cover = ? ORDER BY technical_premium",
-            cover,
-        )
-        earned += rows["technical_premium"] @ rows["exposure"]
-        blocks += [Heading(f"Cover: {cover}"), *_ranking(rows)]
-        for factor, levels in tables.groupby("factor", sort=False):
-            traces = [
-                charts.volume("Exposure (years)", levels["level"], levels["exposure"]),
-                charts.points("Relativity", levels["level"], levels["relativity"], charts.BLUE),
-            ]
-            blocks.append(
-                charts.chart(f"Relativities of {factor}", "rating_tables", traces, factor, "Relativity")
-            )
-    finding = Finding(
-        "Technical premium", formats.compact(earned), "Earned over the study's exposure.", lead=True
+    fits, definitions = results.frame("glm_fits"), results.frame("cover_tariffs").query("tariff == 'full'")
+    tariffs = {row.cover: CoverTariff.model_validate_json(row.definition) for row in definitions.itertuples()}
+    totals = results.query(
+        "SELECT cover, sum(ultimate::DECIMAL(18, 4))::DOUBLE AS losses, "
+        "sum(exposure::DECIMAL(18, 9))::DOUBLE AS years FROM loss_experience "
+        "GROUP BY cover ORDER BY losses DESC, cover"
+    ).set_index("cover")
+    held_out = (fits["sample"] == "test").any()
+    summary = pd.DataFrame(
+        _summary(cover, tariffs[cover], fits[fits["cover"] == cover], totals.loc[cover])
+        for cover in totals.index
     )
-    return [Section("Tariff", blocks, [finding])]
+    styles: dict[str, formats.Format] = {"mean_premium": formats.money, "share of boosting's gain": _share}
+    blocks: list[Block] = [
+        Text(
+            "Each cover's bands, factors and pairs were chosen on the training rows and judged on the "
+            "hold-out. They were then refitted on all rows, and balanced to the ultimate losses."
+            if held_out
+            else "Nothing is held out, so every score comes from the rows that the models were fitted to. "
+            "That flatters them all, and the challengers most.",
+            warning=not held_out,
+        ),
+        Grid("The tariff of each cover", "glm_fits", summary.dropna(axis="columns", how="all"), styles),
+    ]
+    points = 0
+    for position, cover in enumerate(totals.index):
+        if points > MOST_POINTS:
+            blocks.append(Text(f"The {len(totals) - position} smaller covers are in the warehouse's tables."))
+            break
+        rows = _rows_of(results, cover)
+        detail = [*report_models.blocks(rows), *report_factors.blocks(rows, tariffs[cover])]
+        blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
+        points += POINTS_PER_COVER + report_factors.points(detail)
+    return [Section("Tariff", blocks, _findings(results, summary, fits))]
 
 
-def _ranking(rows: pd.DataFrame) -> list[Block]:
-    x, y = lorenz(*(rows[name].to_numpy() for name in ("ultimate", "technical_premium", "exposure")))
-    grid = np.linspace(0, 1, 101)
-    band = np.ceil(rows["exposure"].cumsum() / rows["exposure"].sum() * LIFT_BANDS).clip(upper=LIFT_BANDS)
-    sums = rows.assign(earned=rows["technical_premium"] * rows["exposure"]).groupby(band).sum()
-    lift = [
-        charts.points("Observed", sums.index, sums["ultimate"] / sums["exposure"], charts.ORANGE),
-        charts.line("Premium", sums.index, sums["earned"] / sums["exposure"], charts.BLUE),
+def _rows_of(results: Results, cover: str) -> Callable[[str], pd.DataFrame]:
+    def rows(table: str) -> pd.DataFrame:
+        frame = results.frame(table)
+        return frame[frame["cover"] == cover]
+
+    return rows
+
+
+def _share(value: float) -> str:
+    return formats.percent(value, 0)
+
+
+def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Series) -> dict[str, object]:
+    fits = report_models.judged(fits)
+    frequency = fits[fits["model"] == "frequency"]
+    deviance, chosen = frequency.set_index("family")["deviance"], frequency[frequency["selected"]].iloc[0]
+    boosted = deviance["constant"] - deviance.get("boosting", deviance["constant"])
+    tested = chosen["sample"] == "test" and boosted > 0
+    pairs = sum(len(term.levels) > 1 for term in tariff.terms)
+    return {
+        "cover": cover,
+        "mean_premium": total["losses"] / total["years"],
+        "factors": len(tariff.factors),
+        "pairs": pairs,
+        "relativities": sum(len(term.labels) for term in tariff.terms),
+        "frequency Gini, 95%": report_models.gini(chosen),
+        "share of boosting's gain": (deviance["constant"] - chosen["deviance"]) / boosted if tested else None,
+    }
+
+
+def _findings(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> list[Finding]:
+    largest = summary.iloc[0]
+    scores = report_models.judged(fits[fits["cover"] == largest["cover"]])
+    premium = scores[scores["family"] == "tariff"].iloc[0]
+    where = "the hold-out" if premium["sample"] == "test" else "the training rows, as nothing is held out"
+    of = f" of {largest['cover']}" if len(summary) > 1 else ""
+    share = largest["share of boosting's gain"]
+    findings = [
+        Finding(
+            f"Gini{of}",
+            formats.ratio(premium["gini"]),
+            f"How well the premium ranks losses on {where}: {report_models.gini(premium)} with its "
+            "95% interval. A flat premium scores 0."
+            + (
+                "" if pd.isna(share) else f" On claim counts it gains {_share(share)} of what boosting gains."
+            ),
+        ),
     ]
-    curve = [
-        charts.line("Tariff", grid, np.interp(grid, x, y)),
-        charts.line("Flat", [0, 1], [0, 1], dashed=True),
-    ]
-    shares = (charts.axis(f"Share of {name}", percent=True) for name in ("exposure", "losses"))
-    return [
-        charts.chart("Lift, on all rows", "technical_premiums", lift, "Band of premium", "Losses per year"),
-        charts.chart("Lorenz curve, on all rows", "technical_premiums", curve, *shares),
-    ]
+    if results.has("protected_proxies"):
+        proxies = results.frame("protected_proxies")
+        keys = ["cover", "protected", "dearest_level", "cheapest_level"]
+        gaps = (1 + proxies.set_index(keys)["premium_gap"]).groupby(keys).prod() - 1
+        cover, name, dearest, cheapest = gaps.idxmax()
+        tables = proxies[(proxies["cover"] == cover) & (proxies["protected"] == name)]
+        findings.append(
+            Finding(
+                f"Premium gap by {name}",
+                formats.change(gaps.max()),
+                f"{name} moves no price, yet {dearest} pays this much more than {cheapest} for cover "
+                f"{cover}, chiefly through {tables.loc[tables['premium_gap'].idxmax(), 'factor']}.",
+            )
+        )
+    return findings

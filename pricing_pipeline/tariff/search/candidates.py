@@ -215,15 +215,3 @@ def _base(levels: Bands | Groups, factor: Factor, fixed: np.ndarray, exposure: n
             f"factors.{levels.factor}.base: the base level's relativity is 1, not {fixed[base]:g}."
         )
     return base
-
-
-def copies(candidates: Sequence[Candidate], train: np.ndarray) -> dict[str, str]:
-    """The factors that split the training rows just as another does, each with the one that is kept."""
-    originals: dict[bytes, str] = {}
-    found = {}
-    for each in sorted(candidates, key=lambda each: not each.is_forced):
-        pattern = pd.factorize(each.codes[train])[0].astype(np.int16)
-        original = originals.setdefault(pattern.tobytes(), each.name)
-        if original != each.name and pattern.any() and not each.factor.relativities:
-            found[each.name] = original
-    return found

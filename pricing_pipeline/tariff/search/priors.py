@@ -1,14 +1,15 @@
 """How much each factor is smoothed.
 
 A factor's effects have a Gaussian prior that mixes a few shapes: a trend, a smooth curve, a random walk (the
-penalty on differences between neighbours), independent levels (credibility) and sharp steps. Each shape's
-variance maximises the marginal likelihood, by MacKay's (1992) fixed point.
+penalty on differences between neighbours), independent levels (credibility), a code prefix and sharp steps.
+Each shape's variance maximises the marginal likelihood, by MacKay's (1992) fixed point.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from pricing_pipeline.tariff.levels import Groups
 from pricing_pipeline.tariff.search.candidates import Candidate
 
 STARTING_VARIANCE = 0.1**2
@@ -56,6 +57,9 @@ def shapes(candidate: Candidate) -> np.ndarray:
             np.minimum.outer(position, position),
         )
         covariances += [_centred(curve, candidate) for curve in curves]
+    if candidate.factor.prefix and isinstance(candidate.levels, Groups):
+        prefixes = np.array([group[0][: candidate.factor.prefix] for group in candidate.levels.groups])
+        covariances.append(prefixes[:, None] == prefixes)
     return _scaled(np.array(covariances), candidate)
 
 
