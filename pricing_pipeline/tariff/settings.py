@@ -47,7 +47,7 @@ class TariffSettings(Settings):
     """The level of the likelihood-ratio test."""
     interactions: list[tuple[FactorName, FactorName]] = []
     """Pairs of factors that get a table of their own, whatever the search finds."""
-    max_interactions: NonNegativeInt = 8
+    max_interactions: NonNegativeInt = 12
     """The most pairs that the search adds to each model. 0 turns it off."""
     challengers: bool = True
     """Whether to fit a tree, a forest and boosting for comparison."""

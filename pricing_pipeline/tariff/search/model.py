@@ -13,7 +13,7 @@ from pricing_pipeline.tariff.search.priors import starting_prior
 from pricing_pipeline.tariff.search.rectangles import Rectangle
 from pricing_pipeline.tariff.settings import TariffSettings
 
-MOST_ROUNDS = 6
+MOST_ROUNDS = 10
 SMOOTHINGS = (1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0, 2.0, 4.0, 16.0, 64.0)
 # Cross-validation overrules the estimated smoothing only if it saves this much deviance.
 WORTHWHILE_DEVIANCE = 4.0

@@ -16,7 +16,7 @@ from pricing_pipeline.tariff.search.rectangles import Pair, Rectangle
 # With fewer expected claims in a corner, the score test is too skewed to trust.
 LEAST_CLAIMS = 25.0
 # A ranked factor is also split into its dear and cheap bands, after merging down to so many.
-COARSE_BANDS = (6, 12, 24)
+COARSE_BANDS = (8, 16, 32)
 MOST_SPLITS = 60
 # The deviance that each cell of a table must save.
 CELL_PRICE = merging.TOLERANCE
