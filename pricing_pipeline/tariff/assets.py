@@ -16,10 +16,8 @@ def _covers(study: Study) -> list[str]:
 
 
 def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
-    variance = zoned and "log_variance" in db.table("zone_offsets").columns
-    shape = {"factors": list(study.factors), "zoned": zoned, "zone_variance": variance}
-    rows = Query("tariff/model_rows", {"cover": cover}, shape).relation(db).to_arrow_table()
-    return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
+    shape = {"factors": list(study.factors), "zoned": zoned}
+    return Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
 
 
 @table(

@@ -77,7 +77,7 @@ def shortlist(
             left_out.setdefault(each.name, "Too few claims.")
     if claims < FEWEST_CLAIMS:
         warnings.append(
-            f"The training rows have only {claims:,.0f} claims, and selecting factors takes {FEWEST_CLAIMS}. "
+            f"The training rows have too few claims to select factors: {claims:,.0f}, not {FEWEST_CLAIMS}. "
             "The premium varies only with factors that the study forces in, and its level is uncertain."
         )
     return Shortlist([each for each in candidates if each.name not in left_out], left_out, warnings)

@@ -43,7 +43,7 @@ def test_a_cover_with_few_claims_gets_a_flat_premium_and_a_warning(claims):
         without_claims(rows, (rows["claim_count"] != 1) | ((rows["claim_count"] == 1).cumsum() > claims))
     )
     assert names(fit) == []
-    assert f"only {claims} claim" in fit.warnings[0]
+    assert f"too few claims to select factors: {claims}," in fit.warnings[0]
 
 
 def test_a_cover_with_no_claims_is_refused():

@@ -13,8 +13,6 @@ SELECT
     coalesce(zones.train_relativity, 1) AS train_relativity,
     coalesce(zones.release_relativity, 1) AS release_relativity,
     coalesce(zones.relativity, 1) AS zone_relativity,
-    {% endif %}
-    {% if zone_variance %}
     coalesce(zones.log_variance, 0) AS zone_variance,
     {% endif %}
     {% for factor in factors %}

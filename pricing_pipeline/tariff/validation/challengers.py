@@ -1,7 +1,6 @@
 """A tree, a random forest and boosting, fitted to claim frequency on the tariff's own training rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,36 +11,17 @@ from pricing_pipeline.tariff import measures
 from pricing_pipeline.tariff.experience import Experience
 from pricing_pipeline.tariff.levels import Bands
 from pricing_pipeline.tariff.search.candidates import Candidate
+from pricing_pipeline.tariff.validation.importance import Challenger, thinned
 from pricing_pipeline.tariff.validation.pruning import pruned_tree
 
-MOST_TREE_ROWS = 80_000
+# Rows without claims say little each, so the trees see this many rows for each claim, within bounds.
+TREE_ROWS_PER_CLAIM, FEWEST_TREE_ROWS, MOST_TREE_ROWS = 4, 20_000, 80_000
 MOST_BOOSTING_ROWS = 600_000
-MOST_IMPORTANCE_ROWS = 20_000
 FOREST_TREES = 40
 # A leaf holds enough exposure to expect this many claims.
 CLAIMS_PER_LEAF = 20
 # The forest predicts at least this share of the mean rate.
 LEAST_RATE = 0.01
-
-
-@dataclass(frozen=True)
-class Challenger:
-    name: str
-    predict: Callable[[pd.DataFrame], np.ndarray]
-    """Annual frequency, before the zone's relativity."""
-    description: str
-    cv_deviance: float = np.nan
-
-
-def thinned(counts: np.ndarray, among: np.ndarray, most: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """At most `most` of the rows, and how many each stands for. Claimants get up to half the places."""
-    rng = np.random.default_rng(seed)
-    claimed, clear = np.flatnonzero(among & (counts > 0)), np.flatnonzero(among & (counts == 0))
-    places = min(len(claimed), max(most // 2, most - len(clear)))
-    strata = ((claimed, places), (clear, min(len(clear), most - places)))
-    rows = np.concatenate([rng.choice(stratum, size, replace=False) for stratum, size in strata])
-    weights = np.concatenate([np.full(size, len(stratum) / max(size, 1)) for stratum, size in strata])
-    return np.sort(rows), weights[np.argsort(rows)]
 
 
 def _encoder(
@@ -106,7 +86,8 @@ def trees(
         if each.factor.kind == "categorical"
     }
     encode = _encoder(candidates, scores)
-    chosen, times = thinned(counts, train, MOST_TREE_ROWS, seed)
+    most = np.clip(TREE_ROWS_PER_CLAIM * np.count_nonzero(counts[train]), FEWEST_TREE_ROWS, MOST_TREE_ROWS)
+    chosen, times = thinned(counts, train, int(most), seed)
     features, rate, weight = encode(rows.iloc[chosen]), counts[chosen] / zoned[chosen], zoned[chosen] * times
     least_share = min(CLAIMS_PER_LEAF / counts[chosen].sum(), 0.5)
     tree, leaves = pruned_tree(features, rate, weight, experience.fold[chosen], least_share, seed)
@@ -143,34 +124,4 @@ def _on(chosen: np.ndarray, train: np.ndarray) -> str:
         "on all training rows."
         if len(chosen) == train.sum()
         else f"on a weighted sample of {len(chosen):,} rows."
-    )
-
-
-def importance(
-    models: Sequence[Challenger],
-    rows: pd.DataFrame,
-    names: Sequence[str],
-    experience: Experience,
-    among: np.ndarray,
-    seed: int,
-) -> pd.DataFrame:
-    """How much each model's mean deviance rises when one factor is shuffled."""
-    chosen, times = thinned(experience.counts, among, MOST_IMPORTANCE_ROWS, seed)
-    sample, counts = rows.iloc[chosen][list(names)], experience.counts[chosen]
-    exposure = (experience.exposure * experience.relativity)[chosen]
-    donors = np.random.default_rng(seed).choice(len(chosen), len(chosen), p=times / times.sum())
-
-    def deviance(model: Challenger, frame: pd.DataFrame) -> float:
-        return np.average(measures.poisson_deviances(counts, model.predict(frame) * exposure), weights=times)
-
-    found = []
-    for model in models:
-        intact = deviance(model, sample)
-        for name in names:
-            shuffled = sample.copy()
-            shuffled[name] = sample[name].array[donors]
-            found.append((model.name, name, deviance(model, shuffled) - intact))
-    table = pd.DataFrame(found, columns=["model", "factor", "importance"])
-    return table.assign(
-        rank=table.groupby("model")["importance"].rank(method="min", ascending=False).astype(int)
     )

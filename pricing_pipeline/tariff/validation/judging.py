@@ -7,8 +7,8 @@ import pandas as pd
 
 from pricing_pipeline.tariff.fitting import CoverFit
 from pricing_pipeline.tariff.structure import FEWEST_CLAIMS
-from pricing_pipeline.tariff.validation import challengers, scores
-from pricing_pipeline.tariff.validation.challengers import Challenger
+from pricing_pipeline.tariff.validation import scores
+from pricing_pipeline.tariff.validation.importance import Challenger, importance
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
         and candidates
         and experience.counts[fit.train].sum() >= FEWEST_CLAIMS
     ):
+        # scikit-learn is slow to import.
+        from pricing_pipeline.tariff.validation import challengers
+
         inputs = rows, candidates, experience, fit.train, seed
         rivals = [*challengers.trees(*inputs), challengers.boosting(*inputs)]
     rates = {rival.name: experience.relativity.copy() for rival in rivals}
@@ -43,5 +46,5 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     return Judgement(
         scores.model_scores(fit, rivals, rates, seed),
         scores.lift_curves(fit, rates),
-        challengers.importance(models, rows, names, experience, sample, seed),
+        importance(models, rows, names, experience, sample, seed),
     )

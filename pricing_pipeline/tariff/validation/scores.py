@@ -10,7 +10,7 @@ from pricing_pipeline.tariff import measures
 from pricing_pipeline.tariff.fitting import CoverFit
 from pricing_pipeline.tariff.glm.families import GAMMA, POISSON, Family, Response
 from pricing_pipeline.tariff.models import Contender
-from pricing_pipeline.tariff.validation.challengers import Challenger
+from pricing_pipeline.tariff.validation.importance import Challenger
 
 LIFT_BANDS = 20
 DOUBLE_LIFT_BANDS = 10

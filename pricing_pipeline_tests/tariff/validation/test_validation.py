@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from pricing_pipeline.tariff import measures
 from pricing_pipeline.tariff.validation import by_level, judging, proxies, pruning, residuals
-from pricing_pipeline.tariff.validation.challengers import thinned
+from pricing_pipeline.tariff.validation.importance import thinned
 from pricing_pipeline_tests.tariff.books import book, factors, fitted
 
 ROWS = book()
