@@ -5,6 +5,8 @@ The tables and views, in the order they are made: `claim_rows` (the extracts, in
 `named_lines` (the rows kept, under their final identifier).
 """
 
+from dataclasses import replace
+
 from pricing_pipeline.intake.ledger import (
     REPEATED_ROW,
     Ledger,
@@ -71,7 +73,9 @@ def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str) 
     roles, at = source.columns, f"{setting}.columns"
     columns = [
         key_column("policy_id", roles.policy_id, f"{at}.policy_id"),
-        key_column("claim_id", roles.claim_id, f"{at}.claim_id"),
+        replace(
+            key_column("claim_id", roles.claim_id, f"{at}.claim_id"), required=bool(roles.valuation_date)
+        ),
         Column("amount", roles.amount, "number", f"{at}.amount", required=True),
         Column("loss_date", roles.loss_date, "date", f"{at}.loss_date", required=True),
         Column("year", roles.year, "integer", f"{at}.year", required=not roles.loss_date),
@@ -89,13 +93,15 @@ def _note_matching(db: Connection, log: Log) -> None:
         (log.note if expected else log.warn)(
             f"{claims:,} claims worth {money(amount)} are left out of the price, because {reason}."
         )
-    found = Query("intake/claim_oddities").frame(db).iloc[0]
+    found = Query("intake/claim_oddities", {"repeated": REPEATED_ROW}).frame(db).iloc[0]
     for level, name, text in (
         (
             log.note,
             "reused_ids",
             "claim numbers recur on another policy or date, and are kept as separate claims.",
         ),
+        (log.warn, "repeats", "claim rows worth {repeated:,.2f} repeat others exactly, and count once."),
+        (log.note, "nil_left_out", "of the {nil_read:,.0f} nil rows read are among those set aside."),
         (log.note, "several_lines", "claims have several rows for one cover, which are added up."),
         (log.note, "several_covers", "events touch several covers, and count once in each."),
         (log.note, "grossed_up", "claims have their deductible added back, {deductibles:,.2f} in all."),

@@ -107,7 +107,7 @@ def read_contracts(
 def _read_source(db: Connection, study: Study, position: int, own: Sequence[Variable]) -> Reading:
     sources = study.contracts or []
     source, setting = sources[position], setting_of("contracts", position, sources)
-    roles, on_rows = source.columns, not study.claims
+    roles = source.columns
     columns = [
         key_column("policy_id", roles.policy_id, f"{setting}.columns.policy_id"),
         Column("year", roles.year, "integer", f"{setting}.columns.year", not roles.start_date),
@@ -116,7 +116,7 @@ def _read_source(db: Connection, study: Study, position: int, own: Sequence[Vari
         Column("end_date", roles.end_date, "date", f"{setting}.columns.end_date"),
         Column("_cancel_date", roles.cancel_date, "date", f"{setting}.columns.cancel_date"),
         Column("premium", roles.premium, "number", f"{setting}.columns.premium"),
-        Column("claim_count", roles.claim_count, "integer", f"{setting}.columns.claim_count", on_rows),
+        Column("claim_count", roles.claim_count, "integer", f"{setting}.columns.claim_count"),
         Column("claim_amount", roles.claim_amount, "number", f"{setting}.columns.claim_amount"),
         holdout_column(study),
         *(_column(variable, source, setting, study) for variable in own),

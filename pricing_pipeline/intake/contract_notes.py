@@ -41,6 +41,12 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
         (log.note, "open", "periods have no end date, and run to their cancellation or the valuation date."),
         (log.note, "cancelled", "periods end early, on the day before their cancellation."),
         (log.note, "unexpired", "periods are cut at the valuation date."),
+        (log.warn, "uncounted", "rows have a blank claim count and no cost, and count as free of claims."),
+        (
+            log.warn,
+            "cut_with_claims",
+            "rows are cut at the valuation date and keep all their claims, as if none came after it.",
+        ),
         (log.note, "unpriced", "rows have no premium, and are left out of loss ratios."),
         (log.warn, "repeats", "contract rows repeat others exactly, and count once."),
         (

@@ -7,6 +7,10 @@ SELECT
     (SELECT count(*) FROM (SELECT 1 FROM kept_claims GROUP BY event HAVING count(*) > 1)) AS several_covers,
     (SELECT count(*) FROM valuations WHERE is_latest AND added > 0) AS grossed_up,
     (SELECT coalesce(sum(added), 0) FROM valuations WHERE is_latest) AS deductibles,
+    (SELECT count(*) FROM claim_rows WHERE _reason = $repeated) AS repeats,
+    (SELECT coalesce(sum(amount ORDER BY amount), 0) FROM claim_rows WHERE _reason = $repeated) AS repeated,
+    (SELECT count(*) FROM claim_rows WHERE amount = 0) AS nil_read,
+    (SELECT count(*) FROM claim_rows WHERE amount = 0 AND _reason IS NOT NULL) AS nil_left_out,
     (SELECT count(*) FROM claim_matches WHERE drawn) AS drawn,
     (SELECT coalesce(sum(claim_count), 0)::DOUBLE FROM (SELECT DISTINCT _key, claim_count FROM stated WHERE claim_count > 0))
         AS stated,

@@ -13,7 +13,7 @@ policies AS (
 ),
 contested AS (
     SELECT
-        _key, _file, policy_id, year, exposure, premium, _first, _last,
+        _key, _file, source, policy_id, year, exposure, premium, _first, _last, _end,
         md5(row(
             source, year, _given_exposure, _first, _term_last, premium, claim_count, claim_amount,
             {% for name in own %}{{ name | identifier }}, {% endfor %}_held_out
@@ -22,7 +22,8 @@ contested AS (
     WHERE _reason IS NULL AND policy_id IN (FROM policies)
 )
 SELECT
-    _key, policy_id, year, exposure, _first, _last,
+    _key, policy_id, year, exposure, _first, _last, _end,
+    _first IS NOT NULL AND _file < max(_file) OVER (PARTITION BY policy_id, source, _first) AS is_restated,
     row_number() OVER (PARTITION BY policy_id, content ORDER BY _file DESC, _key) > 1 AS is_repeat,
     row_number() OVER (
         PARTITION BY policy_id

@@ -13,6 +13,8 @@ SELECT
     count(*) FILTER (_open) AS open,
     count(*) FILTER (_term_last < _end) AS cancelled,
     count(*) FILTER (_last < _term_last) AS unexpired,
+    count(*) FILTER (_uncounted) AS uncounted,
+    count(*) FILTER ({{ claims_on_rows }} AND claim_count > 0 AND _last < _term_last) AS cut_with_claims,
     count(*) FILTER (premium IS NULL AND NOT _sums_covers) AS unpriced,
     count(*) FILTER (_key IN (SELECT _key FROM failed_pieces)) AS part_failed,
     (SELECT count(*) FROM contested_rows WHERE is_repeat) AS repeats,

@@ -43,10 +43,14 @@ WITH mapped AS (
         {{ "false" if roles.premium else "true" }} AS _sums_covers,
         {% if claims_on_rows and not roles.claim_count %}
         (coalesce(claim_amount, 0) <> 0)::BIGINT AS claim_count,
+        {% elif claims_on_rows %}
+        -- A blank count with no cost is how a join exports "no claim".
+        coalesce(claim_count, 0) AS claim_count,
         {% else %}
         coalesce(claim_count, try_cast(_stated_claims AS BIGINT)) AS claim_count,
         {% endif %}
         claim_amount,
+        {{ "claim_count IS NULL" if claims_on_rows and roles.claim_count else "false" }} AS _uncounted,
         {% for name in own %}
         {% if name in labels and name not in reading.present %}
         {{ source.title | literal }} AS {{ name | identifier }},

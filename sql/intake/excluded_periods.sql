@@ -10,5 +10,5 @@ SELECT
     false
 FROM contract_rows
 WHERE _reason IS NOT NULL AND policy_id IS NOT NULL AND _key NOT IN (SELECT _key FROM failed_pieces)
-    AND _key NOT IN (SELECT _key FROM contested_rows WHERE is_repeat)
+    AND _key NOT IN (SELECT _key FROM contested_rows WHERE is_repeat OR is_restated)
 ORDER BY ALL

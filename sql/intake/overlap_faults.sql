@@ -10,6 +10,7 @@ judged AS (
         *,
         CASE
             WHEN is_repeat THEN {{ repeated | literal }}
+            WHEN is_restated THEN 'a later file restates the period'
             WHEN _first IS NOT NULL THEN
                 if(_key IN (SELECT _key FROM won_spans), NULL, 'another row covers the same policy and period')
             WHEN EXISTS (
@@ -24,6 +25,6 @@ judged AS (
     FROM contested_rows AS own
     WINDOW so_far AS (PARTITION BY policy_id, year, is_repeat, _first IS NULL ORDER BY _rank)
 )
-SELECT _key, reason, concat_ws(', ', policy_id, coalesce(_first::VARCHAR, year::VARCHAR)) AS value, is_repeat AS expected
+SELECT _key, reason, concat_ws(', ', policy_id, coalesce(_first::VARCHAR, year::VARCHAR)) AS value, is_repeat OR is_restated AS expected
 FROM judged
 WHERE reason IS NOT NULL

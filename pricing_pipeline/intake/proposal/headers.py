@@ -77,6 +77,9 @@ _PATTERNS = {
         ".*(postcode|postalcode|codepostal|zipcode|inseecode|codeinsee|codecommune)|cp|zip|insee",
         "commune",
     ),
+    "origin": ("origin|originyear|accidentyear|anneesurvenance|survenance", "year|annee|ay"),
+    "age": ("dev|development|developmentyear|developmentlag|lag|developpement", "age"),
+    "cumulative": ("cumulative|cumul|cumule|cum(paid|incurred|loss)", ""),
     "lapsed": ("lapsed?|islapsed|churn(ed)?|resilie", "chute"),
     "current_premium": (
         _either_order("(prem|premium|prime)", "(current|last|previous|actuelle|precedente)"),
@@ -87,6 +90,10 @@ _PATTERNS = {
     "market_premium": (_either_order("(prem|premium|prime)", "(market|marche|competitor)"), ""),
 }
 _PROTECTED = re.compile(r"sexe?|gender|genre|civilite|race|ethnicity|religion|nationalit[ye]")
+_OUTCOME = re.compile(f"{_CLAIMS}|prem|premium|prime|cotisation")
+_NOT_OUTCOME = re.compile(
+    r"freq(uency|peryear)?|past|prior|previous|history|ant|anterieurs?|free|discount|bonus"
+)
 
 
 def words(header: str) -> list[str]:
@@ -104,6 +111,16 @@ def fit(header: str, role: str) -> int:
 
 def looks_protected(header: str) -> bool:
     return any(_PROTECTED.fullmatch(word) for word in words(header))
+
+
+def looks_like_key(header: str) -> bool:
+    return any(word in ("id", "ident", "identifiant", "ref", "uuid") for word in words(header))
+
+
+def looks_like_outcome(header: str) -> bool:
+    """Whether it names claims or premiums, which would give the answer away as a factor."""
+    named = words(header)
+    return any(map(_OUTCOME.fullmatch, named)) and not any(map(_NOT_OUTCOME.fullmatch, named))
 
 
 def claim_count_header(headers: Iterable[str]) -> str | None:

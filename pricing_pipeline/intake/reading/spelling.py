@@ -8,6 +8,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import Generic, TypeVar
+
+Meaning = TypeVar("Meaning", float, date)
 
 MISSING_WORDS = ("na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", ".")
 TRUE_WORDS = ("1", "1.0", "1,0", "1.00", "1,00", "true", "t", "yes", "y", "oui", "o", "vrai")
@@ -49,18 +52,18 @@ _STRAY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Readings:
+class Readings(Generic[Meaning]):
     """What a text means under each convention that can read it: a decimal mark, or which comes first."""
 
     text: str
-    under: dict[str, float] | dict[str, date]
+    under: dict[str, Meaning]
 
     @property
     def ambiguous(self) -> bool:
         return len(set(self.under.values())) > 1
 
 
-def read_number(text: str) -> Readings:
+def read_number(text: str) -> Readings[float]:
     bare = " ".join(_CURRENCY.sub("", text).replace("−", "-").split())
     scale = 100 if bare.endswith("%") else 1
     signed = _SIGNED.fullmatch(bare.removesuffix("%").strip())
@@ -75,7 +78,7 @@ def read_number(text: str) -> Readings:
     return Readings(text, under)
 
 
-def read_date(text: str, date_format: str | None = None) -> Readings:
+def read_date(text: str, date_format: str | None = None) -> Readings[date]:
     if date_format:
         try:
             return Readings(
