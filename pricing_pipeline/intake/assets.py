@@ -9,10 +9,11 @@ from pricing_pipeline.intake import schemas
 from pricing_pipeline.intake.claim_inputs import read_claims
 from pricing_pipeline.intake.completion import complete_contracts, training_rows
 from pricing_pipeline.intake.contract_inputs import read_contracts
-from pricing_pipeline.intake.exploration.levels import cut_into_levels
+from pricing_pipeline.intake.exploration.levels import cut_into_levels, lookalikes
 from pricing_pipeline.intake.exploration.pooling import pooling_tests
 from pricing_pipeline.intake.exploration.summaries import associations, cover_rows, one_way_table, source_mix
 from pricing_pipeline.intake.imputation import learn_preparation
+from pricing_pipeline.intake.ledger import bound_memory
 from pricing_pipeline.intake.preparation import Preparation
 from pricing_pipeline.intake.settings import Study
 from pricing_pipeline.intake.vocabulary import cover_held_column, cover_premium_columns
@@ -65,6 +66,7 @@ def claims(
     log: Log,
 ) -> list[Query]:
     """Reads the claims, and attaches each to the contract row in force."""
+    bound_memory(db, [contract_periods.path])
     read_claims(db, study, audit, log)
     tables = ["kept_claims", "events", *(["snapshots"] if study.has_snapshots else [])]
     return [Query("intake/claim_outputs", shape={"table": name}) for name in tables]
@@ -80,6 +82,7 @@ def factor_preparation(
     log: Log,
 ) -> str:
     """The lookups, cleaning and imputation that quotes repeat, learnt from the training rows."""
+    bound_memory(db, [contract_periods.path])
     preparation, warnings = learn_preparation(
         training_rows(db, study), lookup_classes, study.factors, study.vocabulary, study.seed
     )
@@ -96,6 +99,7 @@ def contracts(
     db: Connection,
 ) -> tuple[Query, Query]:
     """The contract rows, with their claims history, and their factors indexed and imputed."""
+    bound_memory(db, [contract_periods.path])
     return complete_contracts(db, study, Preparation.model_validate_json(factor_preparation_json.text()))
 
 
@@ -111,10 +115,14 @@ def one_ways(
 ) -> tuple[pd.DataFrame, ...]:
     """The book one factor at a time, how its factors go together, and whether its sources can be pooled."""
     exposure = contracts.frame(["exposure"])["exposure"].to_numpy()
-    factors = {
-        name: cut_into_levels(contracts.frame([name])[name], exposure, factor.levels)
-        for name, factor in study.factors.items()
-    }
+    factors = {}
+    for name, factor in study.factors.items():
+        values = contracts.frame([name])[name]
+        factors[name] = cut_into_levels(values, exposure, factor.levels)
+        if factor.kind == "categorical" and (alike := lookalikes(values.dropna().unique())):
+            log.warn(
+                f"{name}: {' and '.join(map(repr, alike))} are separate levels. Join them under `levels`."
+            )
     year, source = (
         cut_into_levels(contracts.frame([n])[n], exposure, whole=True) for n in ("year", "source")
     )

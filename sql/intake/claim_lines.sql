@@ -7,7 +7,7 @@ WITH dated AS (
             if(valuation_date IS NULL, year, first(year) OVER latest) AS year
         ),
         if(claim_id IS NULL, row_number() OVER (
-            PARTITION BY policy_id ORDER BY claim_id, year, loss_date, code, amount, deductible, source
+            PARTITION BY policy_id ORDER BY claim_id NULLS FIRST, year, loss_date, code, amount, deductible, source
         ), 0) AS occurrence
     FROM claim_rows
     WHERE _reason IS NULL

@@ -1,6 +1,7 @@
 """Cuts a column into a few levels that are fit to chart."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,14 @@ def cut_into_levels(
         labels = list(dict.fromkeys([*labels, MISSING_LEVEL]))
         level_of = np.append(level_of, labels.index(MISSING_LEVEL))
     return Levels(labels, level_of.astype(np.int16)[codes])
+
+
+def lookalikes(levels: Iterable[str]) -> list[str]:
+    """The first few levels that differ from each other only in case or spacing."""
+    spellings = defaultdict(list)
+    for level in sorted(levels):
+        spellings[" ".join(level.casefold().split())].append(level)
+    return next((own for own in spellings.values() if len(own) > 1), [])
 
 
 def _bands(distinct: np.ndarray, weights: np.ndarray, whole: bool) -> tuple[list[str], np.ndarray]:

@@ -106,7 +106,8 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
         text = cell.text
         bare = f"{text} > '!' AND strlen({text}) = length({text})"
         bare += f" AND NOT suffix({text}, ' ') AND NOT suffix({text}, '\t')"
-        return f"CASE WHEN {bare} THEN {text} ELSE nfc_normalize({text_sql(raw, position)}) END"
+        spaced = f"replace(replace({text_sql(raw, position)}, '\u00a0', ' '), '\u202f', ' ')"
+        return f"CASE WHEN {bare} THEN {text} ELSE nfc_normalize({spaced}) END"
     if kind == "flag":
         text = text_sql(raw, position)
         yes, no = _among(text, spelling.TRUE_WORDS), _among(text, spelling.FALSE_WORDS)

@@ -75,7 +75,7 @@ def header_position(rows: Rows, wanted: Collection[str]) -> int:
 
     def merit(position: int) -> tuple[int, bool, int, int]:
         names = filled(rows[position])
-        wordy = bool(names) and sum(bool(read_number(name).under) for name in names[:50]) == 0
+        wordy = bool(names) and not any(read_number(name).under for name in names[:50])
         return matches(names, wanted), wordy and len(names) * 2 > widest, len(names), -position
 
     widest = max(len(filled(row)) for row in rows)

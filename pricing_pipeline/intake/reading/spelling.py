@@ -18,6 +18,7 @@ FALSE_WORDS = ("0", "0.0", "0,0", "0.00", "0,00", "false", "f", "no", "n", "non"
 LARGEST_NUMBER = 1e18
 
 _CURRENCY = re.compile(r"US\$|[€$£¥]|EUR|USD|GBP|CHF|CAD", re.IGNORECASE)
+_PLAIN_SIGNS = str.maketrans("−０１２３４５６７８９．，－", "-0123456789.,-")
 _SIGNED = re.compile(r"\((?P<bracketed>.+)\)|-(?P<before>.+)|(?P<after>.+)-|\+?(?P<positive>.+)")
 _DIGITS = {
     mark: re.compile(
@@ -64,7 +65,7 @@ class Readings(Generic[Meaning]):
 
 
 def read_number(text: str) -> Readings[float]:
-    bare = " ".join(_CURRENCY.sub("", text).replace("−", "-").split())
+    bare = " ".join(_CURRENCY.sub("", text).translate(_PLAIN_SIGNS).split())
     scale = 100 if bare.endswith("%") else 1
     signed = _SIGNED.fullmatch(bare.removesuffix("%").strip())
     under = {}

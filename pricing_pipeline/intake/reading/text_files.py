@@ -136,8 +136,15 @@ def _outline(path: Path, given: str | None, setting: str) -> _Outline:
         if not (marked or given or _holds_utf8_accents(path)):
             return _outline(path, "cp1252", setting)
         raise InputError(
-            f"{path.name} is not all {encoding} text. Export it as UTF-8, or set {setting}.read.encoding."
+            f"{path.name} is not all {encoding} text: see line {_first_bad_line(path, encoding):,}. "
+            f"Export it as UTF-8, or set {setting}.read.encoding."
         ) from error
+
+
+def _first_bad_line(path: Path, encoding: str) -> int:
+    with _decoded(path, encoding) as text:
+        text.reconfigure(errors="replace")
+        return next((number for number, line in enumerate(text, 1) if "\ufffd" in line), 1)
 
 
 def _holds_utf8_accents(path: Path) -> bool:
@@ -154,7 +161,11 @@ def _scan(path: Path, encoding: str) -> _Outline:
     with _decoded(path, encoding) as text:
         while chunk := text.read(_CHUNK):
             if "\0" in chunk:
-                raise InputError(f"{path.name} is not a text, Parquet, Excel, SAS or DuckDB file.")
+                line = breaks + chunk.count("\n", 0, chunk.index("\0")) + 1
+                raise InputError(
+                    f"{path.name} is not a text, Parquet, Excel, SAS or DuckDB file: line {line:,} holds a "
+                    "NUL character. If it is meant as text, export it without them."
+                )
             found = chunk.count("\n")
             breaks += found
             unbroken = 0 if found else unbroken + len(chunk)

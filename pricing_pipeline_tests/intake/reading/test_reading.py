@@ -61,6 +61,8 @@ SPELLINGS = {
     "titles": f"Claims, as at 2021\n\n{CLEAN}",
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "totals": f"{CLEAN}Total,1222,,\n",
+    "no-break spaces": CLEAN.replace(",", "\u00a0,"),
+    "full-width digits": CLEAN.replace("1234.5", "１２３４．５"),
     "padded": CLEAN.replace(",", " , ").replace("Montant", "MONTANT"),
     "french": "code;montant;day;résilié\n01000;1\u202f234,50 €;31/01/2020;oui\n"
     "1000;-12,50 €;01/02/2020;Non\nNA;;;VRAI",
