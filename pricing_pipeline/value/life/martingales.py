@@ -7,8 +7,8 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.value.life.scenarios import INDICES, Economy, indices_of
 
 # Over a hundred means are tested at once, and they are skewed. At the usual two standard errors a sound
-# generator would fail on most runs.
-STANDARD_ERRORS_ALLOWED = 5.5
+# generator would fail on most runs. The skew fades as the root of the number of scenarios.
+STANDARD_ERRORS_ALLOWED, ALLOWED_FOR_SKEW = 4, 50
 # Covers the rounding in a file of scenarios, where a mean has no Monte Carlo error.
 LEAST_TOLERANCE = 5e-4
 
@@ -19,8 +19,8 @@ def std_error(values: np.ndarray, antithetic: bool) -> np.ndarray:
     return draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
 
 
-def tolerance(error: np.ndarray) -> np.ndarray:
-    return STANDARD_ERRORS_ALLOWED * error + LEAST_TOLERANCE
+def tolerance(error: np.ndarray, scenarios: int) -> np.ndarray:
+    return (STANDARD_ERRORS_ALLOWED + ALLOWED_FOR_SKEW / np.sqrt(scenarios)) * error + LEAST_TOLERANCE
 
 
 def martingale_tests(economy: Economy) -> pd.DataFrame:
@@ -35,7 +35,11 @@ def martingale_tests(economy: Economy) -> pd.DataFrame:
         spread = np.log(ratios).var(axis=0)
         lognormal = 2 * (np.cosh(spread) - 1) if economy.antithetic else np.expm1(spread)
         error = np.maximum(std_error(ratios, economy.antithetic), np.sqrt(lognormal / economy.count))
-        columns = {"ratio": ratios.mean(axis=0), "std_error": error, "tolerance": tolerance(error)}
+        columns = {
+            "ratio": ratios.mean(axis=0),
+            "std_error": error,
+            "tolerance": tolerance(error, economy.count),
+        }
         tests.append(pd.DataFrame({"asset": name, "year": np.arange(len(error)), **columns}).iloc[1:])
     return pd.concat(tests, ignore_index=True)
 

@@ -64,10 +64,9 @@ def leak_tests(fund: Fund, economy: Economy) -> pd.DataFrame:
     size = max(fund.market_value, 0) + fund.points.contributions.sum()
     leaks = (fund.market_value - outcomes[:, kernel.BEST_ESTIMATE] - outcomes[:, kernel.PROFIT]) / size
     unexplained = leaks + outcomes[:, kernel.LUCK] / size
-    # Treating mirrored scenarios as independent guards against a sample of pairs that misses the tail.
-    error = np.maximum(*(martingales.std_error(leaks, paired) for paired in (economy.antithetic, False)))
+    error = martingales.std_error(leaks, economy.antithetic)
     tests = [
-        ("mean", leaks.mean(), float(error), float(martingales.tolerance(error))),
+        ("mean", leaks.mean(), float(error), float(martingales.tolerance(error, economy.count))),
         ("worst_scenario", unexplained[np.abs(unexplained).argmax()], 0.0, ROUNDING_TOLERANCE),
     ]
     return pd.DataFrame(tests, columns=["test", "leak", "std_error", "tolerance"])

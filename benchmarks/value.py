@@ -1,0 +1,76 @@
+"""Customer value on simulated books: the fund's valuation, its Shapley values, and a large run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Result, pricing, timed
+from pricing_pipeline.demo import books
+from pricing_pipeline.demo.motor import customers, population
+from pricing_pipeline.value.life.shapley import allocate_batch
+from pricing_pipeline.value.life.valuation import value_fund
+from pricing_pipeline.warehouse.quoting import literal
+from pricing_pipeline.warehouse.sql import connect
+from pricing_pipeline_tests.value.life import reference
+from pricing_pipeline_tests.value.life.funds import DEATH_RATES, model, some_points
+
+POINTS = 125
+CUSTOMERS = 2_800_000
+PEER_SCENARIOS = 10
+PANEL_COPIES = 20
+
+
+def run(folder: Path) -> Iterator[Result]:
+    points = some_points(POINTS)
+    fund, economy = model(points)
+    value_fund(fund, economy)  # Compiles the kernel.
+    seconds, _ = timed(lambda: value_fund(fund, economy), repeats=5)
+    paths = list(zip(*economy.scenarios, strict=True))[:PEER_SCENARIOS]
+    plain, _ = timed(
+        lambda: [reference.present_values(points, DEATH_RATES, fund.settings, *p) for p in paths]
+    )
+    peer = f"plain Python: {plain * economy.count / PEER_SCENARIOS:.0f} s, scaled from {PEER_SCENARIOS} scenarios"
+    case = f"VIF of {POINTS} model points, {economy.count:,} scenarios, {economy.horizon} years"
+    yield Result(case, f"{seconds:.3f} s", "0.1 s", seconds < 0.1, peer)
+
+    weights = fund.settings.weights
+    seconds, batches = timed(
+        lambda: [allocate_batch(fund, economy, n, seed=0) for n in range(weights.batches)]
+    )
+    totals = pd.concat(batches).groupby(["year", "model_point"]).sum()
+    errors = np.sqrt(totals["variance"]).groupby("year").sum() / totals["shapley"].abs().groupby("year").sum()
+    yield Result(
+        f"Their Shapley and marginal values, in each of {weights.years} years",
+        f"{seconds:.1f} s; standard errors of {errors.max():.2%} in the worst year",
+        "60 s; 2%",
+        seconds < 60 and errors.max() <= 0.02,
+    )
+
+    cost = pricing("run", large_study(folder), "--out", folder / "out")
+    yield cost.against(f"{CUSTOMERS:,} customers, from CSV to the published report", 60, 3)
+
+
+def large_study(folder: Path) -> Path:
+    """The demo's customers and savers, copied under new identifiers, with a panel on a part of them."""
+    rng = np.random.default_rng(0)
+    customers.write(folder, population.simulate(books.DEFAULT_POLICY_YEARS, rng), rng)
+    copies = -(-CUSTOMERS // len(pd.read_csv(folder / "customers.csv")))
+    with connect() as db:
+        for name, times, most in (
+            ("customers", copies, CUSTOMERS),
+            ("savings", copies - 1, None),
+            ("customer_history", PANEL_COPIES, None),
+        ):
+            path = literal(folder / f"{name}.csv")
+            db.execute(f"CREATE OR REPLACE TABLE original AS FROM read_csv({path}, all_varchar = true)")
+            copied = (
+                "SELECT original.* REPLACE (customer_id || '-' || copy AS customer_id) "
+                f"FROM range({times}) AS copies(copy), original ORDER BY copy, original.rowid"
+            )
+            db.sql(f"{copied} LIMIT {most or 'ALL'}").write_csv(str(folder / f"{name}.csv"))
+    keys = Path(customers.__file__).with_suffix(".yaml").read_text(encoding="utf-8")
+    study = folder / "customers.yaml"
+    study.write_text(f"simulated: true\nvaluation_date: 2025-12-31\n{keys}", encoding="utf-8")
+    return study
