@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow
+import pyarrow.parquet as pq
 
 from pricing_pipeline.value import inputs, schemas
-from pricing_pipeline.value.attributes import HELD, NOT_HELD
+from pricing_pipeline.value.attributes import HELD, NOT_HELD, Attribute
 from pricing_pipeline.value.break_even import break_even_years, released_per_policy
 from pricing_pipeline.value.life import inputs as life_inputs
 from pricing_pipeline.value.life import martingales
@@ -35,6 +36,9 @@ if TYPE_CHECKING:
     from pricing_pipeline.value.life.fund import Fund
 
 Frames = tuple[pd.DataFrame, ...]
+
+# Break-even is itself a model's output, which more rows would describe no better.
+MOST_IN_BREAK_EVEN_MODELS = 100_000
 
 MARTINGALES = Check(
     "martingales",
@@ -253,10 +257,11 @@ def value_segments(
 
     settings, savings = study.customers, savings_holdings is not None
     assert settings
-    rows = _described("customer_values", savings, db)
-    explained = explain_value(rows, settings.drivers(savings), study.seed)
+    drivers, groupings = settings.drivers(savings), settings.segments(savings)
+    rows = _described("customer_values", customers, [*drivers, *groupings], savings, db)
+    explained = explain_value(rows, drivers, study.seed)
     log.note(*explained.notes)
-    segments = value_by_segment(rows, settings.segments(savings))
+    segments = value_by_segment(rows, groupings)
     return segments, explained.fits, explained.coefficients, explained.residuals
 
 
@@ -310,14 +315,15 @@ def survival_curves(
     from pricing_pipeline.value.survival.analysis import analyse, tables_of
 
     found = {}
-    if break_even and study.customers:
+    if break_even and customers and study.customers:
         savings = savings_holdings is not None
         factors = study.customers.break_even_factors(savings)
-        for basis, rows in _described("break_even", savings, db).groupby("basis", observed=True):
+        described = _described("break_even", customers, factors, savings, db)
+        for basis, rows in described.groupby("basis", observed=True):
             title = f"Break-even, {basis.replace('_', '-')} basis"
-            found[basis] = analyse(title, rows, factors, EPISODE_YEARS, study.seed)
+            found[basis] = analyse(title, rows, factors, EPISODE_YEARS, MOST_IN_BREAK_EVEN_MODELS, study.seed)
     if own := study.durations:
-        found["durations"] = analyse("durations", durations, own.attributes, own.episode, study.seed)
+        found["durations"] = analyse("durations", durations, own.attributes, own.episode)
     for analysis in found.values():
         log.note(*analysis.notes)
         log.warn(*analysis.warnings)
@@ -350,12 +356,18 @@ def _fund(
     return fund, Economy.from_tables(scenarios, curve, study.savings)
 
 
-def _described(outcome: str, savings: bool, db: Connection) -> pd.DataFrame:
+def _described(
+    outcome: str, customers: Staged, attributes: list[Attribute], savings: bool, db: Connection
+) -> pd.DataFrame:
     """The rows of `customer_values` or `break_even`, with their customers' attributes."""
-    query = Query(
-        "value/described", {"held": HELD, "not_held": NOT_HELD}, {"outcome": outcome, "savings": savings}
-    )
-    return query.relation(db).to_arrow_table().to_pandas(strings_to_categorical=True, self_destruct=True)
+    shape = {"outcome": outcome, "savings": savings}
+    rows = Query("value/outcomes", {"held": HELD, "not_held": NOT_HELD}, shape).relation(db).to_arrow_table()
+    frame = rows.drop_columns("place").to_pandas(strings_to_categorical=True)
+    # A column at a time, with text as codes, keeps a book of millions small.
+    with pq.ParquetFile(customers.path, read_dictionary=customers.columns) as file:
+        for name in (a.name for a in attributes if a.name not in frame):
+            frame[name] = file.read([name])[name].take(rows["place"]).to_pandas()
+    return frame
 
 
 def steps(study: Study) -> list[Step]:

@@ -14,7 +14,7 @@ from pricing_pipeline.value.attributes import Attribute, Term, describe_aliased,
 HELD_OUT = 0.2
 TRIMMED_EACH_SIDE = 0.005
 FOLDS = 5
-FEWEST_CUSTOMERS, MOST_CUSTOMERS = 200, 250_000
+FEWEST_CUSTOMERS, MOST_CUSTOMERS = 200, 100_000
 RESIDUAL_GROUPS = 10
 INTERCEPT = Term("intercept", "")
 

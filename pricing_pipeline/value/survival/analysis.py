@@ -24,7 +24,6 @@ from pricing_pipeline.value.survival.curves import entries, kaplan_meier, log_ra
 from pricing_pipeline.value.survival.significance import is_significant
 
 Z_95 = 1.959964
-MOST_COX_SUBJECTS = 100_000
 MOST_EPISODES = 8
 FEWEST_EVENTS_AN_EPISODE = 5
 
@@ -64,10 +63,15 @@ class Analysis:
 
 
 def analyse(
-    title: str, subjects: pd.DataFrame, attributes: Sequence[Attribute], episode: float, seed: int
+    title: str,
+    subjects: pd.DataFrame,
+    attributes: Sequence[Attribute],
+    episode: float,
+    most_rows: int | None = None,
+    seed: int = 0,
 ) -> Analysis:
     """Curves and log-rank tests by factor; a Cox model; and, where its hazards are not proportional, a
-    stratified and an extended one."""
+    stratified and an extended one. The models learn from `most_rows` at most."""
     found = Analysis(title)
     if subjects.empty:
         return found
@@ -85,8 +89,13 @@ def analyse(
                 )
             if test := log_rank(times, groups):
                 found.add_test("log_rank", attribute.name, *test)
-    if attributes:
-        _cox_models(found, _cox_subjects(found, subjects, attributes, seed), attributes, episode)
+    if most_rows and len(subjects) > most_rows:
+        found.notes.append(
+            f"{title}: the Cox models use {most_rows:,} of the {len(subjects):,} rows, drawn at random. "
+            "The curves and log-rank tests use them all."
+        )
+        subjects = subjects.sample(most_rows, random_state=seed)
+    _cox_models(found, _cox_subjects(found, subjects, attributes), attributes, episode)
     return found
 
 
@@ -105,16 +114,8 @@ def tables_of(analyses: Mapping[str, Analysis]) -> tuple[pd.DataFrame, ...]:
     return curve_table, test_table, ratio_table.assign(**dict.fromkeys(unused))
 
 
-def _cox_subjects(
-    found: Analysis, subjects: pd.DataFrame, attributes: Sequence[Attribute], seed: int
-) -> pd.DataFrame:
+def _cox_subjects(found: Analysis, subjects: pd.DataFrame, attributes: Sequence[Attribute]) -> pd.DataFrame:
     """A level with no event has a hazard ratio of 0, at which its subjects drop out of every risk set."""
-    if len(subjects) > MOST_COX_SUBJECTS:
-        found.notes.append(
-            f"{found.title}: the Cox models use {MOST_COX_SUBJECTS:,} of the {len(subjects):,} rows, drawn "
-            "at random. The curves and log-rank tests use them all."
-        )
-        subjects = subjects.sample(MOST_COX_SUBJECTS, random_state=seed)
     for attribute in attributes:
         groups = groups_of(subjects, attribute)
         events = subjects["event"].groupby(groups, observed=True).sum()

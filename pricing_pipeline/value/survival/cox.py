@@ -10,10 +10,16 @@ from lifelines import CoxPHFitter
 from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
 from pricing_pipeline.value.attributes import independent_columns
-from pricing_pipeline.value.survival.curves import at_risk, entries, events_at
+from pricing_pipeline.value.survival.curves import at_risk
+from pricing_pipeline.value.survival.likelihood import PartialLikelihood, RiskSets
 
+# lifelines loops in Python over the times and, with late entries, scans every row at each of them.
+MOST_ROWS_FOR_LIFELINES = 30_000
+MOST_STEPS, LEAST_STEP = 25, 1e-7
 # lifelines warns of much that is harmless. These words mark a search that found no maximum.
 _FAILURES = ("Newton-Raphson", "suspiciously close to 0")
+
+Estimates = tuple[np.ndarray, np.ndarray, float]
 
 
 class NotConvergedError(Exception):
@@ -31,71 +37,73 @@ class CoxFit:
 
 def fit_cox(subjects: pd.DataFrame, x: np.ndarray, strata: np.ndarray | None = None) -> CoxFit:
     """Columns that do not vary within the strata, or that repeat others, are left out."""
-    within = x
-    if strata is not None:
-        _, first, stratum = np.unique(strata, return_index=True, return_inverse=True)
-        within = x - x[first[stratum]]
-    columns = independent_columns(within)
+    _, first, stratum = np.unique(np.zeros(len(x)) if strata is None else strata, True, True)
+    columns = independent_columns(x - x[first[stratum]])
     if not columns or not subjects["event"].any():
         raise NotConvergedError
-    frame = pd.DataFrame(x[:, columns]).add_prefix("x")
+    small = len(x) <= MOST_ROWS_FOR_LIFELINES and subjects["entry"].isna().all()
+    try:
+        coefficients, errors, value = (_lifelines if small else _newton)(subjects, x[:, columns], stratum)
+    except (ConvergenceError, np.linalg.LinAlgError) as error:
+        raise NotConvergedError from error
+    if not (np.isfinite(errors) & (errors > 0)).all():
+        raise NotConvergedError
+    return CoxFit(columns, coefficients, errors, value)
+
+
+def _lifelines(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Estimates:
+    frame = pd.DataFrame(x).add_prefix("x")
     frame["duration"], frame["event"] = subjects["duration"].to_numpy(), subjects["event"].to_numpy()
     options: dict[str, object] = {"batch_mode": frame["duration"].nunique() < len(frame) / 3}
-    if subjects["entry"].notna().any():
-        frame["entry"], options["entry_col"] = subjects["entry"].fillna(0).to_numpy(), "entry"
-    if strata is not None:
-        frame["stratum"], options["strata"] = strata, "stratum"
+    if stratum.any():
+        frame["stratum"], options["strata"] = stratum, "stratum"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        try:
-            fit = CoxPHFitter().fit(frame, "duration", "event", **options)
-        except (ConvergenceError, np.linalg.LinAlgError) as error:
-            raise NotConvergedError from error
+        fit = CoxPHFitter().fit(frame, "duration", "event", **options)
     said = [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
-    errors = fit.standard_errors_.to_numpy()
-    if any(words in text for text in said for words in _FAILURES) or not np.isfinite(errors).all():
+    if any(words in text for text in said for words in _FAILURES):
         raise NotConvergedError
-    return CoxFit(columns, fit.params_.to_numpy(), errors, float(fit.log_likelihood_))
+    return fit.params_.to_numpy(), fit.standard_errors_.to_numpy(), float(fit.log_likelihood_)
+
+
+@np.errstate(all="ignore")  # A step that overflows gives no better likelihood, and is halved.
+def _newton(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Estimates:
+    """Where the likelihood has no maximum, the steps stay long until they run out."""
+    centre, scale, times = x.mean(axis=0), x.std(axis=0), subjects[["duration", "event", "entry"]]
+    strata = [
+        (RiskSets.of(times[stratum == s]), np.asfortranarray((x[stratum == s] - centre) / scale))
+        for s in np.unique(stratum[times["event"]])
+    ]
+    beta, step, best = np.zeros(len(scale)), np.zeros(len(scale)), -np.inf
+    for _ in range(MOST_STEPS):
+        parts = [PartialLikelihood(sets, scaled, beta + step) for sets, scaled in strata]
+        value = sum(part.log_value for part in parts)
+        if not np.isfinite(value) or value < best - 1e-10 * abs(best):
+            step /= 2
+            continue
+        beta, best = beta + step, value
+        covariance = np.linalg.inv(np.sum([part.information() for part in parts], axis=0))
+        step = covariance @ np.sum([part.score() for part in parts], axis=0)
+        if np.abs(step).max() < LEAST_STEP:
+            return beta / scale, np.sqrt(covariance.diagonal()) / scale, value
+    raise NotConvergedError
 
 
 def schoenfeld_tests(
-    subjects: pd.DataFrame, x: np.ndarray, coefficients: np.ndarray, sets: Sequence[Sequence[int]]
+    subjects: pd.DataFrame, x: np.ndarray, coefficients: np.ndarray, terms: Sequence[Sequence[int]]
 ) -> list[float]:
     """For each set of columns, the chi-square of a trend in its Schoenfeld residuals over Kaplan-Meier time.
 
     This is Grambsch and Therneau's (1994) score test, with the exact information. lifelines' version ignores
-    late entries, tests one column at a time, and takes a time that grows with the square of the rows.
+    late entries and tests one column at a time.
     """
-    event = subjects["event"].to_numpy()
-    times = np.unique(subjects["duration"][event])
-    deaths = events_at(subjects, times)
-    clock = 1 - np.r_[1, np.cumprod(1 - deaths / at_risk(subjects, times))[:-1]]
-    clock -= np.average(clock, weights=deaths)
-    risk = np.exp((x - x.mean(axis=0)) @ coefficients)
-    x = (x - x.mean(axis=0)) / x.std(axis=0)
-    # A subject is at risk at times[first:past].
-    first = np.searchsorted(times, entries(subjects), side="right")
-    past = np.searchsorted(times, subjects["duration"], side="right")
-
-    def by_time(positions: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(positions, column, len(times) + 1) for column in values.T])
-
-    moments = np.c_[risk, risk[:, None] * x]
-    in_risk_set = np.cumsum((by_time(past, moments) - by_time(first, moments))[::-1], axis=0)[::-1][1:]
-    among_deaths = by_time(past[event] - 1, moments[event])
-    # Efron: the j-th of d tied events sees a risk set without j / d of each of them.
-    time = np.repeat(np.arange(len(times)), deaths)
-    gone = (np.arange(len(time)) - (deaths.cumsum() - deaths)[time]) / deaths[time]
-    sums = in_risk_set[time] - gone[:, None] * among_deaths[time]
-    means = sums[:, 1:] / sums[:, :1]
-
-    def information(weight: np.ndarray) -> np.ndarray:
-        hazard = np.r_[0, np.bincount(time, weight / sums[:, 0]).cumsum()]
-        spared = np.r_[0, np.bincount(time, weight * gone / sums[:, 0])]
-        exposure = risk * (hazard[past] - hazard[first] - event * spared[past])
-        return (x.T * exposure) @ x - (means.T * weight) @ means
-
-    score = clock[past[event] - 1] @ x[event] - clock[time] @ means
-    plain, mixed, trend = (information(clock[time] ** power) for power in range(3))
+    sets, scale = RiskSets.of(subjects), x.std(axis=0)
+    clock = 1 - np.r_[1, np.cumprod(1 - sets.events / at_risk(subjects, sets.times))[:-1]]
+    clock -= np.average(clock, weights=sets.events)
+    fitted = PartialLikelihood(sets, (x - x.mean(axis=0)) / scale, coefficients * scale)
+    score = fitted.score(clock)
+    plain, mixed, trend = (fitted.information(clock**power) for power in range(3))
     variance = trend - mixed @ np.linalg.solve(plain, mixed)
-    return [float(score[at] @ np.linalg.pinv(variance[np.ix_(at, at)]) @ score[at]) for at in map(list, sets)]
+    return [
+        float(score[at] @ np.linalg.pinv(variance[np.ix_(at, at)]) @ score[at]) for at in map(list, terms)
+    ]

@@ -1,4 +1,4 @@
-"""The fund's projection, written plainly from the manual: one scenario, one record per point and per vintage."""
+"""The fund's projection, written plainly: one scenario, with a record per point and per vintage."""
 
 from dataclasses import dataclass
 

@@ -7,6 +7,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
 from pricing_pipeline.value.attributes import Attribute
+from pricing_pipeline.value.survival import cox
 from pricing_pipeline.value.survival.analysis import analyse, tables_of
 from pricing_pipeline.value.survival.cox import fit_cox, schoenfeld_tests
 from pricing_pipeline.value.survival.curves import kaplan_meier, log_rank
@@ -45,10 +46,10 @@ def test_the_us_surrenders_have_their_check_values(tmp_path):
     table = build(real_study("us_surrenders", tmp_path), "survival_curves")
     curve = table("survival_curves").frame().query("factor == 'all'").set_index("time")["survival"]
     assert curve.asof([4.0, 20.0, 40.0]).tolist() == pytest.approx([0.9201, 0.7559, 0.6190], abs=5e-5)
-    cox = table("hazard_ratios").frame().query("model == 'cox'")
-    assert cox["level"].tolist() == ["Male", "Smoker", "per unit"]
-    assert cox["coefficient"].tolist() == pytest.approx([0.11035, -0.14533, 0.17693], abs=5e-6)
-    assert cox["std_error"].tolist() == pytest.approx([0.01901, 0.02000, 0.00789], abs=5e-6)
+    plain = table("hazard_ratios").frame().query("model == 'cox'")
+    assert plain["level"].tolist() == ["Male", "Smoker", "per unit"]
+    assert plain["coefficient"].tolist() == pytest.approx([0.11035, -0.14533, 0.17693], abs=5e-6)
+    assert plain["std_error"].tolist() == pytest.approx([0.01901, 0.02000, 0.00789], abs=5e-6)
 
 
 @pytest.mark.parametrize("rows", [subjects(), entering_late(subjects())], ids=["from 0", "late entries"])
@@ -159,9 +160,20 @@ def test_with_no_event_at_all_no_model_is_fitted():
     assert (curves["survival"].tolist(), len(tests), len(ratios)) == ([1], 0, 0)
 
 
+def test_large_tables_get_the_same_models_as_lifelines_gives_small_ones(monkeypatch):
+    rows = subjects(early=2.5, late=0.6)
+    _, _, *expected = analysed(rows)
+    monkeypatch.setattr(cox, "MOST_ROWS_FOR_LIFELINES", 0)
+    _, _, *found = analysed(rows)
+    assert set(found[1]["model"]) == {"cox", "stratified", "extended"}
+    for ours, theirs in zip(found, expected, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("entry", [np.nan, 0])
 @pytest.mark.parametrize("count", [12, 400])
-def test_a_fit_with_no_maximum_is_reported_and_not_published(count):
-    rows = subjects(count).assign(event=True)
+def test_a_fit_with_no_maximum_is_reported_and_not_published(count, entry):
+    rows = subjects(count).assign(event=True, entry=entry)
     found, _, _, ratios = analysed(rows.assign(group=np.where(rows["duration"] < 4, "b", "a")))
     assert "did not converge" in found.warnings[0]
     assert ratios.empty
