@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs benchmarks
 
 demo: .venv/.product
 	$(BIN)/pricing run
@@ -14,6 +14,13 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.tools
+	$(BIN)/python docs/generate.py
+	UPDATE_SNAPSHOT=1 $(BIN)/python -m pytest -q pricing_pipeline_tests/graph/test_definitions.py -k recorded
+
+benchmarks: .venv/.tools
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
