@@ -30,18 +30,18 @@ SQL_TYPES = {
 }
 
 STUDY_INTRODUCTION = """
-A study file is YAML. Paths are relative to it, and an unknown key is an error. Levels such as `No` and `01` stay
-text. The graph holds only the stages that its inputs support. `pricing init` proposes a study file, and
-[`examples/`](../examples) has whole ones. A dash means that the key is unset by default.
+A study file is YAML. Paths are relative to it, and an unknown key is an error. Levels such as `No` and `01`
+stay text. The graph holds only the stages that its inputs support. `pricing init` proposes a study file,
+and [`examples/`](../examples) has whole ones. A dash means that the key is unset by default.
 
-Every block marked as an input also takes the keys of [an input](#an-input). Where a list is expected, a single
-item can usually stand alone.
+Every block marked as an input also takes the keys of [an input](#an-input). Where a list is expected, a
+single item can usually stand alone.
 """
 TABLES_INTRODUCTION = """
 `warehouse.duckdb` holds the tables of the stages that ran, with these descriptions as comments, and
-`warehouse_info`, which gives its format version, the study's name and whether the data is simulated. Each table is
-the Dagster asset `<study name>/<table>`. A factor keeps its name, unless a fixed column has it: then it gains
-`_factor`. A `?` marks a column that can be null.
+`warehouse_info`, which gives its format version, the study's name and whether the data is simulated. Each
+table is the Dagster asset `<study name>/<table>`. A factor keeps its name, unless a fixed column has it:
+then it gains `_factor`. A `?` marks a column that can be null.
 """
 
 

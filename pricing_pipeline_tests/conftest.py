@@ -48,6 +48,8 @@ class DemoRun:
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """`pricing run` on the default demo, once for all workers. Tests only read it."""
+    if made := os.environ.get("PRICING_TEST_DEMO"):
+        return DemoRun(Path(made))
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "default_demo"
     with FileLock(f"{folder}.lock"):

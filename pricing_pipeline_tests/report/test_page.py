@@ -1,0 +1,74 @@
+"""The whole report, in a real browser."""
+
+import json
+import re
+
+import pandas as pd
+
+from pricing_pipeline_tests.support import publish_directly, small_book
+
+PHONE = {"width": 390, "height": 800}
+
+
+def opened(page, path):
+    """Draws every chart, and returns what went wrong or was fetched on the way."""
+    problems = []
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on(
+        "request", lambda request: re.match("file:|data:|blob:", request.url) or problems.append(request.url)
+    )
+    page.set_default_timeout(120_000)
+    page.goto(path.as_uri())
+    page.evaluate("dispatchEvent(new Event('beforeprint')); dispatchEvent(new Event('afterprint'))")
+    page.wait_for_function(
+        "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.main-svg'))"
+    )
+    return problems
+
+
+def test_the_demos_report_draws_offline_and_fits_a_phone(demo, page):
+    page.set_viewport_size(PHONE)
+    assert opened(page, demo.out / "report.html") == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert page.get_by_text("Simulated data").first.is_visible()
+    assert page.locator(".findings.lead a").count() >= 3
+
+
+def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):
+    html, published = (demo.out / "report.html").read_text(), set(demo.query("SHOW TABLES")["name"])
+    captions = re.findall(r"<figcaption>(.*?) <code>(.*?)</code>", html)
+    assert len(captions) > 50
+    for title, tables in captions:
+        assert title
+        assert set(tables.split(", ")) <= published, title
+    for title, text in re.findall(
+        r'aria-label="([^"]*)"></div>\s*<script type="application/json">(.*?)</script>', html
+    ):
+        chart = json.loads(text)
+        assert any(trace.get("x") for trace in chart["data"]), title
+        assert all(chart["layout"][axis]["title"]["text"] for axis in ("xaxis", "yaxis")), title
+
+
+def test_the_report_names_no_policy_claim_or_customer(demo):
+    words = set(re.findall(r"[\w-]+", (demo.out / "report.html").read_text().partition("</main>")[0]))
+    for table, key in (
+        ("contracts", "policy_id"),
+        ("claims", "claim_id"),
+        ("customer_values", "customer_id"),
+    ):
+        # An identifier of digits alone cannot be told from a figure.
+        names = {
+            name for name in demo.query(f"SELECT DISTINCT {key} FROM {table}")[key] if not name.isdigit()
+        }
+        assert names
+        assert not names & words
+
+
+def test_markup_in_a_level_is_shown_as_text(tmp_path, page):
+    study, level = small_book(tmp_path), "</script><img src=x onerror=\"document.title='ran'\">"
+    contracts = pd.read_csv(tmp_path / "contracts.csv").replace({"region": {"north": level}})
+    contracts.to_csv(tmp_path / "contracts.csv", index=False)
+    assert opened(page, publish_directly(study, tmp_path / "out").report) == []
+    assert page.locator("main img").count() == 0
+    assert "</script><img" in page.locator("main").inner_text()
