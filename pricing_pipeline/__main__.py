@@ -1,3 +1,4 @@
 from pricing_pipeline.cli import main
 
-main()
+if __name__ == "__main__":
+    main()

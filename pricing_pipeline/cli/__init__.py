@@ -1,6 +1,7 @@
 """The `pricing` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
 import sys
+from types import SimpleNamespace
 
 import typer
 
@@ -29,7 +30,7 @@ for command in (
 
 def main() -> None:
     # Where Dask is installed, Pandera would spend two seconds importing its data frames, which nothing uses.
-    sys.modules.setdefault("dask.dataframe", None)  # type: ignore[arg-type]
+    sys.modules.setdefault("pandera.typing.dask", SimpleNamespace(DASK_INSTALLED=False))  # type: ignore[arg-type]
     try:
         app(prog_name="pricing")
     except PricingError as error:
