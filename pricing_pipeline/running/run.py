@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import STUDY, Release, current_release, find_release
 
+NEARLY_FULL_BYTES = 10_000_000
 _LOG = logging.getLogger(__name__)
 
 
@@ -73,7 +75,9 @@ def _naming_a_full_disk(out: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not re.search("No space left|disk is full|quota exceeded", "".join(format_exception(error))):
+        text = "".join(format_exception(error))
+        unexplained = "disk I/O error" in text and shutil.disk_usage(out).free < NEARLY_FULL_BYTES
+        if not (unexplained or re.search("No space left|disk is full|quota exceeded", text)):
             raise
         raise PricingError(
             f"The disk of {out} is full. The last release is untouched: free some space and run again."

@@ -118,8 +118,10 @@ def find_release(out: Path, name: str) -> Release:
     named = {release.id: release for release in releases}
     if current := current_release(out):
         named["current"] = current
-        if position := releases.index(current):
-            named["previous"] = releases[position - 1]
+        # Not simply the one before it in time, which may have been rolled back.
+        earlier = releases[: releases.index(current)]
+        if previous := existing_release(out, current.manifest.previous) or (earlier[-1] if earlier else None):
+            named["previous"] = previous
     if name not in named:
         raise InputError(f'{out} has no release "{name}".{did_you_mean(name, named)} See `pricing releases`.')
     return named[name]

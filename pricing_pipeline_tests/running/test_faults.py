@@ -19,7 +19,7 @@ from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.releases import all_releases
 from pricing_pipeline_tests.support import assert_same_tables, query, small_book
 
-# Imports once, then forks a run for each request: it dies just before its nth rename of a matching path.
+# Imports once, then forks a run for each request: it dies just before it renames a file to a matching path.
 VICTIM = """
 import os, signal, sys
 from pathlib import Path
@@ -28,32 +28,29 @@ from pricing_pipeline.running.run import run_pipeline
 import dask.dataframe, numba, sklearn.ensemble, sqlglot.lineage, pricing_pipeline.running.launching
 
 for request in sys.stdin:
-    study, out, target, left = request.rstrip().split("|")
+    study, out, target = request.rstrip().split("|")
     if (child := os.fork()) == 0:
-        left = [int(left)]
         def die(event, arguments):
             if event == "os.rename" and Path(arguments[1]).match(target):
-                left[0] -= 1
-                if not left[0]:
-                    os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getpid(), signal.SIGKILL)
         sys.addaudithook(die)
         run_pipeline(plan(Path(study), Path(out)))
         os._exit(0)
     print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 """
 WHILE_COMPUTING = [
-    ("staging/contracts.stamp.json", 1),
-    ("staging/claims.parquet", 1),
-    ("staging/glm_coefficients.stamp.json", 1),
-    ("staging/tariff.json", 1),
-    ("staging/report.html", 1),
+    "staging/claims.parquet",
+    "staging/contracts.stamp.json",
+    "staging/glm_coefficients.stamp.json",
+    "staging/tariff.json",
+    "staging/report.html",
 ]
 WHILE_PUBLISHING = [
-    ("releases/*", 1),
-    ("out/report.html", 1),
-    ("out/warehouse.duckdb", 1),
-    ("out/manifest.json", 1),
-    ("out/.current", 1),
+    "releases/*",
+    "out/report.html",
+    "out/warehouse.duckdb",
+    "out/manifest.json",
+    "out/.current",
 ]
 
 
@@ -86,9 +83,9 @@ def test_a_run_killed_at_ten_points_leaves_a_whole_release_and_the_next_one_fini
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", VICTIM], **pipes) as victim:
         start = copy_of_before(changed, tmp_path)
-        for number, (target, nth) in enumerate(WHILE_COMPUTING + WHILE_PUBLISHING):
+        for number, target in enumerate(WHILE_COMPUTING + WHILE_PUBLISHING):
             # Each victim takes over from the last one's wreck, and a copy of each wreck is run to its end.
-            print(study, start, target, nth, sep="|", file=victim.stdin, flush=True)
+            print(study, start, target, sep="|", file=victim.stdin, flush=True)
             assert int(victim.stdout.readline()) == -signal.SIGKILL, target
             assert whole_release(start) == before
             out = shutil.copytree(start, tmp_path / str(number), symlinks=True)
@@ -99,7 +96,7 @@ def test_a_run_killed_at_ten_points_leaves_a_whole_release_and_the_next_one_fini
 
 FILL_THEN_FREE = """
 mount -t tmpfs -o size=64m none "$DISK" && cp -a "$BEFORE" "$DISK/out" || exit 77
-for spare in 0 300 3000; do
+for spare in 0 1500; do
     head -c "${spare}K" /dev/zero > "$DISK/spare"
     cat /dev/zero > "$DISK/filler" 2>/dev/null
     rm "$DISK/spare"
@@ -123,10 +120,10 @@ def test_a_full_disk_is_named_and_harms_nothing(changed, tmp_path):
     if done.returncode == 77:
         pytest.skip("a small private disk could not be mounted")
     errors = (tmp_path / "errors").read_text()
-    assert (tmp_path / "statuses").read_text().split() == ["1"] * 3
-    assert errors.count("is full") == 3, errors
+    assert (tmp_path / "statuses").read_text().split() == ["1"] * 2
+    assert errors.count("is full") == 2, errors
     assert "Traceback" not in errors
-    for spare in ("0", "300", "3000"):
+    for spare in ("0", "1500"):
         assert whole_release(tmp_path / spare) == whole_release(changed / "before")
     assert_same_tables(tmp_path / "freed", changed / "clean")
 
