@@ -34,9 +34,15 @@ class Book:
     target: np.ndarray
     weights: np.ndarray
     test: np.ndarray
+    premiums: np.ndarray
 
     def mean(self, rows: np.ndarray | slice = slice(None)) -> float:
         return float(np.average(self.target[rows], weights=self.weights[rows]))
+
+    def money_gap(self, rows: np.ndarray) -> float:
+        """How far the rows' mean lies above the book's, when policies count by their premiums."""
+        inside = np.average(self.target[rows], weights=self.premiums[rows])
+        return float(inside - np.average(self.target, weights=self.premiums))
 
     def support(self, rows: np.ndarray) -> float:
         return min(float(self.weights[rows].sum() / self.weights.sum()), 1.0)
@@ -71,7 +77,8 @@ def as_book(policies: pd.DataFrame, factors: pd.DataFrame, settings: SegmentSett
     column = columns.get(settings.weights or ("premium" if observed else "none"))
     weights = policies[column].to_numpy(dtype=float) if column else np.ones(len(policies))
     test = (policies["sample"] == "test").to_numpy()
-    return Book(code_factors(factors, weights), target.to_numpy(dtype=float), weights, test)
+    premiums = policies[columns["premium"]].to_numpy(dtype=float)
+    return Book(code_factors(factors, weights), target.to_numpy(dtype=float), weights, test, premiums)
 
 
 def find_segments(book: Book, settings: SegmentSettings, seed: int) -> Covering:
@@ -159,6 +166,8 @@ def _flaw(
         return "the hold-out did not confirm the best candidate"
     if sign * (book.mean(members) - book.mean()) <= min_gap * book.mean():
         return f"the best candidate is within {min_gap:.0%} of the book's mean"
+    if sign * book.money_gap(members) <= 0:
+        return "the best candidate leans the other way in money. Try weights: premium"
     return None
 
 

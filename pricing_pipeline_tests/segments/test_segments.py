@@ -123,6 +123,7 @@ def test_pure_noise_gives_no_segment(target):
             {
                 "elr": rng.lognormal(0, 0.5, size),
                 "claim_amount": rng.poisson(0.08, size) * rng.lognormal(7, 1.2, size),
+                "current_premium": 300.0,
                 "earned_premium": rng.uniform(50, 500, size),
                 "lapsed": rng.random(size) < 0.1,
                 "sample": np.where(rng.random(size) < 0.2, "test", "train"),
@@ -131,6 +132,16 @@ def test_pure_noise_gives_no_segment(target):
         settings = SegmentSettings(target=target, aim=["whole", "extreme"][seed % 2])
         found += len(find_segments(as_book(policies, factors, settings), settings, seed).segments)
     assert found == 0
+
+
+def test_a_segment_is_never_under_priced_by_count_and_over_priced_in_money(tmp_path):
+    frame = offers()
+    north, large = frame["region"] == "north", frame.index % 10 == 0
+    frame["charged"] = np.where(large, 10_000, 100)
+    frame["cost"] = frame["charged"] * np.where(north, np.where(large, 0.5, 1.2), 0.7)
+    boxes = build(renewals_study(tmp_path, frame), "prim_boxes")("prim_boxes")
+    assert boxes.frame().empty
+    assert "leans the other way in money" in said(boxes)
 
 
 def test_the_hold_out_interval_covers_the_true_mean_95_times_in_100():
@@ -152,6 +163,17 @@ def test_the_demos_planted_segments_are_recovered(tmp_path):
     boxes = build(study, "prim_boxes")("prim_boxes").frame()
     for rule, (truth, _) in zip(boxes["rule"], risk.MISPRICED, strict=True):
         assert len(duckdb.from_df(frame).filter(rule)) == len(frame.query(truth))
+
+
+def test_the_default_demo_reports_its_planted_segments(demo):
+    for direction, truth in zip(
+        ["under_priced", "over_priced"], demo.truth["mispriced_segments"], strict=True
+    ):
+        rule = demo.query("SELECT rule FROM prim_boxes WHERE direction = ? AND box = 1", direction)["rule"][0]
+        both, either = (f"count_if(({rule}) {word} ({truth['rule']}))" for word in ("AND", "OR"))
+        overlap = demo.query(f"SELECT {both} / {either} AS overlap FROM expected_loss_ratios")["overlap"][0]
+        # The two planted errors cancel where they meet, so a box may rightly leave that corner out.
+        assert overlap > 0.8
 
 
 def test_direct_renewals_has_its_published_loss_ratios_and_reaches_the_top_box(tmp_path):

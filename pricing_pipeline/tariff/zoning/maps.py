@@ -11,8 +11,8 @@ from pricing_pipeline.tariff.zoning.coordinates import longitude_scale
 MARGIN = 0.2
 """The frame reaches this share beyond the bulk of the places, and so leaves far outposts out."""
 LEAST_SPAN_DEGREES = 0.01
-REACH = 2
-"""A square is on the map within this many usual distances between neighbours of some place."""
+NEIGHBOURS = 3
+"""A square is on the map if some place is as near to it as most places are to this many others."""
 LEAST_EXPECTED_CLAIMS, LEAST_EXPOSURE = 5, 20
 
 
@@ -46,9 +46,9 @@ class Canvas:
         """The place nearest to each square, or -1 off the map."""
         tree = KDTree(self.positions(places))
         distinct = KDTree(np.unique(tree.data, axis=0))
-        usual = np.quantile(distinct.query(distinct.data, k=2)[0][:, 1].clip(max=max(self.shape)), 0.75)
+        apart = distinct.query(distinct.data, k=NEIGHBOURS + 1)[0][:, -1].clip(max=max(self.shape))
         distances, found = tree.query(np.indices(self.shape).transpose(1, 2, 0))
-        return np.where(distances <= max(REACH * usual, 0.8), found, -1)
+        return np.where(distances <= max(np.quantile(apart, 0.9), 0.8), found, -1)
 
     def paint(self, places: pd.DataFrame, values: pd.Series) -> np.ndarray:
         return np.append(values.to_numpy(dtype=float), np.nan)[self.nearest(places)]

@@ -119,6 +119,7 @@ def _relativities(zones: pd.DataFrame) -> list[Chart]:
                 "Actual over expected, in the claims that drew the zones", names, observed, charts.ORANGE
             ),
         ]
+        traces = traces if rows["exposure"].any() else traces[1:2]
         title = f"Relativity of each {'cell' if method == 'voronoi' else 'area'} zone"
         drawn.append(charts.chart(title, "zones", traces, "Zone", "Times the book's frequency"))
     return drawn

@@ -13,6 +13,7 @@ import pandas as pd
 from pydantic import BaseModel, PositiveFloat, PositiveInt, model_validator
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.intake.portable_sql import number
 from pricing_pipeline.warehouse.quoting import identifier, literal
 
 STEPS_PER_DEGREE = 10_000
@@ -36,7 +37,7 @@ class Areas(BaseModel, frozen=True, extra="forbid"):
     def locate(self, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """Each value's zone by its whole code, and by its prefix; `NOWHERE` where there is none."""
         positions, distinct = pd.factorize(values)
-        codes = [_as_code(value) for value in distinct]
+        codes = [_as_code(value) for value in distinct.tolist()]
         by_code = [self.zones.get(code, NOWHERE) for code in codes]
         by_prefix = [self.prefix_zones.get(code[: self.prefix_length], NOWHERE) for code in codes]
         # A blank has the position -1, which picks the entry added at the end.
@@ -101,7 +102,7 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def _is_whole(self) -> Self:
         if len(self.labels) != len(self.relativities):
             raise ValueError("each zone needs one label and one relativity.")
-        if self.areas is None and self.cells is None:
+        if not (self.cells or (self.areas and self.areas.zones)):
             raise ValueError("a zone map needs areas or cells.")
         used = [*self.areas.zones.values(), *self.areas.prefix_zones.values()] if self.areas else []
         if self.cells:
@@ -154,36 +155,39 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         return zones, fallbacks[np.select(ways, range(len(ways)), len(ways))]
 
     def sql(self, relation: str, zone: str = "zone", fallback: str = "zone_fallback") -> str:
-        """A query that adds the two results of `locate` to `relation`, which must have all the `columns`."""
-        joins, ways = [], []
+        """A query that adds the two results of `locate` to `relation`, which must have all the `columns`.
+
+        DuckDB, PostgreSQL and SQLite read it alike.
+        """
+        tables, joins, ways = [], [], []
         geocoded = "FALSE"
         if self.cells:
             latitude = f"risk.{identifier(self.cells.latitude_column)}"
             longitude = f"risk.{identifier(self.cells.longitude_column)}"
             geocoded = f"{latitude} IS NOT NULL OR {longitude} IS NOT NULL"
+            sites = zip(self.cells.sites.tolist(), self.cells.zones, strict=True)
+            tables.append(f"_site (north, east, zone) AS ({_values((*at, each) for at, each in sites)})")
             nearest = self._nearest_site_sql(self.cells, latitude, longitude)
-            joins.append(f"CROSS JOIN LATERAL (\n{nearest}\n) AS by_cell")
-            ways.append(("by_cell.zone", "''"))
+            relation = f"(SELECT risk.*, (\n{nearest}\n) AS _cell_zone FROM {relation} AS risk)"
+            ways.append(("risk._cell_zone", "''"))
         if self.areas:
             code = f"CAST(risk.{identifier(self.areas.column)} AS VARCHAR)"
+            prefix = f"substr({code}, 1, {self.areas.prefix_length})"
             flag = f"CASE WHEN {geocoded} THEN {literal(BY_AREA)} ELSE '' END" if self.cells else "''"
             for name, zones, key, text in (
-                ("by_code", self.areas.zones, code, flag),
-                (
-                    "by_prefix",
-                    self.areas.prefix_zones,
-                    f"left({code}, {self.areas.prefix_length})",
-                    literal(BY_PREFIX),
-                ),
+                ("_by_code", self.areas.zones, code, flag),
+                ("_by_prefix", self.areas.prefix_zones, prefix, literal(BY_PREFIX)),
             ):
                 if zones:
-                    rows = _values((literal(area), number) for area, number in zones.items())
-                    joins.append(f"LEFT JOIN ({rows}) AS {name}(code, zone) ON {name}.code = {key}")
+                    rows = _values((literal(area), each) for area, each in zones.items())
+                    tables.append(f"{name} (code, zone) AS ({rows})")
+                    joins.append(f"LEFT JOIN {name} ON {name}.code = {key}")
                     ways.append((f"{name}.zone", text))
         ways.append((str(self.unplaced), literal(BY_MEAN)))
         cases = "".join(f"\n        WHEN {found} IS NOT NULL THEN {text}" for found, text in ways)
         return "\n".join(
             [
+                "WITH " + ",\n".join(tables),
                 "SELECT risk.*,",
                 f"    coalesce({', '.join(found for found, _ in ways)}) AS {identifier(zone)},",
                 f"    CASE{cases}\n    END AS {identifier(fallback)}",
@@ -194,16 +198,15 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
 
     def _nearest_site_sql(self, cells: Cells, latitude: str, longitude: str) -> str:
         """Packs the squared distance and the zone into one whole number, so that one `min` finds both."""
-        latitude, longitude = f"CAST({latitude} AS DOUBLE)", f"CAST({longitude} AS DOUBLE)"
+        latitude, longitude = (f"CAST({each} AS DOUBLE PRECISION)" for each in (latitude, longitude))
         north = f"floor({latitude} * {STEPS_PER_DEGREE} + 0.5)"
-        east = f"floor({longitude} * CAST('{cells.longitude_scale!r}' AS DOUBLE) * {STEPS_PER_DEGREE} + 0.5)"
-        gaps = (f"(site.north - {north})", f"(site.east - {east})")
+        east = f"floor({longitude} * {number(cells.longitude_scale)} * {STEPS_PER_DEGREE} + 0.5)"
+        gaps = (f"(_site.north - {north})", f"(_site.east - {east})")
         squared = "\n        + ".join(f"{gap} * {gap}" for gap in gaps)
         count = len(self.labels)
-        rows = _values((*site, zone) for site, zone in zip(cells.sites.tolist(), cells.zones, strict=True))
         return (
-            f"    SELECT CAST(min(({squared}) * {count} + site.zone) % {count} AS INTEGER) AS zone\n"
-            f"    FROM ({rows}) AS site(north, east, zone)\n"
+            f"    SELECT CAST(min(({squared}) * {count} + _site.zone) AS BIGINT) % {count}\n"
+            f"    FROM _site\n"
             f"    WHERE abs({latitude}) <= 90 AND abs({longitude}) <= 180\n"
             f"        AND {squared} <= {cells.reach**2}"
         )

@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -62,9 +65,13 @@ def test_sql_places_risks_as_python_does_even_on_borders(grains):
     )
     reloaded = ZoneMap.model_validate_json(zone_map(**grains).model_dump_json())
     zones, fallbacks = reloaded.locate(risks)
-    in_sql = duckdb.sql(reloaded.sql("risks")).df().sort_values("row")
-    assert in_sql["zone"].tolist() == zones.tolist()
-    assert in_sql["zone_fallback"].tolist() == fallbacks.tolist()
+    query = reloaded.sql("risks")
+    with closing(sqlite3.connect(":memory:")) as db:
+        risks.to_sql("risks", db)
+        results = [duckdb.sql(query).df(), pd.read_sql(query, db)]
+    for in_sql in (result.sort_values("row") for result in results):
+        assert in_sql["zone"].tolist() == zones.tolist()
+        assert in_sql["zone_fallback"].tolist() == fallbacks.tolist()
 
 
 def test_a_quote_needs_only_an_area_or_only_coordinates():
