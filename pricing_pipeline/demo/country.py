@@ -14,6 +14,7 @@ AREAS = 600
 TOWNS = 8
 EMPTY_SHARE = 0.05
 ADDRESS_SCATTER_DEGREES = 0.02
+GEOCODED_SHARE = 0.4
 
 # Each hill of risk: its place (as shares of the span, north then east), its width, and its log height.
 HILLS = ((0.25, 0.3, 0.16, 0.65), (0.75, 0.7, 0.2, -0.55), (0.8, 0.2, 0.13, 0.45), (0.2, 0.85, 0.15, -0.35))
@@ -48,6 +49,13 @@ def risk_surface(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         top * np.exp(-((north - n) ** 2 + (east - e) ** 2) / (2 * width**2)) for n, e, width, top in HILLS
     ]
     return np.exp(np.sum(hills, axis=0))
+
+
+def partly_geocoded(policies: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.Series]:
+    """The coordinates that an insurer has: those of some policies, in all their years."""
+    owner, names = pd.factorize(policies["policy_id"])
+    geocoded = (rng.random(len(names)) < GEOCODED_SHARE)[owner]
+    return {name: policies[name].where(geocoded) for name in ("latitude", "longitude")}
 
 
 def simulate_country(rng: np.random.Generator) -> Country:

@@ -130,7 +130,7 @@ def typed_factors(frame: pd.DataFrame, factors: Mapping[str, Factor]) -> pd.Data
 
 
 def _code_numbers(name: str, column: pd.Series, codes: np.ndarray) -> Numeric:
-    values = np.require(column.to_numpy(dtype=float, na_value=np.nan), requirements="CW")
+    values = np.require(column.to_numpy(dtype=float, na_value=np.nan), requirements=("C", "W"))
     known = np.sort(values)
     known = known[: np.searchsorted(known, np.nan)]
     if not len(known):
@@ -142,7 +142,7 @@ def _code_numbers(name: str, column: pd.Series, codes: np.ndarray) -> Numeric:
     steps = min(len(distinct), MOST_STEPS)
     cuts = np.arange(steps + 1) * len(distinct) // steps
     lowest = distinct[cuts[:-1]]
-    kernels.count_at_most(lowest, values, codes)
+    kernels.count_at_most(lowest, values, np.full(kernels.BUCKETS + 2, steps), codes)
     return Numeric(name, len(known) < len(values), lowest, distinct[cuts[1:] - 1])
 
 

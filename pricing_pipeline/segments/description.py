@@ -90,7 +90,7 @@ def dissimilarities(segments: Sequence[Segment], book: Book) -> pd.DataFrame:
 
 def _smallest_cover(coded: CodedFactors, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     cover = first | second
-    for factor in np.flatnonzero(coded.ordered):
+    for factor in np.flatnonzero(coded.ordered).tolist():
         values = cover[coded.span(factor)][1:]
         values[:] = np.logical_or.accumulate(values) & np.logical_or.accumulate(values[::-1])[::-1]
     return cover

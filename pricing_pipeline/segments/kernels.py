@@ -8,28 +8,37 @@ numbers, so subtracting a row is exact and no result depends on the order of the
 import numpy as np
 from numba import njit
 
-BLOCK_ROWS = 1024
+BUCKETS = 8192
 
 compiled = njit(cache=True, nogil=True)
+unsigned = np.uint64
 
 
 @compiled
-def count_at_most(edges: np.ndarray, values: np.ndarray, codes: np.ndarray) -> None:
+def count_at_most(edges: np.ndarray, values: np.ndarray, firsts: np.ndarray, codes: np.ndarray) -> None:
     """Sets each code to the number of edges at or below its value, which is 0 for a blank.
 
-    A block of rows takes each step of the binary search together, so no step waits for the one before. That
-    is several times as fast as `np.searchsorted`. `codes` must start at zero.
+    The edges are first dealt into buckets of equal width, so most values need no search at all. That is many
+    times as fast as `np.searchsorted`. `codes` must start at zero, and `firsts`, with a place for each
+    bucket and two more, at the number of edges. No value may be below the first edge.
     """
-    for start in range(0, len(values), BLOCK_ROWS):
-        block, bases, span = values[start : start + BLOCK_ROWS], codes[start : start + BLOCK_ROWS], len(edges)
-        while span > 1:
-            half = span >> 1
-            later = edges[half:]
-            for row in range(len(block)):
-                bases[row] += half * (later[bases[row]] <= block[row])
-            span -= half
-        for row in range(len(block)):
-            bases[row] += edges[bases[row]] <= block[row]
+    # Halving keeps the width finite, however far apart the edges lie.
+    origin, width = edges[0] / 2, edges[-1] / 2 - edges[0] / 2
+    scale = BUCKETS / width if width > 1e-300 else 0.0
+    bucket = 0
+    for position in range(len(edges)):
+        while bucket <= min((edges[position] / 2 - origin) * scale, BUCKETS):
+            firsts[bucket] = position
+            bucket += 1
+    for row in range(len(values)):
+        value = values[row]
+        if not np.isnan(value):
+            bucket = int(min((value / 2 - origin) * scale, BUCKETS))
+            low, high = firsts[bucket], firsts[bucket + 1]
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (middle + 1, high) if edges[middle] <= value else (low, middle)
+            codes[row] = low
 
 
 @compiled
@@ -136,6 +145,7 @@ def peel(
     the rest of `path`, and the step at which each level goes. Uses up `faces`, `rows` and `sums`.
     """
     weight, total, inside, step = path[0, 0], path[0, 1], len(rows), 0
+    flat_sums = sums.ravel()
     while True:
         factor, first, last = _best_peel(
             sums, starts, ordered, faces, weight, total, alphas, least, per_support
@@ -153,19 +163,18 @@ def peel(
             faces[factor, 1] = first - 1
         path[step, 0], path[step, 1] = weight, total
 
-        codes, low, high = by_factor[factor], first - starts[factor], last - starts[factor]
-        kept = gone = 0
-        for position in range(inside):
-            row = rows[position]
-            goes = (codes[row] >= low) & (codes[row] <= high)
+        # An unsigned index spares the test for a negative one, in the loops that take all the time.
+        codes, low, width = by_factor[factor], first - starts[factor], unsigned(last - first)
+        kept = gone = unsigned(0)
+        for row in rows[:inside]:
+            goes = unsigned(unsigned(codes[row] - low) <= width)
             rows[kept] = spare_rows[gone] = row
-            kept += 1 - goes
+            kept += unsigned(1) - goes
             gone += goes
-        inside = kept
-        for position in range(gone):
-            row = spare_rows[position]
-            row_weight, row_total = amounts[row, 0], amounts[row, 1]
-            for other in range(len(ordered)):
-                level = starts[other] + by_row[row, other]
-                sums[level, 0] -= row_weight
-                sums[level, 1] -= row_total
+        inside -= len(spare_rows[:gone])
+        for row in spare_rows[:gone]:
+            row_weight, row_total, levels = amounts[row, 0], amounts[row, 1], by_row[row]
+            for other in range(len(levels)):
+                place = unsigned(2 * (starts[other] + levels[other]))
+                flat_sums[place] -= row_weight
+                flat_sums[place + unsigned(1)] -= row_total

@@ -90,6 +90,13 @@ def test_whole_number_weights_equal_repeated_rows_in_any_order(seed):
     pd.testing.assert_frame_equal(weighted.drop(columns="policies"), plain.drop(columns="policies"))
 
 
+@given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=50))
+def test_a_number_is_coded_by_its_rank(values):
+    column = pd.Series(values)
+    codes = code_factors(column.to_frame("x")).by_factor[0]
+    assert codes.tolist() == column.rank(method="dense").fillna(0).tolist()
+
+
 def test_pasting_gives_back_what_peeling_took_too_much_of():
     grid = pd.MultiIndex.from_product([range(50), range(50), list("abc")], names=list("xyz")).to_frame(False)
     planted = grid["x"].between(11, 23) & (grid["y"] >= 37)

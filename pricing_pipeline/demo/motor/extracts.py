@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.demo.country import partly_geocoded
 from pricing_pipeline.demo.files import write_csv
 from pricing_pipeline.demo.motor.population import VALUATION_DATE, Population
 
@@ -40,6 +41,7 @@ def write(folder: Path, population: Population, rng: np.random.Generator) -> dic
     policies = population.policies
     rows = policies[[n for n in policies if not n.startswith("true_") and n not in ("year", "exposure")]]
     brokers = _brokers(policies, rng)
+    rows = rows.assign(**partly_geocoded(policies, rng))
     (folder / "brokers").mkdir(exist_ok=True)
     dirty = 0
     for position, export in enumerate((_alder, _bouleau, _cedar, _damson, _elm)):

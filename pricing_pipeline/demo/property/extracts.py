@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.demo.country import partly_geocoded
 from pricing_pipeline.demo.files import write_csv
 from pricing_pipeline.demo.property.population import Population
 
-GEOCODED_SHARE = 0.4
 NEVER_DECLARES_SHARE = 0.15
 """Of policies: their turnover is blank in every year."""
 SKIPS_A_YEAR_SHARE = 0.15
@@ -40,13 +40,12 @@ def _prices(index: dict[int, float], years: pd.Series) -> pd.Series:
 
 def _contracts(policies: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     owner, names = pd.factorize(policies["policy_id"])
-    geocoded = (rng.random(len(names)) < GEOCODED_SHARE)[owner]
+    coordinates = partly_geocoded(policies, rng)
     silent = (rng.random(len(names)) < NEVER_DECLARES_SHARE)[owner]
     skipped = rng.random(len(policies)) < SKIPS_A_YEAR_SHARE
     declared = {
         "contents": (policies["contents"] * _prices(CONTENTS_VALUES, policies["year"])).round().astype(int),
         "turnover": policies["turnover"].astype("Int64").mask(skipped, 0).mask(silent),
-        "latitude": policies["latitude"].where(geocoded),
-        "longitude": policies["longitude"].where(geocoded),
+        **coordinates,
     }
     return pd.DataFrame({name: policies[name] for name in EXPORTED} | declared, copy=False)

@@ -1,5 +1,7 @@
 """The report's section on geographic zoning."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -90,7 +92,7 @@ def _maps(places: pd.DataFrame, zones: pd.DataFrame, side: int) -> list[Chart]:
         heat |= {"x0": west, "dx": width, "y0": south, "dy": height}
         heat["z"] = [[None if np.isnan(value) else round(value) for value in row] for row in squares.tolist()]
         heat["hovertemplate"] = "%{y:.2f}°, %{x:.2f}°: %{z}<extra></extra>"
-        plain = {"showgrid": False, "zeroline": False, "constrain": "domain"}
+        plain: dict[str, Any] = {"showgrid": False, "zeroline": False, "constrain": "domain"}
         y = charts.axis("Latitude (°)", scaleanchor="x", scaleratio=width / height, **plain)
         return charts.chart(title, "zoning", [heat], charts.axis("Longitude (°)", **plain), y, height=420)
 

@@ -38,7 +38,7 @@ def cut_surface(layout: Layout, relativity: np.ndarray, expected: np.ndarray, mo
     """`relativity` and `expected` are by patch, and `most` is the number of zones for each grain."""
     size, weights = len(layout.tile_grains), expected + TRACE
     mass, total = (
-        sum(np.bincount(tiles + 1, values, size + 1)[1:] for tiles in layout.patch_tiles)
+        np.bincount(layout.patch_tiles.ravel() + 1, np.tile(values, 2), size + 1)[1:]
         for values in (weights, weights * relativity)
     )
     smoothed, zone = total / mass, np.zeros(size, dtype=int)
