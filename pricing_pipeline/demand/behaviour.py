@@ -112,6 +112,8 @@ def memory(response: Response, prices: Prices, previous: np.ndarray) -> pd.DataF
     verdict = (
         ("partial" if fades else "cumulative") if remembered else ("this_year" if fades else "undecided")
     )
+    if now < Z_95 * errors[0] or before < -Z_95 * errors[1]:
+        verdict = "undecided"
     figures = {
         "elasticity": now,
         "std_error": errors[0],

@@ -102,6 +102,9 @@ def conclude(response: Response | None, prices: Prices, lapsed: np.ndarray, sett
     allowed = [
         method for method in methods(response, prices, lapsed) if settings.method in (None, method.name)
     ]
+    if settings.method is None:
+        # Arms that were not drawn at random, with nothing held constant, are no second opinion.
+        allowed = [own for own in allowed if (own.name, own.evidence) != ("variation_rate", "observational")]
     found = [own for method in allowed if (own := _judge(method, prices, len(lapsed)))]
     if found:
         return next((own for own in found if own.usable), found[0])

@@ -103,13 +103,8 @@ def _obstacle(offers: pd.DataFrame, change: np.ndarray) -> str | None:
     known = ~np.isnan(change)
     shown = known if known.any() else offered
     gap = shown[~lapsed].mean() - shown[lapsed].mean()
-    if (
-        abs(gap)
-        > max(
-            LOPSIDED_SHARE, LOPSIDED_Z * shown.std() * np.hypot(lapsed.sum() ** -0.5, (~lapsed).sum() ** -0.5)
-        )
-        or not (shown & lapsed).any()
-    ):
+    chance = shown.std() * np.sqrt(1 / lapsed.sum() + 1 / (~lapsed).sum())
+    if abs(gap) > max(LOPSIDED_SHARE, LOPSIDED_Z * chance) or not shown[lapsed].any():
         return (
             f"the price is known for {shown[lapsed].mean():.0%} of leavers and {shown[~lapsed].mean():.0%} "
             "of those who renewed, so the known prices are not a fair sample"
@@ -140,6 +135,8 @@ def _compare(
     group[np.isnan(gap)] = -1
     if group.max() < 0:
         return None
+    held = np.unique(group[group >= 0])
+    labels, group = [labels[code] for code in held], np.where(group < 0, -1, np.searchsorted(held, group))
     variables = factor_splits(offers, {"current_premium": Factor(kind="numeric"), **factors})
     checks = balance.balance(variables, group, stratum)
     if evidence == "randomised" and not checks["balanced"].all():

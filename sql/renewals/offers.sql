@@ -42,8 +42,12 @@ SELECT
     offer.ceiling_premium,
     offer.test_group,
     {% if settled %}offer.lapsed,{% endif +%}
-    {% for name in factors %}
-    {{ "contract" if name in borrowed else "offer" }}.{{ name | identifier }},
+    {% for factor in factors %}
+    {% if factor.name in borrowed %}
+    contract.{{ factor.name | identifier }},
+    {% else %}
+    {{ factor.cleaned("offer." ~ factor.name | identifier) }} AS {{ factor.name | identifier }},
+    {% endif %}
     {% endfor %}
     {{ "coalesce(contract.sample, 'train')" if contracts_sample else "offer.sample" }} AS sample
 FROM sampled AS offer

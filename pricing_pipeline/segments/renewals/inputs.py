@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.intake.cleaning import cleaned_factors
 from pricing_pipeline.intake.holdout import HELD_OUT, holdout_column, sample_sql
 from pricing_pipeline.intake.reading import Column, Reading, factor_columns, key_column, read_input
 from pricing_pipeline.intake.reading.columns import Kind
 from pricing_pipeline.segments.renewals.settings import OfferColumns, RenewalsInput, Study, UpcomingInput
 from pricing_pipeline.warehouse.log import Audit, Log
-from pricing_pipeline.warehouse.quoting import identifiers
+from pricing_pipeline.warehouse.quoting import identifier, identifiers
 from pricing_pipeline.warehouse.sql import Connection, Query
 
+GRACE_DAYS = 30
 TABLE = "offers_read"
 KEPT = f"(FROM {TABLE} WHERE _reason IS NULL)"
 PREMIUMS = ("current_premium", "offered_premium", "technical_premium", "floor_premium", "ceiling_premium")
@@ -33,7 +35,7 @@ def past_offers(source: RenewalsInput, study: Study, db: Connection, audit: Audi
         *factor_columns(study.factors, may_be_absent=bool(study.contracts)),
     ]
     reading = read_input(db, TABLE, source, columns, "renewals")
-    _set_aside_faults(reading, log, once_per_policy=bool(roles.year or roles.renewal_date))
+    _set_aside_faults(reading, study, log, once_per_policy=bool(roles.year or roles.renewal_date))
     _exclude(reading, source, study, log)
     reading.account(audit, "renewals", [name for name in PREMIUMS[:2] if name in reading.present])
     return _offers(reading, study, log, settled=True)
@@ -51,31 +53,29 @@ def upcoming_offers(source: UpcomingInput, study: Study, db: Connection, audit: 
         ),
     ]
     reading = read_input(db, TABLE, source, columns, setting)
-    _set_aside_faults(reading, log, once_per_policy=True)
+    _set_aside_faults(reading, study, log, once_per_policy=True)
     reading.account(audit, "upcoming_renewals", [name for name in PREMIUMS[:2] if name in reading.present])
     return _offers(reading, study, log, settled=False)
 
 
 def derived_offers(study: Study, db: Connection, log: Log) -> Query:
-    """One offer per policy and year whose next year the contracts also show."""
-    columns = db.table("contracts").columns
-    dated = "start_date" in columns and _count(db, "contracts WHERE start_date IS NOT NULL") > 0
-    shape = {"factors": list(study.factors), "by_source": "source" in columns}
-    # Without dates, a policy that is absent from an unfinished year may simply not have come up yet.
-    values = {"observed_until": None if dated else study.valuation_date}
-    Query("renewals/from_contracts", values, shape).create(db, "derived")
-    if not _count(db, "derived"):
+    """One offer per policy and year of cover, where the contracts also show what came next."""
+    dated = all(source.columns.start_date for source in study.contracts or [])
+    values = {"valuation_date": study.valuation_date, "grace_days": GRACE_DAYS}
+    Query(f"renewals/expiries_by_{'date' if dated else 'year'}", values).create(db, "expiries")
+    if not _count(db, "expiries"):
         raise InputError(
             "renewals.from: the contracts do not show two consecutive, finished years. "
             "Give contracts.columns.year or the dates of cover, or supply a file of renewal offers."
         )
-    if not _count(db, "derived WHERE NOT lapsed"):
+    if not _count(db, "expiries WHERE NOT lapsed"):
         raise InputError(
             "renewals.from: no policy appears in two consecutive years. "
             "Name an identifier that lasts from year to year in contracts.columns.policy_id."
         )
-    log.note("Renewals are derived from the contracts: a policy seen in one year and not the next lapsed.")
-    return Query("renewals/from_contracts", values, shape)
+    gone = "with no cover just after an anniversary" if dated else "seen in one year and not the next"
+    log.note(f"Renewals are derived from the contracts: a policy {gone} has lapsed.")
+    return Query("renewals/from_contracts", shape={"factors": list(study.factors)})
 
 
 def costed_offers(offers: str, db: Connection, log: Log) -> Query:
@@ -110,9 +110,15 @@ def _role_columns(
     ]
 
 
-def _set_aside_faults(reading: Reading, log: Log, *, once_per_policy: bool) -> None:
+def _set_aside_faults(reading: Reading, study: Study, log: Log, *, once_per_policy: bool) -> None:
     for name in PREMIUMS:
         reading.set_aside(f"the {name.replace('_', ' ')} is not positive", f"{name} <= 0", name)
+    reading.set_aside("the floor is above the ceiling", "floor_premium > ceiling_premium", "floor_premium")
+    for factor in cleaned_factors(study.factors):
+        if factor.checked and factor.out_of_range == "set_aside":
+            fault = "not one of its levels" if factor.levels else "outside its range"
+            value = identifier(factor.name)
+            reading.set_aside(f"{factor.name} is {fault}", factor.is_outside(value), value)
     if "policy_id" in reading.present:
         # Undated offers on one policy may be of different years, so only exact copies are repeats.
         every_column = identifiers(column.name for column in reading.columns)
@@ -162,7 +168,7 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
     absent = [name for name in study.factors if name not in reading.present]
     linked = bool(study.contracts) and "policy_id" in reading.present
     shape = {
-        "factors": list(study.factors),
+        "factors": cleaned_factors(study.factors),
         "borrowed": absent if linked else [],
         "linked": linked,
         "settled": settled,
@@ -171,6 +177,8 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
         "contracts_sample": linked and bool(study.holdout.column) and HELD_OUT not in reading.present,
     }
     query = Query("renewals/offers", shape=shape)
+    if unfilled := [name for name, own in study.factors.items() if own.impute and name not in absent]:
+        log.note(f"{reading.setting}: blanks in {', '.join(unfilled)} are a level of their own, not imputed.")
     needed = [name for name in absent if not study.factors[name].protected]
     if needed and not linked:
         header = study.factors[needed[0]].column

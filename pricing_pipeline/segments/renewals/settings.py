@@ -75,7 +75,7 @@ class RenewalsInput(Source):
 
 
 class DerivedRenewals(Settings):
-    """Renewals inferred from the contracts: a policy seen in one year and not in the next has lapsed."""
+    """Renewals inferred from the contracts: a policy whose cover does not go on into the next year lapsed."""
 
     origin: Literal["contracts"] = Field(alias="from")
     """The prices that leavers refused are unknown, so this gives a lapse model and no elasticity."""
