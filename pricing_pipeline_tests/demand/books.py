@@ -15,15 +15,7 @@ from pricing_pipeline_tests.support import build, write_study
 
 KINDS = {"age": "numeric", "channel": "categorical", "record": "categorical", "colour": "categorical"}
 FACTORS = {name: Factor(kind=kind) for name, kind in KINDS.items()}
-ROLES = [
-    "policy_id",
-    "year",
-    "lapsed",
-    "current_premium",
-    "offered_premium",
-    "technical_premium",
-    "test_group",
-]
+ROLES = ["policy_id", "year", "lapsed", "current_premium", "offered_premium", "test_group"]
 
 
 def simulate(size=6000, seed=0, *, gap=0.08, noise=0.04, hidden=0.0, slope=4.0):
@@ -85,9 +77,9 @@ class Learnt:
         self.status = {verdict.term: verdict.status for verdict in self.model.verdicts}
 
 
-def study_of(folder, offers, upcoming=None, *, factors=KINDS, **keys):
+def study_of(folder, offers, upcoming=None, *, factors=KINDS, roles=ROLES, **keys):
     """A study of these offers. A role that they lack, or that is all blank, is not named."""
-    roles = {name: name for name in ROLES if name in offers and offers[name].notna().any()}
+    roles = {name: name for name in roles if name in offers and offers[name].notna().any()}
     renewals = {"source": "offers.csv", "columns": roles}
     files = {"offers": offers}
     if upcoming is not None:

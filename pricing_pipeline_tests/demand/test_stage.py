@@ -7,7 +7,7 @@ import pytest
 from pricing_pipeline.demo.motor.demand_curve import TRUE_DEMAND_FILE
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.loading import load_study
-from pricing_pipeline_tests.demand.books import KINDS, report_of, run_stage, simulate, study_of
+from pricing_pipeline_tests.demand.books import KINDS, ROLES, report_of, run_stage, simulate, study_of
 from pricing_pipeline_tests.support import real_study
 
 BOOK = simulate(4000)
@@ -103,7 +103,11 @@ def test_a_book_with_no_price_variation_says_so_in_the_report(tmp_path):
 def test_arms_are_stable_and_as_large_as_designed(tmp_path):
     def arms(folder, upcoming, error):
         study = study_of(
-            tmp_path / folder, BOOK, upcoming, demand={"price_test": {"gap": 0.1, "std_error": error}}
+            tmp_path / folder,
+            BOOK,
+            upcoming,
+            roles=[*ROLES, "technical_premium"],
+            demand={"price_test": {"gap": 0.1, "std_error": error}},
         )
         table = run_stage(study, "price_test_arms")
         return table("price_test_arms").set_index("policy_id"), table("price_test_designs").query(
@@ -121,6 +125,10 @@ def test_arms_are_stable_and_as_large_as_designed(tmp_path):
     assert design["policies_lost"] / size == pytest.approx(
         (BOOK["true_retention"] - 1 / (1 + odds)).mean(), rel=0.3
     )
+
+    margin = BOOK["offered_premium"] - BOOK["technical_premium"]
+    cost = BOOK["true_retention"] * margin - (margin + 0.1 * BOOK["offered_premium"]) / (1 + odds)
+    assert design["cost"] / size == pytest.approx(cost.mean(), abs=4)
 
 
 def test_the_order_of_the_rows_changes_nothing(tmp_path):
