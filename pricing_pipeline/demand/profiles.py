@@ -120,7 +120,7 @@ def fit_profiles(
     book = compared.by(whole_book(len(compared.lapsed))).elasticity[0]
     if not book > 0:
         return []
-    renewed = (~compared.lapsed & (compared.comparison.group >= 0)).astype(float)
+    renewed = compared.renewed.astype(float)
     margins = [
         Margin(position, shrunk)
         for position, split in enumerate(splits)
@@ -144,10 +144,10 @@ def judge_rhos(
     mean = np.mean(predictions, axis=0)
     deciles = split_by(quantile_bands("decile", mean, DECILES), pd.Series(mean))
     measured = compared.only(held_out).by(deciles)
-    known = ~np.isnan(measured.elasticity)
+    renewed = held_out & compared.renewed
+    known = ~np.isnan(measured.elasticity) & (deciles.sums(renewed) > 0)
     if known.sum() < 2:
         return {}
-    renewed = held_out & ~compared.lapsed & (compared.comparison.group >= 0)
     errors = {}
     for fit, predicted in zip(fits, predictions, strict=True):
         gaps = (deciles.means(np.where(renewed, predicted, np.nan)) - measured.elasticity)[known]

@@ -32,6 +32,11 @@ class Compared:
     change: np.ndarray
     lapsed: np.ndarray
 
+    @property
+    def renewed(self) -> np.ndarray:
+        """The renewals at the reference price, where the elasticities are measured."""
+        return ~self.lapsed & (self.comparison.group >= 0) & (self.comparison.gap == 0)
+
     def only(self, rows: np.ndarray) -> "Compared":
         """The other offers count as outside the comparison."""
         return replace(
