@@ -7,7 +7,7 @@ import pytest
 from pricing_pipeline import InputError
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.optimisation.offer_file import offers_csv
-from pricing_pipeline_tests.support import build, pricing, query, real_study, write_study
+from pricing_pipeline_tests.support import build, publish_directly, query, real_study, write_study
 
 COLUMNS = {"policy_id": "id", "current_premium": "old", "offered_premium": "new", "technical_premium": "cost"}
 FACTORS = {"age": "numeric", "région (2)": "categorical", "sex": {"kind": "categorical", "protected": True}}
@@ -49,17 +49,17 @@ def test_the_direct_insurers_study_runs_from_file_to_offers(tmp_path):
     assert "95% interval" in headline and "observational" in headline
 
 
-@pytest.mark.parametrize("solver", ["exact", "linearised", "grid"])
-def test_policies_that_differ_only_in_a_protected_factor_get_the_same_offer(tmp_path, solver):
+def test_policies_that_differ_only_in_a_protected_factor_get_the_same_offer(tmp_path):
     past = past_offers()
     women = past[:400].assign(sex="F", id=lambda rows: "F" + rows["id"].astype(str))
     twins = pd.concat([women, women.assign(sex="M", id=women["id"].str.replace("F", "M"))])
-    keys = {"solver": solver, "dead_band": 0.03, "rounding": {"step": 1}, "min_retention": 0.73}
-    tables = build(study_of(tmp_path, past, twins, optimisation=keys), "optimised_premiums")
-    prices = tables("optimised_premiums").frame()
-    offers = prices.groupby(prices["policy_id"].str[1:])["optimised_premium"].agg(["size", "nunique"])
-    assert len(offers) == 400 and (offers == [2, 1]).all(axis=None)
-    assert (prices["optimised_premium"] != prices["offered_premium"]).any()
+    for solver in ("exact", "linearised", "grid"):
+        keys = {"solver": solver, "dead_band": 0.03, "rounding": {"step": 1}, "min_retention": 0.73}
+        tables = build(study_of(tmp_path, past, twins, optimisation=keys), "optimised_premiums")
+        prices = tables("optimised_premiums").frame()
+        offers = prices.groupby(prices["policy_id"].str[1:])["optimised_premium"].agg(["size", "nunique"])
+        assert len(offers) == 400 and (offers == [2, 1]).all(axis=None)
+        assert (prices["optimised_premium"] != prices["offered_premium"]).any()
 
 
 def test_every_upcoming_offer_reaches_the_file_within_its_own_terms(tmp_path):
@@ -67,7 +67,9 @@ def test_every_upcoming_offer_reaches_the_file_within_its_own_terms(tmp_path):
     upcoming = past[:300].assign(cap=lambda rows: (1.02 * rows["new"]).where(rows["id"] % 2 == 0))
     upcoming.loc[0, "cost"] = upcoming.loc[1, "new"] = np.nan
     keys = {"optimisation": {"non_renewal_above": 600}, "demand": {"price_test": {"gap": 0.05}}}
-    tables = build(study_of(tmp_path, past, upcoming, {"ceiling_premium": "cap"}, **keys), "report")
+    tables = build(
+        study_of(tmp_path, past, upcoming, {"ceiling_premium": "cap"}, **keys), "renewal_offers.csv"
+    )
     offers = pd.read_csv(tables("renewal_offers_csv").path, index_col="policy_id").join(upcoming)
     assert sorted(offers.index) == list(range(300))
     assert offers.loc[0, ["optimised_premium", "reason"]].tolist() == [past["new"][0], "no_technical_premium"]
@@ -79,7 +81,7 @@ def test_every_upcoming_offer_reaches_the_file_within_its_own_terms(tmp_path):
         (1.05 * tested["optimised_premium"]).tolist(), abs=0.006
     )
     assert (offers["non_renewal"] == (offers["optimised_premium"] > 600)).all()
-    assert "1 of 300 offers have no technical premium" in " ".join(tables("notes").frame()["text"])
+    assert "1 of 300 offers have no technical premium" in str(tables("offer_terms").stamp.notes)
 
 
 @pytest.mark.parametrize(("policies", "factors"), [(1, FACTORS), (50, {})])
@@ -92,28 +94,36 @@ def test_a_tiny_book_is_priced_and_reported(tmp_path, policies, factors):
 
 
 def test_with_no_usable_elasticity_nothing_is_offered_and_the_rest_is_published(tmp_path):
-    ran = pricing(
-        "run", study_of(tmp_path, past_offers(slope=-6), optimisation={}), "--out", tmp_path / "out"
-    )
-    assert ran.returncode == 0, ran.stderr
-    assert "no usable elasticity" in " ".join(ran.stdout.split())
-    assert not (tmp_path / "out" / "renewal_offers.csv").exists()
-    assert query(tmp_path / "out", "FROM optimised_premiums").empty
-    assert len(query(tmp_path / "out", "FROM expected_loss_ratios")) == 3000
+    out = tmp_path / "out"
+    publish_directly(study_of(tmp_path, past_offers(slope=-6), optimisation={}), out)
+    assert "no usable elasticity" in (out / "report.html").read_text()
+    assert not (out / "renewal_offers.csv").exists()
+    assert query(out, "FROM optimised_premiums").empty
+    assert len(query(out, "FROM expected_loss_ratios")) == 3000
 
 
-def test_a_floor_out_of_reach_stops_the_run_and_publishes_no_price(tmp_path):
-    study = study_of(tmp_path, past_offers(), optimisation={"min_retention": 0.99})
-    ran = pricing("run", study, "--out", tmp_path / "out")
-    assert ran.returncode == 2
-    assert "highest reachable retention is" in " ".join(ran.stderr.split()) and "Traceback" not in ran.stderr
-    assert not list((tmp_path / "out").rglob("renewal_offers.csv"))
+def test_a_floor_out_of_reach_stops_the_run_with_no_prices(tmp_path):
+    with pytest.raises(InputError, match="highest reachable retention is"):
+        build(study_of(tmp_path, past_offers(), optimisation={"min_retention": 0.99}), "renewal_offers.csv")
+    assert not [*tmp_path.rglob("renewal_offers.csv"), *tmp_path.rglob("optimised_premiums.*")]
+
+
+def test_a_what_if_reprices_each_policy_once_at_its_latest_offer(tmp_path):
+    past = past_offers(200).assign(id=np.arange(200) % 150, year=np.where(np.arange(200) < 150, 2021, 2020))
+    renewals = {"source": "past.csv", "columns": COLUMNS | {"lapsed": "left", "year": "year"}}
+    study = study_of(tmp_path, past, renewals=renewals, demand={"assumed": 0.5})
+    prices = build(study, "optimised_premiums")("optimised_premiums").frame()
+    assert sorted(prices["offered_premium"]) == sorted(past["new"][:150])
 
 
 def test_changing_a_bound_refits_no_model(tmp_path):
-    build(study_of(tmp_path, past_offers(), optimisation={"max_increase": 0.1}), "report")
-    pipeline = plan(study_of(tmp_path, past_offers(), optimisation={"max_increase": 0.05}), tmp_path / "out")
-    stages = {pipeline.makers[name].stage for name in pipeline.stale_outputs()}
+    fingerprints = []
+    for cap in (0.1, 0.05):
+        pipeline = plan(
+            study_of(tmp_path, past_offers(5), optimisation={"max_increase": cap}), tmp_path / "out"
+        )
+        fingerprints.append(pipeline.expected_fingerprints().items())
+    stages = {pipeline.makers[name].stage for name, _ in fingerprints[0] ^ fingerprints[1]}
     assert "optimisation" in stages and stages <= {"optimisation", "monitoring", "warehouse", "report"}
 
 
