@@ -27,18 +27,22 @@ POLICIES, SLSQP_POLICIES = 1_000_000, 500
 CAP = 0.1
 PEER, PEER_VERSION = "price-contour", "0.7.0"
 PEER_RATIOS = np.linspace(1 - CAP, 1 + CAP, 21)
+# Its `solve` does not reach this floor, even in 3,000 iterations. A frontier of one point does, by bisection.
 PEER_SCRIPT = """
 import sys, time
 import polars, price_contour
 
 scored = polars.read_parquet(sys.argv[1])
-optimiser = price_contour.OnlineOptimiser(objective="margin", constraints={"retention": {"min_pct": 1.0}})
+problem = {"objective": "margin", "constraints": {"retention": {"min_pct": 1.0}}}
+optimiser = price_contour.OnlineOptimiser(**problem)
 times = []
-for _ in range(3):
+for _ in range(2):
     started = time.perf_counter()
-    result = optimiser.solve(scored)
+    found = optimiser.frontier(scored, threshold_ranges={"retention": (1.0, 1.0)}, n_points_per_dim=1)
     times.append(time.perf_counter() - started)
-result.dataframe.select("quote_id", "optimal_step").write_parquet(sys.argv[2])
+lambdas = {"retention": found.points["lambda_retention"][0]}
+chosen = price_contour.ApplyOptimiser(lambdas=lambdas, **problem).apply(scored).dataframe
+chosen.select("quote_id", "optimal_step").write_parquet(sys.argv[2])
 print(min(times))
 """
 
@@ -119,7 +123,7 @@ def _slsqp(book: Policies) -> str:
 
 
 def _price_contour(book: Policies, folder: Path) -> str:
-    """It chooses among prices scored beforehand. The scoring and the files are left out of its time."""
+    """It chooses among prices scored beforehand. Only its search for the multiplier is timed."""
     venv.create(folder / "peer", with_pip=True)
     python = folder / "peer" / ("Scripts" if os.name == "nt" else "bin") / "python"
     install = [python, "-m", "pip", "install", "--quiet", f"{PEER}=={PEER_VERSION}"]
