@@ -27,8 +27,8 @@ CAVEATS = {
     "randomised": "The elasticities come from a randomised price test.",
     "year_on_year": "The elasticities compare years, so whatever else changed between them is counted as "
     "a reaction to price. The interval does not cover that.",
-    "observational": "The elasticities are observational: no price was tested at random, so whatever drove "
-    "both past prices and lapses may bias them. The interval does not cover that. Test before you commit.",
+    "observational": "No price was tested at random, so whatever drove both past prices and lapses may bias "
+    "the elasticities. The interval does not cover that.",
     "assumed": "The elasticities are assumed, not measured. The gain is only as good as they are.",
 }
 
@@ -62,16 +62,22 @@ def sections(results: Results) -> list[Section]:
     settings = results.study.optimisation
     scenarios = results.frame("price_scenarios").set_index("scenario")
     solvers = results.frame("solver_comparison").set_index("solver")
-    changes = results.frame("price_changes").query("policies >= @FEWEST_SHOWN")
+    changes = results.frame("price_changes")
+    book, changes = changes.iloc[0], changes[changes["policies"] >= FEWEST_SHOWN]
+    ranked = _ranked_levels(changes, book["policies"])
     blocks = [
         *_introduction(scenarios.loc["optimised"], results),
         _frontier(results.frame("efficient_frontier"), solvers, settings),
         _histogram(results),
-        *_who_pays(changes),
+        *_who_pays(changes, ranked),
         *_proof(solvers, results),
         *_plan(results),
     ]
-    findings = [_gain(scenarios, results), _distance(solvers, settings)]
+    findings = [
+        _what_to_change(book, ranked),
+        _gain(scenarios, results),
+        _how_sure(scenarios.loc["optimised"], solvers.loc[settings.solver, "gap"]),
+    ]
     return [Section(TITLE, blocks, findings), _strategy(scenarios, results)]
 
 
@@ -98,11 +104,26 @@ def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
     )
 
 
-def _distance(solvers: pd.DataFrame, settings: Optimisation) -> Finding:
+def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
+    detail = (
+        f"On average: {formats.percent(book['share_raised'], 0)} of the offers rise and "
+        f"{formats.percent(book['share_cut'], 0)} fall."
+    )
+    if len(ranked) > 1:
+        low, high = (
+            f"{formats.change(row.mean_change)} ({row.name})" for row in ranked.iloc[[0, -1]].itertuples()
+        )
+        detail += f" By level, from {low} to {high}."
+    return Finding("Change in renewal offers", formats.change(book["mean_change"]), detail, lead=True)
+
+
+def _how_sure(optimised: pd.Series, gap: float) -> Finding:
     return Finding(
-        "Distance from the optimum",
-        _gap(solvers.loc[settings.solver, "gap"]),
-        "Proven under the fitted demand curves: the offers fall short of the best possible by at most this.",
+        "Evidence for the gain",
+        optimised["evidence"].replace("_", " "),
+        f"{CAVEATS[optimised['evidence']]} Under the fitted curves, the offers are proven to be within "
+        f"{_gap(gap)} of the optimum.",
+        lead=True,
     )
 
 
@@ -161,21 +182,25 @@ def _histogram(results: Results) -> Chart:
     )
 
 
-def _who_pays(changes: pd.DataFrame) -> Iterator[Block]:
-    levels = changes[~changes["factor"].isin([WHOLE_BOOK, BOXES])]
+def _ranked_levels(changes: pd.DataFrame, offers: int) -> pd.DataFrame:
+    """The factors' levels that hold 1% of the offers, from the deepest cut to the steepest rise."""
+    levels = changes[~changes["factor"].isin([WHOLE_BOOK, BOXES]) & (changes["policies"] >= 0.01 * offers)]
+    return levels.assign(name=levels["factor"] + ": " + levels["level"]).sort_values(
+        "mean_change", kind="stable"
+    )
+
+
+def _who_pays(changes: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Block]:
     if len(changes):
         yield Heading("Who pays more and who pays less")
-    if len(levels):
-        large = levels[levels["policies"] >= min(0.01 * changes["policies"].max(), levels["policies"].max())]
-        ranked = large.sort_values("mean_change", kind="stable")
+    if len(ranked):
         ends = ranked.drop(ranked.index[EXTREMES_SHOWN:-EXTREMES_SHOWN])
-        names = ends["factor"] + ": " + ends["level"]
         colours = [RED if change > 0 else BLUE for change in ends["mean_change"]]
         yield chart(
             "The levels whose offers move most, among those with 1% of the book",
             "price_changes",
             [
-                charts.bars("Mean change", ends["mean_change"], names, across=True)
+                charts.bars("Mean change", ends["mean_change"], ends["name"], across=True)
                 | {"marker": {"color": colours}}
             ],
             axis("Mean change in offer", percent=True),
