@@ -106,7 +106,7 @@ def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
 
 def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
     detail = (
-        f"On average: {formats.percent(book['share_raised'], 0)} of the offers rise and "
+        f"That is the mean; {formats.percent(book['share_raised'], 0)} of the offers rise and "
         f"{formats.percent(book['share_cut'], 0)} fall."
     )
     if len(ranked) > 1:
