@@ -6,7 +6,7 @@ import pytest
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.loading import load_study
-from pricing_pipeline_tests.support import write_study
+from pricing_pipeline_tests.support import ROOT, write_study
 
 DATED = {"policy_id": "id", "start_date": "start", "end_date": "end", "cancel_date": "cancel"}
 
@@ -205,3 +205,9 @@ def test_rows_out_of_scope_are_no_fault_but_too_many_faults_stop_the_run(book):
 def test_settings_that_cannot_work_are_refused(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         load_study(write_study(tmp_path, study({"policy_id": "id"}, **keys)))
+
+
+def test_the_manual_shows_a_valid_study(tmp_path):
+    page = (ROOT / "docs" / "methods" / "contracts.md").read_text(encoding="utf-8")
+    (tmp_path / "study.yaml").write_text(page.split("```")[1].removeprefix("yaml"), encoding="utf-8")
+    assert load_study(tmp_path / "study.yaml").cover_names == ["water", "theft"]
