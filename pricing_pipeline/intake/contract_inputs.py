@@ -29,7 +29,7 @@ from pricing_pipeline.intake.proposal.headers import claim_count_header
 from pricing_pipeline.intake.reading import Column, Reading, key_column, read_headers, read_input
 from pricing_pipeline.intake.settings import ContractsInput, Study
 from pricing_pipeline.intake.side_tables import lookup_classes, match_rates, read_sides, supplied_headers
-from pricing_pipeline.intake.vocabulary import Variable, Vocabulary, cover_premium_columns
+from pricing_pipeline.intake.vocabulary import Variable, Vocabulary, cover_held_column, cover_premium_columns
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.quoting import identifier
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -165,9 +165,24 @@ def _tests(study: Study, vocabulary: Vocabulary) -> list[Test]:
     ]
     return [
         *(broken(text, f"it is outside the scope {text}", True) for text in study.scope),
+        *_claims_without_cover(study),
         *ranges,
         *(broken(text, f"it breaks the rule {text}", False) for text in study.rules),
     ]
+
+
+def _claims_without_cover(study: Study) -> list[Test]:
+    """Claims on the contract row belong to the only cover, which the row must then hold."""
+    if study.claims or not study.has_claims or not study.covers:
+        return []
+    (cover,), (parts,) = study.covers.values(), cover_premium_columns(study)
+    if not (cover.held or parts):
+        return []
+    held = (
+        cover_held_column(0) if cover.held else " + ".join(f"coalesce({part}, 0)" for part in parts) + " > 0"
+    )
+    fails = f"claim_count > 0 AND NOT coalesce({held}, false)"
+    return [Test("it has claims and does not hold the cover", fails, ["claim_amount"])]
 
 
 def _nothing_left(db: Connection, readings: Sequence[Reading]) -> str:

@@ -11,6 +11,7 @@ RESERVED_NAMES = frozenset({
     "offered_premium", "technical_premium", "market_premium", "test_group", "elr", "modelled_amount",
     "flat_amount", "ultimate", "train_relativity", "release_relativity", "zone_relativity", "zone_variance",
     "floor_premium", "ceiling_premium",
+    "rowid", "_row", "_file", "_line", "_reason", "_value", "_key", "_first", "_last", "_end", "_test",
 })  # fmt: skip
 
 

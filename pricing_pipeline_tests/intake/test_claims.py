@@ -70,12 +70,15 @@ def test_snapshots_give_the_latest_cost_and_follow_a_corrected_date(book):
 def test_counts_and_costs_on_the_contract_row_become_claims(book):
     columns = {"policy_id": "id", "claim_count": "n", "claim_amount": "cost"}
     found = book(
-        {"contracts": {"source": "contracts.csv", "columns": columns, "max_set_aside": 1}},
-        contracts="id,n,cost\nA,2,300\nB,0,0\nC,,\nD,0,50\nE,1,\n",
+        {
+            "contracts": {"source": "contracts.csv", "columns": columns, "max_set_aside": 1},
+            "covers": {"theft": {"held": "h"}},
+        },
+        contracts="id,n,cost,h\nA,2,300,y\nB,0,0,y\nC,,,y\nD,0,50,y\nE,1,,y\nF,1,7,n\n",
     )
     assert found.rows("claims", "policy_id", "amount") == [("A", 150), ("A", 150)]
     assert found["contracts"]["policy_id"].tolist() == ["A", "B", "C"]
-    assert found.total("contracts", "claim_amount") == (350, 300, 50)
+    assert found.total("contracts", "claim_amount") == (357, 300, 57)
 
 
 def test_the_history_counts_earlier_claims_only(book):
