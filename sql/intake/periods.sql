@@ -5,7 +5,9 @@ WITH ordered AS (
         {% for name in own + joined %}
         {{ name | identifier }},
         {% endfor %}
-        _key, claim_count, claim_amount, _held_out
+        _key, claim_count, claim_amount,
+        -- Drawn before the sort: what follows it runs on one thread.
+        ({{ sample }}) = 'test' AS _held_out
     FROM pieces
     WHERE _test IS NULL
     ORDER BY policy_id, year, start_date, _rank
@@ -14,5 +16,5 @@ SELECT
     row_number() OVER () AS contract_id,
     * EXCLUDE (_held_out),
     premium * exposure AS earned_premium,
-    {{ sample }} AS sample
+    if(_held_out, 'test', 'train') AS sample
 FROM ordered
