@@ -3,7 +3,7 @@ SELECT
     contract_id,
     {% if with_claims %}
     -- A number is lighter than the identifier, and groups the same rows.
-    min(contract_id) OVER (PARTITION BY contracts.policy_id) AS policy_id,
+    hash(contracts.policy_id) AS policy_id,
     experience.sample,
     experience.claim_count,
     experience.modelled_amount,

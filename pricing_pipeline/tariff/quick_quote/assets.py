@@ -1,5 +1,7 @@
 """The quick quote's part of the graph."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -61,9 +63,9 @@ def quick_quote_tariffs(
     area = [study.area_column] if study.area_column else []
     rows = cover_rows(db, part, [*study.factors, *area], with_claims=True)
     zones = zone_map(cover_zonings, part)
-    offsets = Offsets(*np.ones((4, len(rows))))
+    offsets = Offsets(*np.ones((3, len(rows))))
     if zones:
-        query = Query("quick_quote/zone_offsets", {"cover": part}, {"area": study.area_column})
+        query = Query("quick_quote/zone_offsets", {"cover": part})
         offsets = Offsets(**query.relation(db).fetchnumpy())
     current = None
     if current_relativities is not None:
@@ -83,13 +85,17 @@ def quick_quote_tariffs(
     return compared.scores.assign(cover=part), definition, compared.premiums.assign(cover=cover)
 
 
-def _coded(contracts: Staged, study: Study, bands: int, wanted: np.ndarray) -> list[Coded]:
-    """The rating factors of the wanted contracts, loaded one at a time."""
-    rows = pd.Index(contracts.frame(["contract_id"])["contract_id"]).get_indexer(wanted)
-    return [
-        code_factor(name, contracts.frame([name])[name], bands, factor.levels).on(rows)
-        for name, factor in rating_factors(study.factors).items()
-    ]
+def _coder(db: Connection, study: Study) -> Callable[[int, np.ndarray], list[Coded]]:
+    """A function from a number of bands, and some contracts' ids, to their rating factors."""
+    factors = rating_factors(study.factors)
+    contracts = Query("quick_quote/factors", shape={"factors": factors}).compact_frame(db)
+    ids = pd.Index(contracts["contract_id"])
+
+    def coded(bands: int, wanted: np.ndarray) -> list[Coded]:
+        rows = ids.get_indexer(wanted)
+        return [code_factor(name, contracts[name], bands, f.levels).on(rows) for name, f in factors.items()]
+
+    return coded
 
 
 @table(schemas.QuickQuoteGaps, schemas.QuickQuoteTree, reads=_READS)
@@ -101,12 +107,13 @@ def quick_quote_gaps(
     rows = Query("quick_quote/contract_premiums").relation(db).fetchnumpy()
     premiums = gaps.Premiums(rows["exposure"], rows["quick_premium"], rows["full_premium"])
     asked = [ZONE if name == study.area_column else name for name in study.quick_quote.questions]
+    coded = _coder(db, study)
 
     def factors(bands: int) -> list[Coded]:
         zones = (
             [code_factor(ZONE, pd.Series(rows["zone_relativity"].round(2)), bands)] if study.zoning else []
         )
-        return _coded(contracts, study, bands, rows["contract_id"]) + zones
+        return coded(bands, rows["contract_id"]) + zones
 
     return gaps.gaps_by_level(factors(BANDS_SHOWN), premiums, asked), gaps.gap_tree(
         factors(FINE_BANDS), premiums
@@ -121,10 +128,10 @@ def question_worth(
     from pricing_pipeline.tariff.quick_quote import worth
 
     assert study.quick_quote
-    questions, books = study.quick_quote.questions, []
+    questions, coded, books = study.quick_quote.questions, _coder(db, study), []
     for cover in study.cover_names:
         rows = Query("quick_quote/judged_premiums", {"cover": cover}).relation(db).fetchnumpy()
-        factors = _coded(contracts, study, FINE_BANDS, rows["contract_id"])
+        factors = coded(FINE_BANDS, rows["contract_id"])
         if study.area_column:
             factors.append(code_factor(study.area_column, pd.Series(rows["area_relativity"]), FINE_BANDS))
         codes = {factor.name: factor.codes for factor in factors}

@@ -25,8 +25,6 @@ class Offsets:
     train_relativity: np.ndarray
     release_relativity: np.ndarray
     """Both out of fold: learnt on the training rows, and on all."""
-    area_relativity: np.ndarray
-    """The mean of `train_relativity` over the contract's area."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,12 @@ def compare_tariffs(
     located = study.area_column in questions and zones is not None and zones.areas is not None
     factors = {name: factor for name, factor in factors_of(cover, study.factors).items() if name in questions}
 
-    offset = np.where(held_out, offsets.area_relativity, offsets.train_relativity) if located else None
+    # A quick quote knows the area and not the address, so it is judged with the mean of the area.
+    area_mean = np.ones(len(rows))
+    if study.area_column:
+        by_area = pd.Series(offsets.train_relativity).groupby(pd.factorize(rows[study.area_column])[0])
+        area_mean = by_area.transform("mean").to_numpy()
+    offset = np.where(held_out, area_mean, offsets.train_relativity) if located else None
     fit = fit_main_effects(rows, factors, study.tariff, learn_on=~held_out, offset=offset, seed=study.seed)
     refit = fit.released(offsets.release_relativity if located else None)
     quick = RatedCover.of(
@@ -72,7 +75,7 @@ def compare_tariffs(
     scores = [_scores(rows, released, study.seed).assign(sample="all")]
     judged = _premiums(tariffs["judged"], rows, offsets.train_relativity)
     if held_out.any():
-        zone = offsets.area_relativity if located else asked_zone
+        zone = area_mean if located else asked_zone
         unseen = supplied or {"base_level": _base_level(tariffs["judged"], rows, questions, zone)}
         unseen = unseen | {"quick": fit.premium, "full": judged}
         tested = rows.loc[held_out, ["policy_id", "exposure", "ultimate", "modelled_amount"]]
@@ -84,7 +87,7 @@ def compare_tariffs(
         full_premium=released["full"],
         judged_premium=judged,
         zone_relativity=offsets.relativity,
-        area_relativity=offsets.area_relativity,
+        area_relativity=area_mean,
     )
     return Comparison(quick, pd.concat(scores, ignore_index=True), premiums, fit.warnings)
 

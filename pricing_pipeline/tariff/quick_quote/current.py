@@ -125,6 +125,13 @@ def current_premiums(table: pd.DataFrame, rows: pd.DataFrame, questions: Sequenc
                 f'exposure on {factor}, such as "{MISSING_LEVEL if pd.isna(example) else example}". '
                 f'Those rows take the commonest level, "{list(relativities)[commonest]}".'
             )
+        used = np.bincount(positions[listed], minlength=len(relativities))
+        idle = [level for level, count in zip(relativities, used, strict=True) if not count]
+        if ANY_OTHER in relativities and ANY_OTHER not in idle and idle:
+            remarks.append(
+                f'no contract has the current tariff\'s level "{idle[0]}" of {factor}. '
+                f'If it is misspelt, its contracts are priced as "{ANY_OTHER}".'
+            )
         values = np.array(list(relativities.values()))
         own = values[np.where(listed, positions, commonest)]
         current *= own

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ class Pricer:
         given = list(given)
         found = find_headers(self.inputs, given, where)
         if lacking := self.preparation.lacking(found):
-            spare = [header for header in given if header not in found.values()]
+            spare = get_close_matches(lacking[0], [name for name in given if name not in found.values()], n=1)
             others = f" It also lacks {', '.join(lacking[1:])}." if lacking[1:] else ""
             raise InputError(
                 f'{where} has no column "{lacking[0]}", which the tariff needs.'

@@ -32,7 +32,7 @@ def with_current(folder, rows):
 
 
 def test_the_current_tariff_prices_as_its_tables_say(tmp_path):
-    rows = "base;;200\nage;< 21;1.5\nage;21-24;1.2\nage;25+;1\nregion;north;2\nregion;*;1"
+    rows = "base;;200\nage;< 21;1.5\nage;21-24;1.2\nage;25+;1\nregion;north;2\nregion;Suoth;3\nregion;*;1"
     made = build(with_current(tmp_path, rows), "quick_quote_tariffs")
     earned = made("quick_quote_tariffs").frame().query("sample == 'all'").set_index("tariff")["premium"]
     book = pd.read_csv(tmp_path / "contracts.csv")
@@ -40,6 +40,7 @@ def test_the_current_tariff_prices_as_its_tables_say(tmp_path):
     north = book["region"] == "north"
     assert earned["current"] == pytest.approx(by_age @ (1 + north))
     assert earned["base_level"] == pytest.approx(by_age.sum() * (1 + north.mode().item()))
+    assert any("Suoth" in note.text for note in made("quick_quote_tariffs").stamp.notes)
 
 
 @pytest.mark.parametrize(

@@ -53,8 +53,7 @@ def test_the_query_takes_optional_columns_of_another_type(tmp_path):
 
 
 def test_the_query_runs_on_another_database(tmp_path):
-    covers = {name: cover | {"zones": None} for name, cover in sample.TARIFF["covers"].items()}
-    tariff, risks = sample.load(tmp_path, covers=covers), named(sample.risks(500)).drop(columns="price")
+    tariff, risks = sample.load(tmp_path), named(sample.risks(500)).drop(columns="price")
     db = sqlite3.connect(":memory:")
     risks.to_sql("risks", db, index=False)
     assert_same_quotes(pd.read_sql(query_of(tariff), db), tariff.quote(risks))
