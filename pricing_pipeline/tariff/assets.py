@@ -17,7 +17,9 @@ def _covers(study: Study) -> list[str]:
 
 def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
     shape = {"factors": list(study.factors), "zoned": zoned}
-    return Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
+    rows = Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
+    order = rows["contract_id"].to_numpy().argsort()
+    return pd.DataFrame({name: rows.pop(name).array[order] for name in list(rows)}, copy=False)
 
 
 @table(

@@ -1,5 +1,7 @@
 """How well predictions fit, and how well they rank."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -66,13 +68,17 @@ def gini_with_interval(
     sums = np.array(
         [np.bincount(bundle, each) for each in (losses * rank, losses, exposure * rank, exposure)]
     )
-    count = sums.shape[1]
-    draws = (
-        sums @ np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS).T
-    )
+    draws = sums @ _resamples(sums.shape[1], seed)
     draws = draws[:, draws[1] > 0]
     lower, upper = np.quantile(2 * (draws[0] / draws[1] - draws[2] / draws[3]), [0.025, 0.975])
     return float(2 * sums[0].sum() / sums[1].sum() - 1), float(lower), float(upper)
+
+
+@lru_cache(maxsize=4)
+def _resamples(count: int, seed: int) -> np.ndarray:
+    """How often each bundle is drawn, with a column for each draw."""
+    rng = np.random.default_rng(seed)
+    return rng.multinomial(count, np.full(count, 1 / count), BOOTSTRAP_DRAWS).T.astype(float)
 
 
 def equal_bands(rate: np.ndarray, exposure: np.ndarray, bands: int) -> np.ndarray:

@@ -1,8 +1,9 @@
 -- One row per contract that holds the cover: all that its tariff is fitted to and checked against.
+-- The caller orders the rows: sorting so wide a table here would set the peak memory of the whole run.
 SELECT
     contract_id,
     -- A number is lighter than the identifier, and groups the same rows.
-    min(contract_id) OVER (PARTITION BY contracts.policy_id) AS policy_id,
+    hash(contracts.policy_id) AS policy_id,
     contracts.year,
     experience.sample,
     experience.exposure,
@@ -25,4 +26,3 @@ JOIN contracts USING (contract_id)
 LEFT JOIN (SELECT * FROM zone_offsets WHERE cover = $cover) AS zones USING (contract_id)
 {% endif %}
 WHERE experience.cover = $cover
-ORDER BY contract_id

@@ -15,7 +15,9 @@ from pricing_pipeline.tariff.search.selection import Residual
 from pricing_pipeline.tariff.settings import TariffSettings
 
 # On the scale of a chi-square with one degree of freedom, before the price of the cells.
-HURDLE = 10.0
+HURDLE = 9.0
+# The best of many cuts looks good by chance, so the hurdle rises by this times the log of their number.
+HURDLE_FOR_CHOICE = 0.75
 EXTRA_HURDLE_WITHOUT_MAIN_EFFECT = 10.0
 # The screen understates the statistic of factors that go together, so it asks for this share of the hurdle.
 SCREEN_SHARE = 0.75
@@ -54,7 +56,9 @@ class PairSearch:
             if split.factors in owed:
                 return -np.inf
             absent = sum(not priors[factor].any() for factor in split.factors)
-            return HURDLE + absent * EXTRA_HURDLE_WITHOUT_MAIN_EFFECT + self._price(split, chosen)
+            choices = sum(np.log(len(self.cuts[factor])) for factor in split.factors)
+            luck = choices * HURDLE_FOR_CHOICE + absent * EXTRA_HURDLE_WITHOUT_MAIN_EFFECT
+            return HURDLE + luck + self._price(split, chosen)
 
         surpluses = [
             (each.statistic - SCREEN_SHARE * hurdle(each.split, found), each.split)

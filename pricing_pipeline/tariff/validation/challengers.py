@@ -102,7 +102,7 @@ def trees(
                 max_features=0.5, min_weight_fraction_leaf=least_share, random_state=rng.integers(2**31)
             )
             forest.append(member.fit(features[bag], rate[bag], weight[bag]))
-            total[~bag] += member.predict(features[~bag])
+            total[~bag] += member.predict(features[~bag], check_input=False)
             votes += ~bag
     out_of_bag = np.maximum(np.where(votes > 0, total / np.maximum(votes, 1), mean), LEAST_RATE * mean)
     deviance = np.average(
@@ -111,7 +111,8 @@ def trees(
 
     def average(frame: pd.DataFrame) -> np.ndarray:
         encoded = encode(frame)
-        return np.maximum(sum(member.predict(encoded) for member in forest) / len(forest), LEAST_RATE * mean)
+        total = sum(member.predict(encoded, check_input=False) for member in forest)
+        return np.maximum(total / len(forest), LEAST_RATE * mean)
 
     return [
         Challenger("tree", lambda frame: tree(encode(frame)), f"{leaves} leaves, {_on(chosen, train)}"),
