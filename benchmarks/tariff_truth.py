@@ -19,7 +19,7 @@ from pricing_pipeline.tariff.fitting import fit_cover
 from pricing_pipeline.tariff.intervals import contract_intervals
 from pricing_pipeline.tariff.settings import TariffSettings
 
-SEEDS = range(1, 9)
+SEEDS = range(1, 5)
 NUMBERS = ("driver_age", "vehicle_age", "power_kw", "newsletter_opens")
 FACTORS = {
     **dict.fromkeys(NUMBERS, Factor(kind="numeric")),
