@@ -32,12 +32,15 @@ def supplied_headers(study: Study) -> set[str]:
 
 
 def read_sides(db: Connection, study: Study, vocabulary: Vocabulary, audit: Audit) -> list[Side]:
-    sides = []
-    for key, inputs in (("joins", study.joins or []), ("lookups", study.lookups or [])):
-        for position, source in enumerate(inputs):
-            setting = setting_of(key, position, inputs)
-            sides.append(_read_side(db, f"_{key}_{position}", source, vocabulary, setting, audit))
-    return sides
+    kinds: dict[str, Sequence[JoinInput | LookupInput]] = {
+        "joins": study.joins or [],
+        "lookups": study.lookups or [],
+    }
+    return [
+        _read_side(db, f"_{key}_{position}", source, vocabulary, setting_of(key, position, inputs), audit)
+        for key, inputs in kinds.items()
+        for position, source in enumerate(inputs)
+    ]
 
 
 def _read_side(

@@ -99,7 +99,7 @@ def _profile(db: Connection, table: str, name: str, header: str) -> ColumnProfil
     ).fetchall()
     weights = {text: rows for text, rows, *_ in counted if text.lower() not in spelling.MISSING_WORDS}
     numbers = {text: own for text in weights if (own := spelling.read_number(text).under)}
-    dates = {text: own for text in weights if (own := spelling.read_date(text)).under}
+    dates = {text: day for text in weights if (day := spelling.read_date(text)).under}
 
     def mostly(texts: Iterable[str]) -> bool:
         return sum(weights[text] for text in texts) >= CONVINCING_SHARE * sum(weights.values())

@@ -120,8 +120,8 @@ def _decoded(path: Path, encoding: str) -> io.TextIOWrapper:
 
 
 def _outline(path: Path, given: str | None, setting: str) -> _Outline:
-    with _decoded(path, "utf-8") as text:
-        start = text.buffer.read(_CHUNK)
+    with gzip.open(path) if _gzipped(path) else path.open("rb") as file:
+        start = file.read(_CHUNK)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     if not marked and start[:200].count(0) * 3 > len(start[:200]):
         marked = "utf-16-be" if start[0] == 0 else "utf-16-le"
