@@ -88,7 +88,7 @@ def zoning(
     settings = study.zoning
     assert settings
     columns = _columns(settings)
-    locations = _frame(Query("zoning/locations", shape=columns), db)
+    locations = Query("zoning/locations", shape=columns).compact_frame(db)
     layout = lay_out(locations, area_centroids, area_lookup, settings)
     log.warn(*layout.warnings)
     basis = Basis.of(layout.patch_km, layout.patch_tiles[AREAS], layout.patch_prefix)
@@ -96,7 +96,7 @@ def zoning(
     made: list[list[pd.DataFrame]] = []
     for cover in study.cover_names:
         factors = rating_factors(factors_of(cover, study.factors))
-        experience = _frame(Query("zoning/experience", {"cover": cover}, {"factors": factors}), db)
+        experience = Query("zoning/experience", {"cover": cover}, {"factors": factors}).compact_frame(db)
         if experience.empty:
             continue
         contract_ids = experience["contract_id"].to_numpy()
@@ -127,11 +127,6 @@ def zoning(
 def _columns(settings: ZoningSettings) -> dict[str, str | None]:
     headers = {"area": settings.area, "latitude": settings.latitude, "longitude": settings.longitude}
     return {role: header and stored_name(header) for role, header in headers.items()}
-
-
-def _frame(query: Query, db: Connection) -> pd.DataFrame:
-    rows = query.relation(db).to_arrow_table()
-    return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
 
 
 def steps(study: Study) -> list[Step]:

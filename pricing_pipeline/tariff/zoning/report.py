@@ -9,7 +9,7 @@ from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
 
-MOST_COVERS = 6
+MOST_COVERS, MOST_FINDINGS = 6, 2
 SQUARES, MOST_SIDE = 48_000, 110
 """All the maps share this many squares."""
 MAPS_PER_COVER = 4
@@ -51,7 +51,7 @@ def sections(results: Results) -> list[Section]:
         blocks += own
     if len(covers) > len(shown):
         blocks.append(Text("The other covers are in the tables zoning, zones and zoning_fits."))
-    return [Section("Zoning", blocks, findings)]
+    return [Section("Zoning", blocks, findings[:MOST_FINDINGS])]
 
 
 def _finding(label: str, zones: pd.DataFrame, fits: pd.DataFrame) -> Finding:

@@ -129,7 +129,8 @@ def test_bad_locations_are_reported_priced_and_flagged(tmp_path):
     frame = book(4000)
     frame.loc[:29, POINT] = AREAS.loc[frame["postcode"][:30], POINT[::-1]].to_numpy()
     frame.loc[30:34, POINT] = [(470, 2), (0, 0), (47, 200), (47, np.nan), (np.nan, 2)]
-    frame.loc[35:37, ["postcode", *POINT]] = [("01xxx", None, None), ("ZZ", None, None), (None, None, None)]
+    frame.loc[35:37, "postcode"] = ["01xxx", "ZZ", None]
+    frame.loc[35:37, POINT] = np.nan
     frame.loc[40:59, POINT] = (47.5, 2.5)
     made = zoned(tmp_path, frame, asset="technical_premiums")
     for text in (
