@@ -361,12 +361,12 @@ def _described(
 ) -> pd.DataFrame:
     """The rows of `customer_values` or `break_even`, with their customers' attributes."""
     shape = {"outcome": outcome, "savings": savings}
-    rows = Query("value/outcomes", {"held": HELD, "not_held": NOT_HELD}, shape).relation(db).to_arrow_table()
-    frame = rows.drop_columns("place").to_pandas(strings_to_categorical=True)
+    frame = Query("value/outcomes", {"held": HELD, "not_held": NOT_HELD}, shape).compact_frame(db)
+    places = frame.pop("place").to_numpy()
     # A column at a time, with text as codes, keeps a book of millions small.
     with pq.ParquetFile(customers.path, read_dictionary=customers.columns) as file:
         for name in (a.name for a in attributes if a.name not in frame):
-            frame[name] = file.read([name])[name].take(rows["place"]).to_pandas()
+            frame[name] = file.read([name])[name].take(places).to_pandas()
     return frame
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.value.attributes import FEWEST_SHOWN, term_labels
+from pricing_pipeline.value.attributes import FEWEST_SHOWN, NOT_HELD, term_labels
 from pricing_pipeline.value.life.report import fund_section
 from pricing_pipeline.value.non_life.report import non_life_blocks
 from pricing_pipeline.value.survival.report import break_even_section, durations_section
@@ -68,7 +68,7 @@ def _segments(segments: pd.DataFrame, parts: list[str]) -> list[Block]:
     if shown.empty:
         return []
     # Which single products are held is already in the chart of the sets of them.
-    charted = shown[~shown["factor"].str.startswith("holds_")]
+    charted = shown[(shown["level"] != NOT_HELD) | (shown["factor"] == "savings")]
     gaps = charted.groupby("factor", sort=False)["value"].agg(lambda means: means.max() - means.min())
     drawn = [
         _segment_chart(factor, shown[shown["factor"] == factor], parts)

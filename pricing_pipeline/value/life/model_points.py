@@ -42,7 +42,6 @@ def group_points(rows: pd.DataFrame) -> pd.DataFrame:
                 f'{row["_file"]}, line {row["_line"]:,}: model point "{row["model_point"]}" has another '
                 f"{column} on an earlier line. Split it in two."
             )
-    rows = rows.sort_values(["model_point", "age", "tenure", *AMOUNTS])
     has_reserve = rows.groupby("model_point")["reserve"].transform("sum") > 0
     weight = rows["reserve"].where(has_reserve, 1)
     groups = rows.assign(

@@ -43,15 +43,17 @@ def fit_cox(subjects: pd.DataFrame, x: np.ndarray, strata: np.ndarray | None = N
         raise NotConvergedError
     small = len(x) <= MOST_ROWS_FOR_LIFELINES and subjects["entry"].isna().all()
     try:
-        coefficients, errors, value = (_lifelines if small else _newton)(subjects, x[:, columns], stratum)
-    except (ConvergenceError, np.linalg.LinAlgError) as error:
+        found = _lifelines(subjects, x[:, columns], stratum) if small else None
+        coefficients, errors, value = found or _newton(subjects, x[:, columns], stratum)
+    except np.linalg.LinAlgError as error:
         raise NotConvergedError from error
     if not (np.isfinite(errors) & (errors > 0)).all():
         raise NotConvergedError
     return CoxFit(columns, coefficients, errors, value)
 
 
-def _lifelines(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Estimates:
+def _lifelines(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Estimates | None:
+    """None if it gives up, as it does on some small tables that have a maximum."""
     frame = pd.DataFrame(x).add_prefix("x")
     frame["duration"], frame["event"] = subjects["duration"].to_numpy(), subjects["event"].to_numpy()
     options: dict[str, object] = {"batch_mode": frame["duration"].nunique() < len(frame) / 3}
@@ -59,10 +61,13 @@ def _lifelines(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Es
         frame["stratum"], options["strata"] = stratum, "stratum"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = CoxPHFitter().fit(frame, "duration", "event", **options)
+        try:
+            fit = CoxPHFitter().fit(frame, "duration", "event", **options)
+        except ConvergenceError:
+            return None
     said = [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
     if any(words in text for text in said for words in _FAILURES):
-        raise NotConvergedError
+        return None
     return fit.params_.to_numpy(), fit.standard_errors_.to_numpy(), float(fit.log_likelihood_)
 
 

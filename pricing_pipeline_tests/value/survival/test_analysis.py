@@ -179,6 +179,15 @@ def test_a_fit_with_no_maximum_is_reported_and_not_published(count, entry):
     assert ratios.empty
 
 
+def test_a_small_table_that_lifelines_gives_up_on_is_fitted():
+    rng = np.random.default_rng(14)
+    count = rng.choice([20, 50, 300])
+    x = np.c_[rng.random(count) < 0.1, rng.lognormal(0, 2, count), rng.normal(size=count)]
+    time, event = np.ceil(10 * rng.exponential(np.exp(-x @ [1.5, 0, 1]))), rng.random(count) < 0.6
+    fit = fit_cox(pd.DataFrame({"duration": time, "event": event, "entry": np.nan}), x)
+    assert fit.coefficients == pytest.approx(PHReg(time, x, event, ties="efron").fit().params, abs=1e-5)
+
+
 def test_a_copied_factor_is_named_and_dropped():
     rows = subjects(300)
     found, _, _, ratios = analysed(rows.assign(twin=rows["group"]), [*FACTORS, Attribute("twin")])
