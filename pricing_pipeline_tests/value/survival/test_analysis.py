@@ -185,7 +185,9 @@ def test_a_small_table_that_lifelines_gives_up_on_is_fitted():
     x = np.c_[rng.random(count) < 0.1, rng.lognormal(0, 2, count), rng.normal(size=count)]
     time, event = np.ceil(10 * rng.exponential(np.exp(-x @ [1.5, 0, 1]))), rng.random(count) < 0.6
     fit = fit_cox(pd.DataFrame({"duration": time, "event": event, "entry": np.nan}), x)
-    assert fit.coefficients == pytest.approx(PHReg(time, x, event, ties="efron").fit().params, abs=1e-5)
+    peer = PHReg(time, x, event, ties="efron")
+    assert peer.score(fit.coefficients) == pytest.approx(np.zeros(3), abs=1e-5)
+    assert peer.loglike(fit.coefficients) == pytest.approx(fit.log_likelihood)
 
 
 def test_a_copied_factor_is_named_and_dropped():
