@@ -1,13 +1,14 @@
 """Writes quotes as CSV lines. A general writer spends most of a large quote's time redoing the same work:
 here a risk's cells are joined once for all its covers, and each distinct price is formatted once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.compute as pc
 
+LINES_AT_ONCE = 60_000
 _SPECIAL = ',"\r\n'
 
 
@@ -15,9 +16,16 @@ def header_line(names: Sequence[str]) -> bytes:
     return (",".join(_escaped(pyarrow.array(names, pyarrow.string())).to_pylist()) + "\n").encode()
 
 
-def quote_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Buffer:
+def quote_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> Iterator[pyarrow.Buffer]:
     """`risks` are text. `prices` has the same number of rows for each, in their order."""
-    echoed = _joined([_escaped(column.combine_chunks()) for column in risks.columns])
+    covers = len(prices) // len(risks)
+    size = max(LINES_AT_ONCE // covers, 1)
+    for first in range(0, len(risks), size):
+        yield _lines(risks.slice(first, size), prices.iloc[first * covers : (first + size) * covers])
+
+
+def _lines(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Buffer:
+    echoed = _joined([_escaped(pyarrow.concat_arrays(column.chunks)) for column in risks.columns])
     repeated = echoed.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
     ends = [""] * (prices.shape[1] - 1) + ["\n"]
     lines = _joined(

@@ -125,4 +125,4 @@ def _write_csv(quotes: Iterator[Quotes], path: Path, *, compressed: bool) -> Non
         for position, (risks, prices) in enumerate(quotes):
             if position == 0:
                 file.write(header_line([*risks.column_names, *prices]))
-            file.write(quote_lines(risks, prices))
+            file.writelines(quote_lines(risks, prices))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow
@@ -16,7 +17,8 @@ from pricing_pipeline.warehouse.quoting import identifiers
 from pricing_pipeline.warehouse.sql import Connection
 
 SETTING = "RISKS"
-BATCH_QUOTES = 100_000
+BATCH_QUOTES = 300_000
+PIECES_A_BATCH = 8
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,10 @@ def read_risks(
     cells = [f"{cell.text if as_text else f'c{n}'} AS c{n}" for n, cell in enumerate(raw.cells)]
     scan = db.sql(f"SELECT _line, {', '.join(cells)} FROM {raw.relation}")
     done = 0
-    for piece in scan.to_arrow_reader(max(BATCH_QUOTES // len(pricer.covers), 1)):
+    for piece in _gathered(scan, max(BATCH_QUOTES // len(pricer.covers), PIECES_A_BATCH)):
         # The reader leaves out empty rows and a totals row.
         kept = np.isin(piece["_line"].to_numpy(), lines[done : done + len(piece)])
-        written = pyarrow.table(piece if kept.all() else piece.filter(kept)).drop_columns("_line")
+        written = (piece if kept.all() else piece.filter(kept)).drop_columns("_line")
         own = slice(done, done := done + len(written))
         if len(written):
             yield Batch(
@@ -59,6 +61,18 @@ def read_risks(
             )
     if done != len(lines):
         raise InputError(f"{path.name} changed while it was being priced. Try again.")
+
+
+def _gathered(scan: duckdb.DuckDBPyRelation, size: int) -> Iterator[pyarrow.Table]:
+    """Each batch has a fixed cost to clean and zone, and DuckDB's own are often short."""
+    pieces: list[pyarrow.RecordBatch] = []
+    for piece in scan.to_arrow_reader(size // PIECES_A_BATCH):
+        pieces.append(piece)
+        if sum(map(len, pieces)) >= size:
+            yield pyarrow.Table.from_batches(pieces)
+            pieces = []
+    if pieces:
+        yield pyarrow.Table.from_batches(pieces)
 
 
 def _read_inputs(db: Connection, path: Path, options: ReadOptions, pricer: Pricer) -> Reading:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from pricing_pipeline.cli import app
+from pricing_pipeline.cli import app, quote_csv
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.tariff.rating import inputs
 from pricing_pipeline_tests.support import pricing
@@ -23,6 +23,7 @@ def as_written(path):
 @pytest.mark.parametrize("out", ["quotes.csv", "quotes.csv.gz", "quotes.parquet"])
 def test_the_command_gives_the_functions_prices_across_batches(tmp_path, monkeypatch, out):
     monkeypatch.setattr(inputs, "BATCH_QUOTES", 140)
+    monkeypatch.setattr(quote_csv, "LINES_AT_ONCE", 50)
     risks = sample.risks(200).assign(note='a, "b"\nc')
     risks.to_csv(tmp_path / "risks.csv", index=False)
     printed = run(tmp_path, "--explain", out=out)
