@@ -105,6 +105,9 @@ def trees(
             total[~bag] += member.predict(features[~bag], check_input=False)
             votes += ~bag
     out_of_bag = np.maximum(np.where(votes > 0, total / np.maximum(votes, 1), mean), LEAST_RATE * mean)
+    # Unlike a GLM, a forest is not balanced on new rows, and would lose deviance for that alone.
+    balance = (rate @ weight) / (out_of_bag @ weight)
+    out_of_bag *= balance
     deviance = np.average(
         measures.poisson_deviances(counts[chosen], out_of_bag * zoned[chosen]), weights=times
     )
@@ -112,7 +115,7 @@ def trees(
     def average(frame: pd.DataFrame) -> np.ndarray:
         encoded = encode(frame)
         total = sum(member.predict(encoded, check_input=False) for member in forest)
-        return np.maximum(total / len(forest), LEAST_RATE * mean)
+        return balance * np.maximum(total / len(forest), LEAST_RATE * mean)
 
     return [
         Challenger("tree", lambda frame: tree(encode(frame)), f"{leaves} leaves, {_on(chosen, train)}"),
