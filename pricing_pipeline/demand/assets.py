@@ -30,6 +30,8 @@ def _past(renewals: Staged, study: Study) -> tuple[pd.DataFrame, "Prices"]:
     from pricing_pipeline.demand.prices import read_prices
 
     offers = renewals.frame([*COLUMNS, "test_group", "sample", "lapsed", *study.factors])
+    # Each text factor is coded once here, and not again by every table that groups by it.
+    offers = offers.astype({name: "category" for name, own in study.factors.items() if own.kind != "numeric"})
     return offers, read_prices(offers, rating_factors(study.factors))
 
 

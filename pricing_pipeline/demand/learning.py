@@ -9,7 +9,17 @@ import pandas as pd
 
 from pricing_pipeline.demand import stepwise
 from pricing_pipeline.demand.logit import Design, Fit, Wald, fit_line, fit_logit
-from pricing_pipeline.demand.model import LapseModel, Number, Term, Variables, Verdict, design, past_variables
+from pricing_pipeline.demand.model import (
+    LapseModel,
+    Number,
+    Role,
+    Status,
+    Term,
+    Variables,
+    Verdict,
+    design,
+    past_variables,
+)
 from pricing_pipeline.demand.prices import LEAST_SPREAD, Prices
 from pricing_pipeline.demand.settings import Demand
 from pricing_pipeline.demand.splits import FEW_OUTCOMES, Split, cut, split_by
@@ -39,7 +49,7 @@ class _Learner:
     significance: float
     rows: np.ndarray
     separated: bool = False
-    verdicts: dict[str, Verdict] = field(default_factory=dict)
+    verdicts: dict[tuple[Role, str], Verdict] = field(default_factory=dict)
 
     @property
     def lapsed(self) -> np.ndarray:
@@ -63,8 +73,8 @@ class _Learner:
         own = whole if len(self.rows) == whole.rows else whole.take(self.rows)
         return shrunk(own, self.lapsed, everything=self.separated)
 
-    def record(self, term: Term, test: Wald, status: str) -> None:
-        self.verdicts[f"{term.role} {term.name}"] = Verdict(
+    def record(self, term: Term, test: Wald, status: Status) -> None:
+        self.verdicts[term.role, term.name] = Verdict(
             term=term.name,
             status=status if test.degrees else "aliased",
             chi_square=test.chi_square,
@@ -135,11 +145,8 @@ def learn(
     terms = learner.select(terms, fit, optional, settings.significance)
     judged = learner.fit(terms, fit.log_odds)
     for block, term in enumerate(terms):
-        if (
-            f"{term.role} {term.name}" not in learner.verdicts
-            and block
-            and (block > 1 or variables.period.size > 1)
-        ):
+        constant = term.role == "intercept" or (term.role == "period" and variables.period.size == 1)
+        if not constant and (term.role, term.name) not in learner.verdicts:
             learner.record(term, judged.test(block), "drives_price" if term in drivers else "kept")
     learner.rows = np.arange(len(offers))
     final = learner.fit(terms, design(terms, variables).predict(judged.coefficients))

@@ -20,6 +20,9 @@ SETTLED_LOG_ODDS = 1e-4
 ALIASED = 1e-9
 """A column is aliased if those before it leave less than this share of its sum of squares."""
 LEAST_VARIANCE = 1e-12
+LARGEST_PACK = 128
+CHUNK_ROWS = 32_768
+"""Few enough for a chunk's columns to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Block:
     precision: np.ndarray | float = 0.0
     """Of a normal prior at zero, for each coefficient."""
 
-    def take(self, rows: np.ndarray) -> "Block":
+    def take(self, rows: np.ndarray | slice) -> "Block":
         codes, values = (None if column is None else column[rows] for column in (self.codes, self.values))
         return replace(self, codes=codes, values=values)
 
@@ -53,14 +56,21 @@ class Block:
     def effect(self, coefficients: np.ndarray) -> np.ndarray:
         return self.times(coefficients[0 if self.codes is None else self.codes])
 
-    def cross(self, other: "Block", weights: np.ndarray) -> np.ndarray:
-        """X'WZ."""
+    def crossed(self, other: "Block") -> "Block":
+        """The indicators of each pair of codes, times the other's values."""
         if self.codes is None or other.codes is None:
             codes = other.codes if self.codes is None else self.codes
         else:
             codes = self.codes * other.size + other.codes
-        pairs = Block(codes, self.size * other.size, other.values)
-        return pairs.totals(self.times(weights)).reshape(self.size, other.size)
+        return Block(codes, self.size * other.size, other.values)
+
+    def cross(self, other: "Block", weights: np.ndarray) -> np.ndarray:
+        """X'WZ."""
+        return self.crossed(other).totals(self.times(weights)).reshape(self.size, other.size)
+
+
+def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    return one is other if one is None or other is None else np.array_equal(one, other)
 
 
 @dataclass(frozen=True)
@@ -81,31 +91,63 @@ class Design:
         return Design([block.take(rows) for block in self.blocks], len(rows))
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
-        total = np.zeros(self.rows)
-        for block, span in zip(self.blocks, self.spans, strict=True):
-            total += block.effect(coefficients[span])
+        packed, sums = self._packed
+        total, effects = np.zeros(self.rows), sums @ coefficients
+        for block, span in zip(packed.blocks, packed.spans, strict=True):
+            total += block.effect(effects[span])
         return total
 
     def totals(self, weights: np.ndarray) -> np.ndarray:
-        return np.concatenate([block.totals(weights) for block in self.blocks])
+        return self.cross(Block(), weights)[:, 0]
 
     def cross(self, other: Block, weights: np.ndarray) -> np.ndarray:
-        return np.vstack([block.cross(other, weights) for block in self.blocks])
+        packed, sums = self._packed
+        weighted, plain = other.times(weights), replace(other, values=None)
+        return sums.T @ np.vstack([block.cross(plain, weighted) for block in packed.blocks])
+
+    @cached_property
+    def _packed(self) -> tuple["Design", np.ndarray]:
+        """A design of fewer blocks, and the matrix that adds its columns up to this one's.
+
+        Small blocks with the same values are crossed into one, since X'WX costs a pass for each pair.
+        """
+        packs: list[Block] = []
+        sums: list[np.ndarray] = []
+        columns = np.eye(self.spans[-1].stop)
+        for block, span in zip(self.blocks, self.spans, strict=True):
+            for n, pack in enumerate(packs):
+                if pack.size * block.size <= LARGEST_PACK and _same(pack.values, block.values):
+                    packs[n] = pack.crossed(block)
+                    sums[n] = (sums[n][:, None] + columns[span]).reshape(-1, len(columns))
+                    break
+            else:
+                packs.append(block)
+                sums.append(columns[span])
+        return Design(packs, self.rows), np.vstack(sums)
 
     def gram(self, weights: np.ndarray) -> np.ndarray:
-        gram = np.zeros((self.spans[-1].stop,) * 2)
-        for i, j in combinations_with_replacement(range(len(self.blocks)), 2):
-            part = self.blocks[i].cross(self.blocks[j], weights)
-            gram[self.spans[i], self.spans[j]], gram[self.spans[j], self.spans[i]] = part, part.T
-        return gram
+        """X'WX."""
+        packed, sums = self._packed
+        gram = np.zeros((len(sums),) * 2)
+        for start in range(0, self.rows, CHUNK_ROWS):
+            rows = slice(start, start + CHUNK_ROWS)
+            blocks = [block.take(rows) for block in packed.blocks]
+            for i, block in enumerate(blocks):
+                weighted, plain = block.times(weights[rows]), replace(block, values=None)
+                own = packed.spans[i]
+                gram[own, own] += np.diag(block.totals(weighted)) / 2
+                for other, span in zip(blocks[:i], packed.spans, strict=False):
+                    gram[own, span] += plain.cross(other, weighted)
+        return sums.T @ (gram + gram.T) @ sums
 
     def variances(self, covariance: np.ndarray) -> np.ndarray:
         """Of each row's prediction."""
-        total = np.zeros(self.rows)
-        for i, j in combinations_with_replacement(range(len(self.blocks)), 2):
-            one, other = self.blocks[i], self.blocks[j]
+        packed, sums = self._packed
+        total, covariance = np.zeros(self.rows), sums @ covariance @ sums.T
+        for i, j in combinations_with_replacement(range(len(packed.blocks)), 2):
+            one, other = packed.blocks[i], packed.blocks[j]
             cells = tuple(0 if block.codes is None else block.codes for block in (one, other))
-            part = covariance[self.spans[i], self.spans[j]] * (1 if i == j else 2)
+            part = covariance[packed.spans[i], packed.spans[j]] * (1 if i == j else 2)
             total += one.times(other.times(part[cells]))
         return total.clip(min=0)
 

@@ -15,6 +15,7 @@ from pricing_pipeline.demand.splits import Split, split_by
 from pricing_pipeline.tariff.levels import Levels
 
 Role = Literal["intercept", "period", "factor", "control", "price", "interaction"]
+Status = Literal["kept", "significant", "drives_price", "not_significant", "aliased"]
 Number = Literal["price", "market_ratio", "premium", "untested_change"]
 
 LEAST_PERIOD_SHARE = 0.1
@@ -61,7 +62,7 @@ class Verdict(BaseModel, frozen=True):
     """What the selection made of a candidate term."""
 
     term: str
-    status: Literal["kept", "significant", "drives_price", "not_significant", "aliased"]
+    status: Status
     chi_square: float
     degrees: int
     p_value: float

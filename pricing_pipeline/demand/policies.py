@@ -13,11 +13,11 @@ from pricing_pipeline.demand.model import LapseModel
 from pricing_pipeline.demand.prices import Prices
 from pricing_pipeline.demand.profiles import LEAST_SHARE_OF_BOOK
 from pricing_pipeline.demand.settings import Assumed, Demand
-from pricing_pipeline.demand.splits import cut, split_by, whole_book
+from pricing_pipeline.demand.splits import cut, level_counts, split_by, whole_book
 from pricing_pipeline.demand.variation_rate import Compared
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.study.factors import MISSING_LEVEL, Factor
-from pricing_pipeline.tariff.levels import UNSEEN
+from pricing_pipeline.tariff.levels import UNSEEN, Groups
 
 MOST_ERRORS = 8
 
@@ -107,15 +107,13 @@ def from_margins(
 def from_assumption(assumed: Assumed, past: pd.DataFrame, priced: pd.DataFrame) -> PolicyEstimates:
     elasticity = np.full(len(priced), assumed.elasticity)
     if name := assumed.factor:
-        seen = sorted(
-            {level for rows in (past, priced) for level in rows[name].fillna(MISSING_LEVEL).unique()}
-        )
+        seen = sorted({*level_counts(past[name]).index, *level_counts(priced[name]).index})
         for level, own in assumed.levels.items():
             if level not in seen:
                 raise InputError(
                     f'demand.assumed.levels: no offer has {name} "{level}".{did_you_mean(level, seen)}'
                 )
-            elasticity[priced[name].fillna(MISSING_LEVEL) == level] = own
+            elasticity[Groups(factor=name, groups=[[level]]).codes(priced[name]) == 0] = own
     error = elasticity * assumed.relative_error
     return PolicyEstimates(elasticity, error, [error])
 

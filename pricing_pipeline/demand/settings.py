@@ -86,11 +86,11 @@ class Study(segments.Study):
             raise SettingError("demand", "there are no offers to learn from. Add a renewals input.")
         for name in settings.price_interactions or []:
             self._check_demand_factor(name, ("demand", "price_interactions"))
-        if settings.assumed and (name := settings.assumed.factor):
+        if settings.assumed and (by := settings.assumed.factor):
             key = ("demand", "assumed", "factor")
-            self._check_demand_factor(name, key)
-            if self.factors[name].kind == "numeric":
-                raise SettingError(key, f'"{name}" is numeric, so it has no levels. Choose another.')
+            self._check_demand_factor(by, key)
+            if self.factors[by].kind == "numeric":
+                raise SettingError(key, f'"{by}" is numeric, so it has no levels. Choose another.')
         return self
 
     def _check_demand_factor(self, name: str, key: tuple[str, ...]) -> None:

@@ -77,14 +77,19 @@ def whole_book(offers: int) -> Split:
     return Split(PORTFOLIO, ["all"], np.zeros(offers, dtype=np.intp))
 
 
+def level_counts(values: pd.Series) -> pd.Series:
+    """In order of name. Blanks are a level."""
+    codes, levels = pd.factorize(values, use_na_sentinel=False)
+    names = [MISSING_LEVEL if pd.isna(level) else level for level in levels]
+    return pd.Series(np.bincount(codes)).groupby(np.array(names, dtype=object)).sum()
+
+
 def cut(values: pd.Series, factor: Factor, bands: int = REPORTED_BANDS) -> Bands | Groups:
     """Bands of about equal size, or each level by itself. The base is the largest."""
     name = str(values.name)
     if factor.kind == "numeric":
         return rebased(quantile_bands(name, values.to_numpy(dtype=float, na_value=np.nan), bands), values)
-    counts = (
-        values.fillna(MISSING_LEVEL).value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    )
+    counts = level_counts(values).sort_values(ascending=False, kind="stable")
     rank = {level: position for position, level in enumerate(factor.levels or [])}
     common = sorted(counts.index[:MOST_LEVELS], key=lambda level: (rank.get(level, len(rank)), level))
     rare = [list(counts.index[MOST_LEVELS:])] if len(counts) > MOST_LEVELS else []
