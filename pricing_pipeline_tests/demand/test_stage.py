@@ -77,8 +77,10 @@ def test_twins_that_differ_in_a_protected_factor_get_one_elasticity(tmp_path, me
 def test_profiles_from_the_variation_rate_follow_the_true_segments(tmp_path):
     offers = simulate(30_000)
     found = run_stage(study_of(tmp_path, offers, demand={"method": "variation_rate"}))("policy_elasticities")
-    both = found.merge(offers, on="policy_id").groupby("channel")[["elasticity", "true_elasticity"]].mean()
-    assert both["elasticity"].to_numpy() == pytest.approx(both["true_elasticity"].to_numpy(), rel=0.25)
+    both = found.merge(offers, on="policy_id").query("not lapsed")
+    means = both.groupby("channel")[["elasticity", "true_elasticity", "std_error"]].mean()
+    assert ((means["elasticity"] - means["true_elasticity"]).abs() < 3 * means["std_error"]).all()
+    assert means["elasticity"]["web"] > 1.4 * means["elasticity"].drop("web").max()
 
 
 def test_assumed_elasticities_stand_in_where_prices_never_varied(tmp_path):

@@ -10,7 +10,7 @@ LEAST_CELL = 20
 """A group of fewer offers is not drawn."""
 WIDEST_DRAWN = 2.0
 """An elasticity with a larger standard error would only flatten the others in its chart."""
-ELASTICITY = "Elasticity (% of renewals lost per 1% rise)"
+ELASTICITY = "% lost per 1% rise"
 
 two = formats.fixed(2)
 
