@@ -58,7 +58,7 @@ def _price_charts(results: Results) -> Iterator[Block]:
                     "Retention", bands["band"], bands["retention"], bands["retention_std_error"], charts.BLUE
                 ),
             ],
-            "Change from the current premium, before any test",
+            "Price change, before any test",
             charts.axis("Retention", percent=True),
         )
     if results.has("compared_groups"):
@@ -70,7 +70,7 @@ def _price_charts(results: Results) -> Iterator[Block]:
             f"Retention by {kind}",
             "compared_groups",
             [with_errors("Retention", labels, groups["retention"], errors, charts.GREEN)],
-            f"{kind.capitalize()}, and its price against the reference",
+            f"{kind.capitalize()} (price gap)",
             charts.axis("Retention", percent=True),
         )
 

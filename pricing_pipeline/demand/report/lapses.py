@@ -47,7 +47,7 @@ def _fit_charts(results: Results, sample: str) -> Iterator[Chart]:
         "Leavers found against false alarms (ROC curve)",
         "lapse_roc",
         [*curves, charts.line("Chance", [0, 1], [0, 1], charts.GREY, dashed=True)],
-        charts.axis("Share of those who renewed that are flagged", percent=True),
+        charts.axis("Share of renewals flagged", percent=True),
         charts.axis("Share of leavers flagged", percent=True),
     )
     deciles = results.frame("lapse_calibration")

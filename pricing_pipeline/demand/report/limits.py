@@ -38,7 +38,7 @@ def _plasticity(results: Results) -> Iterator[Block]:
             "Elasticity by size of the price change, with 95% intervals",
             "plasticity",
             [with_errors("Elasticity", bands["band"], bands["elasticity"], bands["std_error"], charts.BLUE)],
-            "Change from the current premium, before any test",
+            "Price change, before any test",
             charts.axis(ELASTICITY, rangemode="tozero"),
         )
 
