@@ -14,7 +14,7 @@ from pricing_pipeline.warehouse.steps import Step
 
 # An upgrade of any of these can change a figure.
 NUMERICAL_LIBRARIES = (
-    "duckdb", "glum", "lifelines", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels",
+    "duckdb", "lifelines", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels",
 )  # fmt: skip
 _CODE_SUFFIXES = {".py", ".sql", ".html", ".css", ".js"}
 
