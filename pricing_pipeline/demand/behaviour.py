@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.demand.evidence import Method
 from pricing_pipeline.demand.learning import shrunk
 from pricing_pipeline.demand.logistic import Response
 from pricing_pipeline.demand.logit import Block, Design, fit_logit
 from pricing_pipeline.demand.prices import LEAST_GROUP, LEAST_SPREAD, Prices
-from pricing_pipeline.demand.splits import Z_95, Estimates, Split, whole_book
+from pricing_pipeline.demand.splits import Estimates, Split, whole_book
 from pricing_pipeline.demand.variation_rate import Compared
 
 CHANGE_EDGES = (-0.1, -0.05, -0.01, 0.01, 0.05, 0.1, 0.2)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.demand.logistic import Response
 from pricing_pipeline.demand.prices import Prices
 from pricing_pipeline.demand.settings import Demand
-from pricing_pipeline.demand.splits import PORTFOLIO, Z_95, Estimates, Split, whole_book
+from pricing_pipeline.demand.splits import PORTFOLIO, Estimates, Split, whole_book
 from pricing_pipeline.demand.variation_rate import Compared
 
 PRIM_BOX = "prim_box"

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +12,6 @@ from pricing_pipeline.tariff.levels import UNSEEN, Bands, Groups
 
 L = TypeVar("L", bound=Bands | Groups)
 
-Z_95 = NormalDist().inv_cdf(0.975)
 PORTFOLIO = "portfolio"
 REPORTED_BANDS = 5
 MOST_LEVELS = 200

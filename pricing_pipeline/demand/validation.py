@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.demand.learning import shrunk
 from pricing_pipeline.demand.logistic import Response
 from pricing_pipeline.demand.logit import Block, Design, fit_logit
 from pricing_pipeline.demand.prices import Prices
-from pricing_pipeline.demand.splits import Z_95, Split, quantile_bands, split_by, whole_book
+from pricing_pipeline.demand.splits import Split, quantile_bands, split_by, whole_book
 
 ROC_POINTS = 51
 DECILES = 10

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.losses import extremes
 
 FEWEST_ABOVE = 30
@@ -23,7 +24,6 @@ PLATEAU = 7
 STRAIGHT = 0.95
 """The R-squared from which the mean-excess curve passes for a line."""
 BLOCKS = 50
-Z_95 = 1.96
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.monitoring.settings import Monitoring
 from pricing_pipeline.monitoring.signals import Signal, judge
 from pricing_pipeline.tariff.measures import gini, gini_with_interval
 
 # With fewer expected claims, the normal approximation gives false alarms.
 FEWEST_CLAIMS = 20
-INTERVAL_WIDTH = 2 * 1.96
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def new_experience(
         found, lower, upper = gini_with_interval(
             claims, frequency, exposure, rows["policy_id"].to_numpy(), seed
         )
-        error = (upper - lower) / INTERVAL_WIDTH
+        error = (upper - lower) / (2 * Z_95)
         signals.append(judge("gini_drift", cover, promised, found, error, settings, falls_only=True))
     return signals
 

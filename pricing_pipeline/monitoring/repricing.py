@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricing_pipeline.monitoring.settings import Monitoring
 from pricing_pipeline.monitoring.signals import Signal
-from pricing_pipeline.tariff.rating.coding import code_factor
+from pricing_pipeline.tariff.coding import code_factor
 from pricing_pipeline.tariff.rating.covers import Lookup
 from pricing_pipeline.tariff.tariff_file import Tariff
 

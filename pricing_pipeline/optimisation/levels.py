@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.study.factors import MISSING_LEVEL, Factor
-from pricing_pipeline.tariff.levels import Bands
+from pricing_pipeline.study.factors import Factor
+from pricing_pipeline.tariff.coding import code_factor
 
 NUMERIC_BANDS = 6
 MOST_LEVELS = 30
-OTHER_LEVELS = "other levels"
 WHOLE_BOOK, BOXES = "portfolio", "PRIM box"
 
 
@@ -35,12 +34,7 @@ def whole_book(offers: int) -> Split:
 
 
 def split_factors(frame: pd.DataFrame, factors: Mapping[str, Factor]) -> list[Split]:
-    return [
-        split_numbers(name, frame[name])
-        if factor.kind == "numeric"
-        else _split_text(name, frame[name], factor)
-        for name, factor in factors.items()
-    ]
+    return [split_values(name, frame[name], factor.levels) for name, factor in factors.items()]
 
 
 def split_boxes(boxes: pd.DataFrame, positions: pd.Series) -> Split:
@@ -50,24 +44,10 @@ def split_boxes(boxes: pd.DataFrame, positions: pd.Series) -> Split:
     return Split(BOXES, [level for level in split.levels if level], split.codes)
 
 
-def split_numbers(name: str, values: pd.Series, bands: int = NUMERIC_BANDS) -> Split:
-    """Bands of about equal size."""
-    known = values.dropna().to_numpy(dtype=float)
-    edges = np.unique(known)[1:]
-    if len(edges) >= bands:
-        cuts = np.quantile(known, np.arange(1, bands) / bands, method="higher")
-        # Where most values tie at the lowest, the next value up still starts a band.
-        edges = np.maximum(cuts, edges[0])
-    levels = Bands(factor=name, edges=sorted({float(f"{edge:.4g}") for edge in edges}), has_missing=True)
-    return _without_empty_levels(name, levels.labels, levels.codes(values))
-
-
-def _split_text(name: str, values: pd.Series, factor: Factor) -> Split:
-    codes, found = pd.factorize(values.fillna(MISSING_LEVEL), sort=True)
-    common = set(found[np.argsort(-np.bincount(codes), kind="stable")[:MOST_LEVELS]])
-    levels = [level for level in dict.fromkeys([*(factor.levels or []), *found]) if level in common]
-    position = pd.Index(levels).get_indexer(found)
-    return _without_empty_levels(name, [*levels, OTHER_LEVELS], (position % (len(levels) + 1))[codes])
+def split_values(name: str, values: pd.Series, order: Sequence[str] | None = None) -> Split:
+    """Bands of about equal size, or the commonest levels."""
+    coded = code_factor(name, values, NUMERIC_BANDS, order, MOST_LEVELS)
+    return _without_empty_levels(name, coded.labels, coded.codes)
 
 
 def _without_empty_levels(name: str, levels: Sequence[str], codes: np.ndarray) -> Split:

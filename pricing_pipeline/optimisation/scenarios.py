@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import TAIL
 from pricing_pipeline.optimisation.offers import Offers
 from pricing_pipeline.optimisation.solvers.book import OBJECTIVE, Book
 
-TAIL = 0.025
-Z_95 = NormalDist().inv_cdf(1 - TAIL)
 DRAWS = 40_000
 FLAT_CHANGES = (-0.05, -0.02, 0.02, 0.05)
 

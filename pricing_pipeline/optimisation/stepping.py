@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.optimisation.levels import Split, split_numbers, whole_book
+from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.optimisation.levels import Split, split_values, whole_book
 from pricing_pipeline.optimisation.offers import annuity
-from pricing_pipeline.optimisation.scenarios import Z_95, Uncertainty
+from pricing_pipeline.optimisation.scenarios import Uncertainty
 from pricing_pipeline.optimisation.settings import Optimisation
 from pricing_pipeline.optimisation.solvers.book import Book
 from pricing_pipeline.optimisation.thresholds import ProjectedYears, decide, threshold_elasticity
@@ -68,7 +69,7 @@ def _stepping_split(margins: Book, splits: Sequence[Split], settings: Optimisati
     """The segments that take the steps."""
     chosen = [split for split in splits if split.factor == settings.step_by_step.factor]
     ratios = pd.Series(margins.cost / (margins.share * margins.reference)).round(2)
-    return chosen[0] if chosen else split_numbers(COST_RATIO, ratios)
+    return chosen[0] if chosen else split_values(COST_RATIO, ratios)
 
 
 def read_segments(

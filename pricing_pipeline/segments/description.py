@@ -6,13 +6,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.segments.coding import CodedFactors
 from pricing_pipeline.segments.covering import Book, Segment
 from pricing_pipeline.segments.loss_ratios import Banded
 from pricing_pipeline.segments.rules import box_rule
 from pricing_pipeline.segments.settings import Target
-
-Z_95 = 1.96
 
 
 def box_rows(segments: Sequence[Segment], book: Book, policies: pd.DataFrame, target: Target) -> pd.DataFrame:

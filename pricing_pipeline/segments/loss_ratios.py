@@ -7,11 +7,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.study.factors import MISSING_LEVEL, Factor
+from pricing_pipeline.intake.exploration.levels import cut_into_levels
+from pricing_pipeline.study.factors import Factor
 
 PORTFOLIO = "portfolio"
-MOST_BANDS = 10
-MOST_LEVELS_SHOWN = 30
 
 
 @dataclass(frozen=True)
@@ -24,19 +23,10 @@ class Banded:
 
 
 def band_factors(policies: pd.DataFrame, factors: Mapping[str, Factor]) -> list[Banded]:
-    banded = []
-    for name, factor in factors.items():
-        known = policies[name].notna().to_numpy()
-        values = policies[name][known]
-        if factor.kind == "numeric":
-            labels, codes = _bands(values.to_numpy(dtype=float))
-        else:
-            labels, codes = _levels(values, factor.levels)
-        labels = labels if MISSING_LEVEL in labels else [*labels, MISSING_LEVEL]
-        with_blanks = np.full(len(policies), labels.index(MISSING_LEVEL), dtype=np.int32)
-        with_blanks[known] = codes
-        banded.append(Banded(name, labels, with_blanks))
-    return banded
+    cuts = {
+        name: cut_into_levels(policies[name], np.ones(len(policies)), f.levels) for name, f in factors.items()
+    }
+    return [Banded(name, levels.labels, levels.codes.astype(np.int32)) for name, levels in cuts.items()]
 
 
 def elr_by_factor(policies: pd.DataFrame, factors: list[Banded]) -> Iterator[pd.DataFrame]:
@@ -65,30 +55,3 @@ def _loss_ratios(policies: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:
     )
     sums = {"policies": counts[held], "current_premium": current, "technical_premium": technical}
     return pd.DataFrame({**sums, "elr": technical / current, "mean_elr": ratios / counts[held]}, index=held)
-
-
-def _bands(values: np.ndarray) -> tuple[list[str], np.ndarray]:
-    distinct = lowest = np.unique(values)
-    if len(distinct) > MOST_BANDS:
-        lowest = np.unique(np.quantile(values, np.arange(MOST_BANDS) / MOST_BANDS, method="lower"))
-    highest = np.append(distinct[np.searchsorted(distinct, lowest[1:]) - 1], distinct[-1:])
-    for digits in range(4, 18):
-        ends = [
-            (_short(low, digits), _short(high, digits)) for low, high in zip(lowest, highest, strict=True)
-        ]
-        if len(set(ends)) == len(ends):
-            break
-    labels = [low if low == high else f"{low} to {high}" for low, high in ends]
-    return labels, np.searchsorted(lowest, values, side="right") - 1
-
-
-def _short(value: float, digits: int) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:,.{digits}g}"
-
-
-def _levels(values: pd.Series, order: list[str] | None) -> tuple[list[str], np.ndarray]:
-    sizes = values.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    shown = set(sizes.index[:MOST_LEVELS_SHOWN])
-    labels = [level for level in dict.fromkeys([*(order or []), *sorted(shown)]) if level in shown]
-    codes = pd.Index(labels).get_indexer(values)
-    return [*labels, f"{len(sizes) - len(shown):,} other levels"], np.where(codes < 0, len(labels), codes)

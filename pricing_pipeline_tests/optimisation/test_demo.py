@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from pricing_pipeline.demo.motor.demand_curve import TRUE_DEMAND_FILE
-from pricing_pipeline.optimisation.levels import split_numbers
+from pricing_pipeline.optimisation.levels import split_values
 from pricing_pipeline.optimisation.thresholds import ProjectedYears, decide, threshold_elasticity
 from pricing_pipeline_tests.optimisation.books import Plain
 
@@ -34,7 +34,7 @@ def test_the_offers_beat_the_baseline_and_a_flat_change_at_equal_retention(truth
 
 def test_the_step_by_step_loop_climbs_toward_the_true_optimum(truth):
     """Each year draws real lapses under a price test of 5% either way, and decides on those alone."""
-    rng, split = np.random.default_rng(0), split_numbers("", pd.Series(truth.cost / truth.offered))
+    rng, split = np.random.default_rng(0), split_values("", pd.Series(truth.cost / truth.offered))
     ratios, climb = np.ones(len(split.levels)), [truth.margin(truth.offered)]
     for _ in range(20):
         prices, dearer = truth.offered * ratios[split.codes], rng.random(len(truth.offered)) < 0.5
@@ -56,7 +56,7 @@ def test_the_step_by_step_loop_climbs_toward_the_true_optimum(truth):
 
 def test_the_first_step_that_the_pipeline_advises_truly_pays(demo, truth):
     advice = demo.query("SELECT decision FROM price_decisions WHERE stepped")["decision"]
-    split = split_numbers("", pd.Series(truth.cost / truth.offered).round(2))
+    split = split_values("", pd.Series(truth.cost / truth.offered).round(2))
     prices = truth.offered * advice.map({"raise": 1.02, "hold": 1, "cut": 1 / 1.02}).to_numpy()[split.codes]
     gains = split.sums(
         (prices - truth.cost) * truth.retention(prices) - (truth.offered - truth.cost) * truth.kept

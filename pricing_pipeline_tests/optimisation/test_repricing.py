@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from pricing_pipeline import InputError
 from pricing_pipeline.optimisation.changes import correction_plan
 from pricing_pipeline.optimisation.frontier import efficient_frontier
-from pricing_pipeline.optimisation.levels import split_numbers, whole_book
+from pricing_pipeline.optimisation.levels import split_values, whole_book
 from pricing_pipeline.optimisation.rate_book import apply_multipliers, fit_multipliers
 from pricing_pipeline.optimisation.repricing import reprice
 from pricing_pipeline.optimisation.scenarios import Uncertainty, scenario_rows
@@ -23,7 +23,7 @@ from pricing_pipeline_tests.optimisation.books import Plain, offers_of, random_o
 
 
 def splits_of(frame):
-    return [split_numbers(name, frame[name]) for name in ("elasticity", "retention")]
+    return [split_values(name, frame[name]) for name in ("elasticity", "retention")]
 
 
 def repriced(frame, **chosen):

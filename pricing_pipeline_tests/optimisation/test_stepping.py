@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pricing_pipeline.optimisation.levels import split_numbers
+from pricing_pipeline.optimisation.levels import split_values
 from pricing_pipeline.optimisation.scenarios import Uncertainty
 from pricing_pipeline.optimisation.settings import Optimisation
 from pricing_pipeline.optimisation.stepping import step_by_step
@@ -16,7 +16,7 @@ BOOK = random_offers(
 def strategy(std_error=0.1, cost_error=0.02, **step):
     settings = Optimisation(step_by_step={"factor": "elasticity", **step})
     uncertainty = Uncertainty(np.full((300, 1), std_error), np.full(300, cost_error))
-    splits = [split_numbers("elasticity", BOOK["elasticity"])]
+    splits = [split_values("elasticity", BOOK["elasticity"])]
     return step_by_step(offers_of(BOOK).margins, splits, uncertainty, settings, seed=0)
 
 

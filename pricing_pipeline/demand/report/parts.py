@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
 
-Z_95 = 1.96
 OPEN_FACTORS, MOST_FACTORS, MOST_LEVELS = 2, 30, 25
 LEAST_CELL = 20
 """A group of fewer offers is not drawn."""

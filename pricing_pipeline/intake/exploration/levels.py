@@ -73,7 +73,7 @@ def _largest(
     if len(distinct) > MOST_LEVELS and not whole:
         kept = [distinct[n] for n in sorted(np.argsort(-weights, kind="stable")[: MOST_LEVELS - 1])]
     if order:
-        kept = sorted(kept, key=order.index)
+        kept = sorted(kept, key=[*order, *kept].index)
     positions = {level: position for position, level in enumerate(kept)}
     others = [f"({len(distinct) - len(kept):,} others)"] if len(kept) < len(distinct) else []
     return kept + others, np.array([positions.get(level, len(kept)) for level in distinct], dtype=int)

@@ -12,6 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.intake.exploration.levels import Levels
 from pricing_pipeline.intake.exploration.summaries import CoverRows, crossed
 
@@ -19,7 +20,6 @@ SIGNIFICANCE = 0.01
 FEWEST_CLAIMS = 30
 POISSON, GAMMA = 1, 2
 """The power of the mean in each family's variance."""
-_Z = 1.96
 _RIDGE = 1e-6
 _LONGEST_STEP = 2.0
 _MOST_STEPS = 60
@@ -110,8 +110,8 @@ def source_test(
         "source": source.labels,
         "observed": means / (means[base] or np.nan),
         "adjusted": np.exp(effects),
-        "lower": np.exp(effects - _Z * errors),
-        "upper": np.exp(effects + _Z * errors),
+        "lower": np.exp(effects - Z_95 * errors),
+        "upper": np.exp(effects + Z_95 * errors),
     }
     return SourceTest(statistic, freedom, float(chdtrc(freedom, statistic)), pd.DataFrame(relativities))
 

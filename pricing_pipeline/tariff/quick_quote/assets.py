@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.study.factors import rating_factors
+from pricing_pipeline.tariff.coding import Coded, code_factor
 from pricing_pipeline.tariff.quick_quote import gaps, schemas
 from pricing_pipeline.tariff.quick_quote.current import current_premiums
 from pricing_pipeline.tariff.quick_quote.inputs import read_current_tariff
@@ -17,7 +18,6 @@ from pricing_pipeline.tariff.rating.assets import (
     fitted_tariff,
     zone_map,
 )
-from pricing_pipeline.tariff.rating.coding import Coded, code_factor
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.tariff.rating.coding import Coded
+from pricing_pipeline.tariff.coding import Coded
 
 LEAST_LEAF_SHARE = 0.02
 LEAST_GAIN = 0.01

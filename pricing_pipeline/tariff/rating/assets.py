@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.intake.preparation import Preparation
+from pricing_pipeline.tariff.coding import code_factor
 from pricing_pipeline.tariff.rating import assembly, fallbacks, schemas
-from pricing_pipeline.tariff.rating.coding import code_factor
 from pricing_pipeline.tariff.rating.commercial import policy_premium
 from pricing_pipeline.tariff.rating.covers import RatedCover
 from pricing_pipeline.tariff.rating.impact import premium_impact as impact_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.tariff.rating.coding import Coded
+from pricing_pipeline.tariff.coding import Coded
 from pricing_pipeline.tariff.rating.commercial import policy_premium, premium_costs
 from pricing_pipeline.tariff.rating.settings import Commercial
 

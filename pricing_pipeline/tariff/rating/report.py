@@ -1,9 +1,8 @@
 """The report's section on the released premiums."""
 
-from statistics import NormalDist
-
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
@@ -12,7 +11,6 @@ from pricing_pipeline.tariff.rating.level_charts import LevelCharts
 from pricing_pipeline.tariff.rating.settings import Commercial
 from pricing_pipeline.warehouse.sql import Query
 
-Z_95 = NormalDist().inv_cdf(0.975)
 CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current", unfolded=3)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.study.factors import Factor
 from pricing_pipeline.tariff.assembly import rating_tables
 from pricing_pipeline.tariff.fitting import CoverFit
@@ -13,7 +14,6 @@ from pricing_pipeline.tariff.inference import standard_errors
 from pricing_pipeline.tariff.search.candidates import Candidate, candidate
 
 UNRATED_BANDS = 10
-Z_95 = 1.959964
 
 
 @dataclass(frozen=True)

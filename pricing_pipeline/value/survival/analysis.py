@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.study.factors import MISSING_LEVEL
 from pricing_pipeline.value.attributes import (
     EVERYONE,
@@ -23,7 +24,6 @@ from pricing_pipeline.value.survival.cox import CoxFit, NotConvergedError, fit_c
 from pricing_pipeline.value.survival.curves import entries, kaplan_meier, log_rank
 from pricing_pipeline.value.survival.significance import is_significant
 
-Z_95 = 1.959964
 MOST_EPISODES = 8
 FEWEST_EVENTS_AN_EPISODE = 5
 

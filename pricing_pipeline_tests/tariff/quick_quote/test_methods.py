@@ -6,8 +6,8 @@ import pytest
 import statsmodels.api as sm
 from sklearn.tree import DecisionTreeRegressor
 
+from pricing_pipeline.tariff.coding import code_factor
 from pricing_pipeline.tariff.quick_quote import gaps, worth
-from pricing_pipeline.tariff.rating.coding import code_factor
 
 
 def test_marginal_totals_match_the_published_two_by_two_fit():

@@ -27,14 +27,20 @@ class Coded:
         return Coded(self.name, self.codes[rows], self.labels, self.ranked, self.edges)
 
 
-def code_factor(name: str, values: pd.Series, bands: int, order: Sequence[str] | None = None) -> Coded:
+def code_factor(
+    name: str,
+    values: pd.Series,
+    bands: int,
+    order: Sequence[str] | None = None,
+    most_levels: int = MOST_LEVELS,
+) -> Coded:
     """A number is cut at quantiles, unless it has few values. Text keeps its commonest levels."""
     codes, distinct = pd.factorize(values, sort=True)
     counts = np.bincount(codes + 1, minlength=len(distinct) + 1)
     if pd.api.types.is_numeric_dtype(values):
         coded = _banded(name, np.asarray(distinct, dtype=float), counts, bands)
     else:
-        coded = _listed(name, [MISSING_LEVEL, *distinct], counts, order or [])
+        coded = _listed(name, [MISSING_LEVEL, *distinct], counts, order or [], most_levels)
     return coded.on(codes + 1)
 
 
@@ -53,8 +59,8 @@ def _banded(name: str, distinct: np.ndarray, counts: np.ndarray, bands: int) -> 
     return Coded(name, codes, labels, len(edges) + 1, levels.edges)
 
 
-def _listed(name: str, values: list[str], counts: np.ndarray, order: Sequence[str]) -> Coded:
-    common = {values[i] for i in np.argsort(-counts, kind="stable")[:MOST_LEVELS] if counts[i]}
+def _listed(name: str, values: list[str], counts: np.ndarray, order: Sequence[str], most: int) -> Coded:
+    common = {values[i] for i in np.argsort(-counts, kind="stable")[:most] if counts[i]}
     ranked = [level for level in order if level in common]
     labels = ranked + sorted(common - set(ranked))
     position = {label: code for code, label in enumerate(labels)}
