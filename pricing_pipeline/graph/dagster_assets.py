@@ -56,7 +56,7 @@ def _fanned_out(
     """One Dagster step per part, which a cluster runs side by side, and one that joins them."""
     checks = _check_specs(step, pipeline)
     results = [*outs, *(check.get_python_identifier() for check in checks)]
-    stored = {"io_manager_key": staging_key(pipeline)}
+    stored: dict[str, Any] = {"io_manager_key": staging_key(pipeline)}
 
     def part_op(position: int, part: str | None) -> dg.OpDefinition:
         @dg.op(

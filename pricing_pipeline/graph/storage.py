@@ -28,7 +28,7 @@ class StagingIOManager(dg.IOManager):
 def staging_resource(pipeline: Pipeline, *, locked: bool) -> dg.IOManagerDefinition:
     """Holds the output folder's lock for the whole run, unless the caller already has it `locked`."""
 
-    @dg.io_manager(description=f"Parquet files in {pipeline.staging.folder}")
+    @dg.io_manager(description=f"Parquet files in {pipeline.staging.folder}")  # type: ignore[arg-type]
     def staging(context: dg.InitResourceContext) -> Iterator[StagingIOManager]:
         with nullcontext() if locked else sole_writer(pipeline.out, dg.get_dagster_logger().info):
             yield StagingIOManager(pipeline)

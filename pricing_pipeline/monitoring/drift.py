@@ -18,7 +18,7 @@ SMOOTHING_ROWS = 0.5
 
 
 def shares(factor: str, values: pd.DataFrame) -> pd.DataFrame:
-    """Each level's share, from each `value`'s `previous` and `current` weight."""
+    """Each level's share, from the `previous` and `current` weight of each `value`, in rising order."""
     levels = _levels(factor, values["value"], values["previous"])
     totals = values[["previous", "current"]].groupby(levels, observed=True).sum()
     totals = totals[totals.sum(axis=1) > 0]
@@ -36,15 +36,14 @@ def _levels(factor: str, values: pd.Series, previous: pd.Series) -> pd.Categoric
     """The previous release alone sets the bands."""
     if pd.api.types.is_numeric_dtype(values):
         seen = values.notna() & (previous > 0)
-        edges = values[seen].to_numpy(dtype=float)
-        if len(edges) > BANDS:
-            cuts = np.arange(BANDS) / BANDS
-            edges = np.quantile(edges, cuts, weights=previous[seen].to_numpy(), method="inverted_cdf")
-        # The lowest value keeps a band of its own even where it fills several deciles.
-        after_lowest = (
-            np.sort(values[seen].to_numpy(dtype=float))[1:2] if (edges == edges[:1]).sum() > 1 else []
-        )
-        bands = Bands(factor=factor, edges=np.unique([*edges, *after_lowest])[1:].tolist(), has_missing=True)
+        distinct = values[seen].to_numpy(dtype=float)
+        edges = distinct[1:]
+        if len(distinct) > BANDS:
+            cuts = np.arange(1, BANDS) / BANDS
+            deciles = np.quantile(distinct, cuts, weights=previous[seen].to_numpy(), method="inverted_cdf")
+            # The lowest value keeps a band of its own even where it fills several deciles.
+            edges = np.unique(deciles.clip(min=distinct[1]))
+        bands = Bands(factor=factor, edges=edges.tolist(), has_missing=True)
         return pd.Categorical.from_codes(bands.codes(values), bands.labels)
     named = values.fillna(MISSING_LEVEL)
     common = previous.rank(method="first", ascending=False) <= MOST_LEVELS

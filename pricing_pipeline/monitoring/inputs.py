@@ -70,9 +70,9 @@ def latest_book_repriced(
     db: Connection, old: Tariff, new: Tariff, covers: list[str], factors: Mapping[str, object]
 ) -> Repriced:
     rated = [column for tariff in (old, new) for cover in covers for column in tariff.covers[cover].columns]
-    book = _lean(
-        Query("monitoring/latest_book", shape={"columns": list(dict.fromkeys([*rated, *factors]))}), db
-    )
+    book = Query(
+        "monitoring/latest_book", shape={"columns": list(dict.fromkeys([*rated, *factors]))}
+    ).compact_frame(db)
     query = "SELECT contract_id FROM technical_premiums WHERE cover = ?"
     holders = {
         cover: np.flatnonzero(
@@ -84,9 +84,9 @@ def latest_book_repriced(
 
 
 def tariff_experience(db: Connection, old: Tariff, cover: str, study: Study, log: Log) -> list[Signal]:
-    rows = _lean(
-        Query("monitoring/new_experience", {"cover": cover}, {"columns": old.covers[cover].columns}), db
-    )
+    rows = Query(
+        "monitoring/new_experience", {"cover": cover}, {"columns": old.covers[cover].columns}
+    ).compact_frame(db)
     [figures] = Query("monitoring/fitted_on", {"cover": cover}).relation(db).fetchall()
     fitted = Fitted(*figures)
     new = rows[["policy_id"]].assign(
@@ -105,7 +105,3 @@ def retention_breaks(db: Connection, study: Study) -> list[Signal]:
         return []
     before, now = (db.sql(f"FROM {catalog}retention_by_period").df() for catalog in ("previous.", ""))
     return demand_breaks(before, now, study.monitoring)
-
-
-def _lean(query: Query, db: Connection) -> pd.DataFrame:
-    return query.relation(db).to_arrow_table().to_pandas(strings_to_categorical=True)

@@ -48,9 +48,8 @@ def run_on_dask(
         raise InputError('--dask needs the cluster extra. In the checkout, run: pip install ".[cluster]"')
     token = uuid.uuid4().hex
     study = None if pipeline.prepare else str(pipeline.study_path)
-    job = dg.build_reconstructable_job(
-        __name__, dask_job.__name__, (study, str(pipeline.out), names, code_hash(), token)
-    )
+    arguments: Any = (study, str(pipeline.out), names, code_hash(), token)
+    job = dg.build_reconstructable_job(__name__, dask_job.__name__, arguments)
     with _scheduler(address) as reached, _following(instance, token, listen):
         execution = {"execution": {"config": {"cluster": {"existing": {"address": reached}}}}}
         with dg.execute_job(job, instance, {**config, **execution}, {**tags, _TOKEN_TAG: token}) as result:
@@ -118,7 +117,8 @@ def _following(
 
 def _first_failure(entries: Any) -> PricingError:
     """The first error of the run, as the kind of error that it was on its worker."""
-    expected = {kind.__name__: kind for kind in (PricingError, *PricingError.__subclasses__())}
+    kinds: list[type[PricingError]] = [PricingError, *PricingError.__subclasses__()]
+    expected = {kind.__name__: kind for kind in kinds}
     for entry in entries:
         event = entry.dagster_event
         if event and event.is_failure and (error := event.event_specific_data.error):

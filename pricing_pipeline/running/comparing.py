@@ -69,7 +69,7 @@ def _causes(old: Release, new: Release) -> list[str]:
         if before.get(key) != after.get(key)
     ]
     studies = [(release.path / STUDY).read_text(encoding="utf-8").splitlines() for release in (old, new)]
-    lines += [f"study: {line}" for line in difflib.ndiff(*studies) if line[0] in "+-"]
+    lines += [f"study: {line}" for line in difflib.ndiff(studies[0], studies[1]) if line[0] in "+-"]
     lines += [
         f"{package}: from {old.manifest.packages.get(package, 'none')} to {version}"
         for package, version in new.manifest.packages.items()

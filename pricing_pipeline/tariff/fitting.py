@@ -32,7 +32,7 @@ class Shortlist:
 
 def factors_of(cover: str, factors: Mapping[str, Factor]) -> dict[str, Factor]:
     """A factor that is kept for other covers is forced out of this one."""
-    out = {"include": "never", "relativities": {}, "base": None}
+    out: dict[str, object] = {"include": "never", "relativities": {}, "base": None}
     return {
         name: factor if factor.covers is None or cover in factor.covers else factor.model_copy(update=out)
         for name, factor in factors.items()

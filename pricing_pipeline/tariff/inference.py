@@ -143,7 +143,7 @@ def _row(model: str, factor: str, retained: bool, reason: str, test: Test, rows:
 
 def search_paths(fit: CoverFit) -> pd.DataFrame:
     """Cross-validated deviance against the smoothing, and against the number of terms, strongest first."""
-    rows = []
+    rows: list[tuple[str, str, float, str | None, float, bool]] = []
     for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
         for multiple, deviance in search.deviances.items():
             rows.append((name, "smoothing", multiple, None, deviance, multiple == search.smoothing))

@@ -12,7 +12,6 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.intake.preparation import Preparation
 from pricing_pipeline.tariff.levels import Bands
-from pricing_pipeline.tariff.rating import fallbacks
 from pricing_pipeline.tariff.rating.covers import RatedCover
 from pricing_pipeline.tariff.rating.pricer import SOURCE, Pricer
 from pricing_pipeline.tariff.rating.risks import Input
@@ -61,22 +60,6 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
         relativity. `covers` are those bought, which share the fixed expense; by default, all.
         """
         return self.pricer(quick=quick, covers=covers).quote(frame, explain=explain)
-
-    def price_prepared(self, contracts: pd.DataFrame, cover: str) -> pd.DataFrame:
-        """One cover's annual `frequency`, `severity` and `technical_premium`, and the `fallback` of each row.
-
-        `contracts` has the cover's `columns` as the warehouse stores them, so nothing is cleaned again.
-        """
-        (rated_cover,) = self.pricer(covers=[cover]).covers.values()
-        for name in rated_cover.factors:
-            if name not in contracts:
-                raise InputError(f'The contracts have no factor "{name}", which the tariff of {cover} rates.')
-            numeric = pd.api.types.is_numeric_dtype(contracts[name])
-            if numeric != (self.inputs[name].kind == "number") and contracts[name].notna().any():
-                raise InputError(f'The factor "{name}" is of another kind than in the tariff of {cover}.')
-        rated = rated_cover.rate(contracts)
-        flagged = rated.prices.assign(fallback=fallbacks.describe(rated.flags, len(contracts)))
-        return flagged.set_axis(contracts.index)
 
     def pricer(self, *, quick: bool = False, covers: Sequence[str] | None = None) -> Pricer:
         """The chosen covers, with just the inputs that they need."""

@@ -49,7 +49,7 @@ class _Tracer:
             table: dict.fromkeys(map(identifier, names), "UNKNOWN") for table, names in self.names.items()
         }
         origins = {}
-        for name, node in lineage(None, sql, schema=schema, dialect="duckdb", trim_selects=False).items():  # type: ignore[union-attr]
+        for name, node in lineage(None, sql, schema=schema, dialect="duckdb", trim_selects=False).items():
             leaves = {
                 (leaf.source.name.lower(), exp.to_column(leaf.name, dialect="duckdb").name.lower())
                 for leaf in node.walk()

@@ -207,6 +207,9 @@ def _next_test(results: Results, book: Any) -> Iterator[Block]:
         + ("" if book.usable else f" The losses suppose an elasticity of {PLANNING_ELASTICITY:g}.")
         + (" The arms are in price_test_arms." if results.has("price_test_arms") else "")
     )
-    shown = {"gap": formats.change, "share_of_offers": partial(formats.percent, places=0)}
+    shown: dict[str, formats.Format] = {
+        "gap": formats.change,
+        "share_of_offers": partial(formats.percent, places=0),
+    }
     shown |= dict.fromkeys(["policies_lost", "cost"], formats.whole)
     yield Grid("Two equal arms, by the gap between their prices", "price_test_designs", designs, shown)

@@ -38,7 +38,7 @@ def write(folder: Path, population: Population, rng: np.random.Generator) -> dic
     left = rng.random(len(offers)) > truth["retention"]
     unpaid = left & (rng.random(len(offers)) < NON_PAYMENT)
     offers["lapsed"] = (left | cancelled).astype(int)
-    offers["reason"] = np.select([cancelled, unpaid, left], ["underwriting", "non-payment", "customer"], None)
+    offers["reason"] = np.select([cancelled, unpaid, left], ["underwriting", "non-payment", "customer"], "")
     write_csv(offers.loc[past, [*OFFER_COLUMNS, "test_group", "lapsed", "reason"]], folder / "renewals.csv")
     write_csv(offers.loc[~past, OFFER_COLUMNS], folder / "upcoming_renewals.csv")
     write_csv(truth[~past], folder / demand_curve.TRUE_DEMAND_FILE)

@@ -97,10 +97,10 @@ def _predictions(
     models = fit.judged_models
     held = {"frequency": models.frequency, "severity": models.severity, "pure_premium": models.tweedie}
     for contender in fit.contenders:
-        model = held[contender.model] if contender.selected else contender.fit
+        fitted = held[contender.model] if contender.selected else contender.fit
         if contender.failed:
             continue
-        effects = model.effects if model else models.frequency.effects + models.severity.effects
+        effects = fitted.effects if fitted else models.frequency.effects + models.severity.effects
         rate = np.exp(fit.design.predict(effects)) * (
             1 if contender.model == "severity" else fit.experience.relativity
         )

@@ -109,15 +109,6 @@ def test_a_quick_quote_needs_only_its_questions(tariff):
     assert tariff.quote(risk, quick=True)["technical_premium"].tolist() == pytest.approx([154, 42])
 
 
-def test_prepared_contracts_are_not_cleaned_again(tariff):
-    contracts = pd.DataFrame({"value": [0, 2e4], REGION: ["a*", "Mars"]}, index=[5, 3])
-    priced = tariff.price_prepared(contracts, "<fire>")
-    assert priced["technical_premium"].to_dict() == pytest.approx({5: 32, 3: 120})
-    assert "unknown" in priced.loc[3, "fallback"]
-    with pytest.raises(InputError, match="another kind"):
-        tariff.price_prepared(contracts.assign(value="high"), "<fire>")
-
-
 def damaged(**changes):
     return json.dumps(sample.TARIFF | {"covers": {"all": sample.cover(0.1, 1000, sample.AGE | changes)}})
 
