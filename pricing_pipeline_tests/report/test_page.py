@@ -33,6 +33,8 @@ def test_the_demos_report_draws_offline_and_fits_a_phone(demo, page):
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     assert page.get_by_text("Simulated data").first.is_visible()
     assert page.locator(".findings.lead a").count() >= 3
+    anchors = page.evaluate("[...document.querySelectorAll('section')].map(section => section.id)")
+    assert len(set(anchors)) == len(anchors)
 
 
 def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):

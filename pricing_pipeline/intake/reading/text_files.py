@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import os
+import re
 import shutil
 import tempfile
 import uuid
@@ -32,6 +33,8 @@ RAGGED = "the row does not have as many fields as the header"
 _CHUNK = 400_000
 _LONGEST_LINE = 16_000_000
 _BATCH_ROWS = 50_000
+# Western words have a few accents; in a Cyrillic, Greek or Asian code page, every letter is such a byte.
+_ANOTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -133,7 +136,7 @@ def _outline(path: Path, given: str | None, setting: str) -> _Outline:
             f'{setting}.read.encoding: "{given}" is not an encoding. Try windows-1252.'
         ) from error
     except UnicodeError as error:
-        if not (marked or given or _holds_utf8_accents(path)):
+        if not (marked or given or _holds_utf8_accents(path) or _ANOTHER_SCRIPT.search(start)):
             return _outline(path, "cp1252", setting)
         raise InputError(
             f"{path.name} is not all {encoding} text: see line {_first_bad_line(path, encoding):,}. "

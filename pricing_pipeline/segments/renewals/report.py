@@ -42,4 +42,4 @@ def sections(results: Results) -> list[Section]:
         )
         if len(left_out):
             blocks.append(Grid("Offers left out", "rejected_rows", left_out, {"offers": formats.whole}))
-    return [Section("Renewal offers", blocks, [Finding("Retention", formats.percent(retention), detail)])]
+    return [Section("Renewals", blocks, [Finding("Retention", formats.percent(retention), detail)])]

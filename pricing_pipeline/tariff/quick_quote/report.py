@@ -57,7 +57,7 @@ def _finding(scores: pd.DataFrame, tree: pd.DataFrame, questions: int) -> Findin
     cover = f" on {largest}" if ranked["cover"].nunique() > 1 else ""
     detail = (
         f"{_interval(own.loc['quick'])} (95%){cover}, against {formats.ratio(own.loc['full', 'gini'])} "
-        f"for the full tariff, {where}."
+        f"for the full tariff, {where}, with large losses capped."
     )
     if len(tree) > 1:
         worst = tree[tree["depth"] == 1].nsmallest(1, "gap").iloc[0]

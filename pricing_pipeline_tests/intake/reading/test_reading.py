@@ -218,6 +218,7 @@ BAD_FILES = {
     "line 2: a field is over the limit": "Code,Montant\n" + "a" * 1_000_001 + ",1\n",
     "cut short": gzip.compress(CLEAN.encode())[:-12],
     "not all utf-8": "Code,Montant\né,1\n".encode() + "é,2\n".encode("cp1252"),
+    "or set claims.read.encoding": "Code,Montant\nМосква,1\n".encode("cp1251"),
     "not a text": b"\x89PNG\r\n\x1a\n\0abc",
     "cannot be read": b"PAR1 and no more",
     "not a workbook": b"PK\x03\x04 and no more",
