@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricing_pipeline.demand.splits import Z_95, factor_splits, whole_book
+from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.demand.splits import factor_splits, whole_book
 from pricing_pipeline_tests.demand.books import FACTORS, Learnt, simulate, true_elasticities
 
 DESIGNS = {"randomised": {"hidden": 1.0}, "observational": {"gap": 0, "noise": 0.08}}

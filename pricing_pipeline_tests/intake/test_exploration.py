@@ -83,7 +83,7 @@ def test_levels_are_few_and_every_row_has_one():
 def test_the_demo_recovers_the_simulated_book_from_five_brokers(demo):
     truth = demo.truth
     found = demo.query(
-        "SELECT count(*) n, sum(exposure) years, count(DISTINCT source) sources FROM contracts"
+        "SELECT count(*) n, sum(exposure) AS years, count(DISTINCT source) sources FROM contracts"
     )
     assert found.iloc[0].tolist() == [truth["policy_years"], pytest.approx(truth["contracts"]["exposure"]), 5]
     assert len(demo.query("FROM rejected_rows WHERE input = 'contracts'")) == truth["contracts"]["dirty_rows"]
