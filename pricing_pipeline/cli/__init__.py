@@ -1,5 +1,6 @@
 """The `pricing` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
 import sys
 from types import SimpleNamespace
 
@@ -29,6 +30,8 @@ for command in (
 
 
 def main() -> None:
+    # By default, the collector would walk the libraries' millions of objects again and again.
+    gc.set_threshold(100_000, 10, 100)
     # Where Dask is installed, Pandera would spend two seconds importing its data frames, which nothing uses.
     sys.modules.setdefault("pandera.typing.dask", SimpleNamespace(DASK_INSTALLED=False))  # type: ignore[arg-type]
     try:

@@ -2,12 +2,13 @@
 
 import gzip
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,13 +22,13 @@ from pricing_pipeline.study.settings import ReadOptions
 from pricing_pipeline.tariff.rating import fallbacks
 from pricing_pipeline.tariff.rating.inputs import Batch, read_risks
 from pricing_pipeline.tariff.rating.pricer import Pricer, echoed_names
+from pricing_pipeline.warehouse.files import replace_durably
 from pricing_pipeline.warehouse.sql import connect
-from pricing_pipeline.warehouse.staging import replace_durably
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
+WORKERS = 2
 
-Quotes = tuple[pyarrow.Table, pd.DataFrame]
-"""Some risks as they were written, and a row of prices for each risk and cover."""
+T = TypeVar("T")
 
 
 @dataclass
@@ -36,6 +37,21 @@ class Summary:
     fallbacks: Counter[str] = field(default_factory=Counter)
     first_lines: dict[str, int] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, batch: Batch, prices: pd.DataFrame, names: Sequence[str]) -> "Summary":
+        pairs = zip(batch.written.column_names, names, strict=True)
+        summary = cls(len(batch.lines), renamed={old: new for old, new in pairs if old != new})
+        for text, flagged in fallbacks.split(prices["fallback"].array).items():
+            lines = batch.lines[flagged.reshape(len(batch.lines), -1).any(axis=1)]
+            summary.fallbacks[text], summary.first_lines[text] = len(lines), int(lines[0])
+        return summary
+
+    def add(self, later: "Summary") -> None:
+        self.risks += later.risks
+        self.fallbacks += later.fallbacks
+        self.first_lines = later.first_lines | self.first_lines
+        self.renamed |= later.renamed
 
     @property
     def warnings(self) -> list[str]:
@@ -65,49 +81,41 @@ def check_target(out: Path, inputs: Iterable[Path]) -> None:
 
 def quote_file(pricer: Pricer, risks: Path, options: ReadOptions, out: Path, *, explain: bool) -> Summary:
     summary, suffix = Summary(), out.suffix.lower()
+    render = _as_table if suffix == ".parquet" else _as_lines
+
+    def quote(batch: Batch) -> tuple[Summary, list[str], Any]:
+        prices = pricer.price(batch.typed, explain=explain)
+        names = echoed_names(batch.written.column_names, prices)
+        rendered = render(batch.written.rename_columns(names), prices)
+        return Summary.of(batch, prices, names), [*names, *prices], rendered
+
+    def quotes(batches: Iterator[Batch]) -> Iterator[tuple[list[str], Any]]:
+        for own, names, rendered in _ahead(batches, quote):
+            summary.add(own)
+            yield names, rendered
+
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".quote") as scratch:
         draft = Path(scratch) / "draft"
         with connect(spill=Path(scratch) / "spill") as db:
             batches = read_risks(db, risks, options, pricer, as_text=suffix != ".parquet")
-            quotes = _priced_ahead(batches, lambda batch: _quotes(batch, pricer, summary, explain))
             if suffix == ".parquet":
-                _write_parquet(quotes, draft)
+                _write_parquet((table for _, table in quotes(batches)), draft)
             else:
-                _write_csv(quotes, draft, compressed=suffix == ".gz")
+                _write_csv(quotes(batches), draft, compressed=suffix == ".gz")
         replace_durably(draft, out)
     return summary
 
 
-def _priced_ahead(batches: Iterator[Batch], price: Callable[[Batch], Quotes]) -> Iterator[Quotes]:
-    """Prices each batch on a second core, while the one before it is written."""
-    with ThreadPoolExecutor(1) as worker:
-        pending = worker.submit(price, next(batches))
+def _ahead(batches: Iterator[Batch], quote: Callable[[Batch], T]) -> Iterator[T]:
+    """In order. Unlike an executor's `map`, it reads no further than it has to."""
+    with ThreadPoolExecutor(WORKERS) as workers:
+        pending: deque[Future[T]] = deque()
         for batch in batches:
-            ready, pending = pending, worker.submit(price, batch)
-            yield ready.result()
-        yield pending.result()
-
-
-def _quotes(batch: Batch, pricer: Pricer, summary: Summary, explain: bool) -> Quotes:
-    prices = pricer.price(batch.typed, explain=explain)
-    headers = batch.written.column_names
-    names = echoed_names(headers, prices)
-    summary.risks += len(batch.lines)
-    summary.renamed |= {old: new for old, new in zip(headers, names, strict=True) if old != new}
-    for text, flagged in fallbacks.split(prices["fallback"].array).items():
-        lines = batch.lines[flagged.reshape(len(batch.lines), -1).any(axis=1)]
-        summary.fallbacks[text] += len(lines)
-        summary.first_lines.setdefault(text, int(lines[0]))
-    return batch.written.rename_columns(names), prices
-
-
-def _write_parquet(quotes: Iterator[Quotes], path: Path) -> None:
-    tables = (_as_table(*each) for each in quotes)
-    first = next(tables)
-    with pq.ParquetWriter(path, first.schema) as writer:
-        for table in chain([first], tables):
-            writer.write_table(table)
+            pending.append(workers.submit(quote, batch))
+            if len(pending) > WORKERS:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
 
 
 def _as_table(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Table:
@@ -120,9 +128,22 @@ def _as_table(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Table:
     return table
 
 
-def _write_csv(quotes: Iterator[Quotes], path: Path, *, compressed: bool) -> None:
+def _as_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> list[pyarrow.Buffer]:
+    return list(quote_lines(risks, prices))
+
+
+def _write_parquet(tables: Iterator[pyarrow.Table], path: Path) -> None:
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema, write_statistics=False) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+def _write_csv(
+    quotes: Iterator[tuple[list[str], list[pyarrow.Buffer]]], path: Path, *, compressed: bool
+) -> None:
     with gzip.open(path, "wb", compresslevel=1) if compressed else path.open("wb") as file:
-        for position, (risks, prices) in enumerate(quotes):
+        for position, (names, lines) in enumerate(quotes):
             if position == 0:
-                file.write(header_line([*risks.column_names, *prices]))
-            file.writelines(quote_lines(risks, prices))
+                file.write(header_line(names))
+            file.writelines(lines)

@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 
 def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> None:
     with connect(path) as db:
+        db.begin()  # Else each comment would wait for the disk.
         for staged in tables:
             if staged.output.schema is None:
                 continue
@@ -28,3 +29,4 @@ def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> No
             "CREATE TABLE warehouse_info AS SELECT ?::BIGINT AS format_version, ? AS study, ? AS simulated",
             [FORMAT_VERSION, study.name, study.simulated],
         )
+        db.commit()

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from pricing_pipeline.bundled import bundled
 from pricing_pipeline.study.settings import BaseStudy, sources_in
+from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.steps import Step
 
 # An upgrade of any of these can change a figure.
@@ -28,18 +29,6 @@ class InputFile(BaseModel):
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
-
-
-def file_hash(path: Path) -> str:
-    """The file's SHA-256, computed again only when the file has been touched."""
-    status = path.stat()
-    return _file_hash(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-@lru_cache(maxsize=4096)
-def _file_hash(path: Path, *_identity: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @cache

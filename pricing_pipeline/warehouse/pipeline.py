@@ -89,20 +89,31 @@ class Pipeline:
     def _recipes(self) -> dict[str, str]:
         return {step.name: recipe(step, self.study) for step in self.steps}
 
+    @cached_property
+    def _with_files(self) -> dict[str, object]:
+        return {key: value for key, value in self.study if any(sources_in(value))}
+
+    @cached_property
+    def _expected(self) -> dict[str, dict[str, str]]:
+        return {}
+
     def expected_fingerprints(self) -> dict[str, str]:
         """What each output's fingerprint would be after a clean run on the inputs as they are now."""
-        files = {key: input_files({key: value}) for key, value in self.study}
-        expected: dict[str, str] = {}
-        for step in self.steps:
-            previous = self.previous_release() if step.takes("previous") else None
-            own = digest(
-                self._recipes[step.name],
-                [files[key] for key in step.reads],
-                [(name, expected[name]) for name in self.upstream[step.name]],
-                previous and previous.id,
-            )
-            expected |= {output.name: own for output in step.outputs}
-        return expected
+        files = {key: digest(input_files({key: value})) for key, value in self._with_files.items()}
+        previous = self.previous_release()
+        state = digest(files, previous and previous.id)
+        if state not in self._expected:
+            expected: dict[str, str] = {}
+            for step in self.steps:
+                own = digest(
+                    self._recipes[step.name],
+                    [files.get(key) for key in step.reads],
+                    [(name, expected[name]) for name in self.upstream[step.name]],
+                    previous.id if previous and step.takes("previous") else None,
+                )
+                expected |= {output.name: own for output in step.outputs}
+            self._expected[state] = expected
+        return self._expected[state]
 
     def stale_outputs(self) -> list[str]:
         expected = self.expected_fingerprints()

@@ -16,10 +16,11 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.warehouse import releases
 from pricing_pipeline.warehouse.database import build_database
 from pricing_pipeline.warehouse.execution import load
-from pricing_pipeline.warehouse.fingerprints import NUMERICAL_LIBRARIES, file_hash, input_files
+from pricing_pipeline.warehouse.files import file_hash, flush, replace_durably
+from pricing_pipeline.warehouse.fingerprints import NUMERICAL_LIBRARIES, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import MANIFEST, Manifest, Release
-from pricing_pipeline.warehouse.staging import Staging, flush, replace_durably
+from pricing_pipeline.warehouse.staging import Staging
 
 _CURRENT = Path(".current")
 _COPIES = Path(".published")

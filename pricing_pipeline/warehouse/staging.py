@@ -1,7 +1,6 @@
 """The staging folder: one file per output, and beside it the stamp that vouches for it."""
 
 import glob
-import os
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
+from pricing_pipeline.warehouse.files import replace_durably
 from pricing_pipeline.warehouse.lineage import Origins
 from pricing_pipeline.warehouse.log import Note
 from pricing_pipeline.warehouse.sql import Connection, to_frame
@@ -130,14 +130,3 @@ class Staging:
 
     def _stamp_path(self, output: Output) -> Path:
         return self.folder / f"{output.name}.stamp.json"
-
-
-def flush(path: Path) -> None:
-    with path.open("rb+") as written:
-        os.fsync(written.fileno())
-
-
-def replace_durably(new: Path, target: Path) -> None:
-    """An atomic rename that never shows a half-written file, even after a power cut."""
-    flush(new)
-    new.replace(target)

@@ -70,9 +70,13 @@ def conversions(
     odd, empty_rows = _survey(db, raw, spelt, options)
     support = {use: spelling.evidence(readings) for use, readings in odd.items()}
     numbers = {use: sql for use, sql in spelt.items() if use[1] != "date"}
-    if not options.decimal and any(each.ambiguous for use in numbers for each in odd[use]):
-        for use, marks in _plain_marks(db, raw, numbers).items():
+    doubtful = [use for use in numbers if not options.decimal and any(each.ambiguous for each in odd[use])]
+    # The other columns are counted only for one that has no evidence of its own.
+    for counted in (doubtful, [use for use in numbers if use not in doubtful]):
+        for use, marks in _plain_marks(db, raw, {use: numbers[use] for use in counted}).items():
             support[use] += marks
+        if all(support[use] for use in doubtful):
+            break
     for (position, kind), readings in odd.items():
         peers = [own for (_, k), own in support.items() if (k == "date") == (kind == "date")]
         # The column's own evidence decides; with none, that of the file's other columns.
@@ -161,6 +165,8 @@ def _survey(
 
 def _plain_marks(db: Connection, raw: RawTable, plain: dict[Use, str]) -> dict[Use, Counter[str]]:
     """How many plain numbers are written with each decimal mark."""
+    if not plain:
+        return {}
     counts = [
         f"count(CASE WHEN contains({_written_sql(raw, use)}, '{mark}') THEN {sql} END)"
         for use, sql in plain.items()

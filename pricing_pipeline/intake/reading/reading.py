@@ -12,7 +12,7 @@ from pricing_pipeline.intake.reading.columns import Column
 from pricing_pipeline.intake.reading.formats import open_file
 from pricing_pipeline.intake.reading.loading import LoadedFile, append_file, create_table
 from pricing_pipeline.study.settings import Source
-from pricing_pipeline.warehouse.fingerprints import file_hash
+from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.log import Audit, stack
 from pricing_pipeline.warehouse.quoting import identifier, identifiers, literal
 from pricing_pipeline.warehouse.sql import Connection, to_frame

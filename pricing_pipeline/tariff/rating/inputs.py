@@ -17,7 +17,7 @@ from pricing_pipeline.warehouse.quoting import identifiers
 from pricing_pipeline.warehouse.sql import Connection
 
 SETTING = "RISKS"
-BATCH_QUOTES = 300_000
+BATCH_QUOTES = 160_000
 PIECES_A_BATCH = 8
 
 
