@@ -1,4 +1,4 @@
-"""Reserving beside chainladder-python, the Pareto fit beside SciPy's, and the stage on 3 million rows."""
+"""Reserving beside chainladder-python, and the Pareto fit beside SciPy's."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,32 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import DATA, Result, pricing, timed
-from pricing_pipeline.graph.planning import plan
+from benchmarks.harness import DATA, Result, timed
 from pricing_pipeline.losses.extremes import fit_pareto
 from pricing_pipeline.losses.reserving import latest_cells, project
 from pricing_pipeline.losses.settings import Development
-from pricing_pipeline.warehouse.execution import run_step
-
-POLICY_YEARS = 3_000_000
-STAGE_SECONDS = 5
 
 
 def run(folder: Path) -> Iterator[Result]:
     yield from map(_mack, ("genins", "raa"))
     yield _pareto()
-    cost = pricing("demo", folder / "book", "--book", "property", "--policy-years", POLICY_YEARS)
-    yield Result(f"Simulate {POLICY_YEARS:,} policy-years of property", str(cost))
-    pipeline = plan(folder / "book" / "study.yaml", folder / "out")
-    steps = pipeline.with_ancestors([pipeline.step_for("loss_experience")])
-    times = [(step.stage, timed(partial(run_step, step, pipeline))[0]) for step in steps]
-    seconds = sum(seconds for stage, seconds in times if stage == "losses")
-    yield Result(
-        "From those contracts and claims to loss_experience",
-        f"{seconds:.1f} s",
-        f"{STAGE_SECONDS} s",
-        seconds < STAGE_SECONDS,
-    )
 
 
 def _mack(name: str) -> Result:

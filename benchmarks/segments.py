@@ -1,5 +1,6 @@
 """`find_boxes` beside EMA Workbench's PRIM, and on a million rows."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -43,7 +44,8 @@ def _beside_ema(case: str, factors: pd.DataFrame, elr: np.ndarray, sign: int) ->
 
 def _ema_box(factors: pd.DataFrame, target: np.ndarray) -> np.ndarray:
     """The rows of its best box. It fails on a target outside 0 to 1, so it gets a scaled copy."""
-    from ema_workbench.analysis import RuleInductionType, prim
+    with warnings.catch_warnings(action="ignore"):
+        from ema_workbench.analysis import RuleInductionType, prim
 
     scaled = (target - target.min()) / np.ptp(target)
     search = prim.Prim(

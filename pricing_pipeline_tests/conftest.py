@@ -37,10 +37,6 @@ class DemoRun:
     def truth(self):
         return json.loads((self.extracts / "truth.json").read_text())
 
-    @property
-    def printed(self):
-        return (self.out.parent / "printed.txt").read_text()
-
     def query(self, sql, *values):
         return query(self.out, sql, *values)
 
@@ -53,10 +49,9 @@ def demo(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "default_demo"
     with FileLock(f"{folder}.lock"):
-        if not (folder / "printed.txt").exists():
+        if not (folder / "out" / "manifest.json").exists():
             result = pricing("run", "--out", folder / "out")
             assert result.returncode == 0, result.stderr
-            (folder / "printed.txt").write_text(result.stdout)
     return DemoRun(folder / "out")
 
 

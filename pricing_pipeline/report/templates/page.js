@@ -1,8 +1,10 @@
 // Charts are drawn as they come into view, so that a long report opens at once.
-const AXIS = { automargin: true, gridcolor: "#eef0f3", zerolinecolor: "#c9ced6", title: { standoff: 8 } };
+const FONT_SIZE = innerWidth < 500 ? 10 : 12;
+const TITLE = { standoff: 8, font: { size: FONT_SIZE + 1 } };
+const AXIS = { automargin: true, gridcolor: "#eef0f3", zerolinecolor: "#c9ced6", title: TITLE };
 const TEMPLATE = {
   layout: {
-    font: { family: "system-ui, sans-serif", size: 12, color: "#1c2430" },
+    font: { family: "system-ui, sans-serif", size: FONT_SIZE, color: "#1c2430" },
     colorway: ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#6b7280", "#1c2430"],
     margin: { l: 10, r: 10, t: 10, b: 10 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
