@@ -9,6 +9,7 @@ from pricing_pipeline.graph.building import build_job
 from pricing_pipeline.graph.keys import op_name
 from pricing_pipeline.running.cluster import run_on_dask
 from pricing_pipeline.running.instance import OUT_TAG, open_instance
+from pricing_pipeline.running.warming import compiling_ahead
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -27,4 +28,5 @@ def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Call
             run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)
         else:
             instance.add_event_listener(run_id, listen)
-            build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)
+            with compiling_ahead(names):
+                build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)
