@@ -90,7 +90,13 @@ def _fanned_out(
         )
         return dict(zip(results, joined if len(results) > 1 else [joined], strict=True))
 
-    return fan
+    # A graph's asset does not take these from its outs.
+    own: dict[str, Any] = {
+        "group_name": step.stage,
+        "code_version": recipe(step, pipeline.study),
+        "kinds": {"duckdb"},
+    }
+    return fan.map_asset_specs(lambda spec: spec.replace_attributes(**own))
 
 
 def warehouse_asset(pipeline: Pipeline) -> dg.AssetsDefinition:

@@ -5,6 +5,7 @@ import gc
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 import pyarrow
 import pyarrow.parquet as pq
 from pydantic import BaseModel
+from threadpoolctl import ThreadpoolController
 
 from pricing_pipeline.errors import PricingError
 from pricing_pipeline.warehouse.fingerprints import digest
@@ -150,7 +152,7 @@ def _compute(
     }
     if step.takes("previous"):
         services["previous"] = pipeline.previous_release()
-    with connect(spill=pipeline.staging.scratch_path()) as db:
+    with connect(spill=pipeline.staging.scratch_path()) as db, _linear_algebra().limit(limits=1):
         for staged in upstream.values() if step.takes("db") or not step.takes("staged") else ():
             staged.create_view(db)
         returned = step.function(**_arguments(step, services | {"db": db}, upstream))
@@ -169,6 +171,14 @@ def _compute(
     if pipeline.expected_fingerprints()[step.name] != fingerprint:
         raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
     return piece
+
+
+@cache
+def _linear_algebra() -> ThreadpoolController:
+    """Threaded, it adds up in an order that depends on the cores, so machines would give different tables."""
+    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own.
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _release_memory() -> None:

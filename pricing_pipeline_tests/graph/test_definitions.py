@@ -34,7 +34,7 @@ def test_the_demos_graph_is_as_recorded(specs):
 
 def test_every_computed_asset_is_described_and_links_to_its_code(specs):
     for spec in specs:
-        assert spec.description, spec.key
+        assert spec.description and spec.code_version and spec.group_name != "default", spec.key
         if spec.group_name != "sources":
             [link] = spec.metadata["dagster/code_references"].code_references
             assert (
