@@ -30,7 +30,7 @@ def _is_cached() -> bool:
     from pricing_pipeline.segments import kernels
 
     kernel = next(value for value in vars(kernels).values() if isinstance(value, Dispatcher))
-    return any(Path(kernel.stats.cache_path).glob("kernels.*.nbi"))
+    return any(Path(str(kernel.stats.cache_path)).glob("kernels.*.nbi"))
 
 
 def _compile() -> None:
