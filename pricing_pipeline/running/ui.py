@@ -1,6 +1,7 @@
 """Starts the Dagster UI and daemon on loopback."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,4 +36,6 @@ def serve(studies: Sequence[Path], out: Path | None, port: int) -> None:
         "PRICING_OUT": str(root),
     }
     command = ["-m", "dagster", "dev", "-w", str(workspace), "--host", LOOPBACK, "--port", str(port)]
+    # A script's background job ignores interrupts, and Dagster would then ignore SIGTERM too.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(sys.executable, [sys.executable, *command], environment)
