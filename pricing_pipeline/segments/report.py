@@ -148,7 +148,7 @@ def _traits(levels: pd.DataFrame) -> Chart:
             charts.bars("In the segment", top["inside"], names, charts.BLUE, across=True),
         ],
         charts.axis("Share of policies", percent=True),
-        "",
+        "Level",
     )
 
 

@@ -48,7 +48,7 @@ def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):
         r'aria-label="([^"]*)"></div>\s*<script type="application/json">(.*?)</script>', html
     ):
         chart = json.loads(text)
-        assert any(trace.get("x") for trace in chart["data"]), title
+        assert any(trace.get("x") or trace.get("z") for trace in chart["data"]), title
         assert all(chart["layout"][axis]["title"]["text"] for axis in ("xaxis", "yaxis")), title
 
 
