@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.demand.evidence import Method
-from pricing_pipeline.demand.learning import shrunk
+from pricing_pipeline.demand.learner import shrunk
 from pricing_pipeline.demand.logistic import Response
 from pricing_pipeline.demand.logit import Block, Design, fit_logit
 from pricing_pipeline.demand.prices import LEAST_GROUP, LEAST_SPREAD, Prices

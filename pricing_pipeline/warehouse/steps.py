@@ -77,7 +77,8 @@ class Step:
 
     @property
     def stage(self) -> str:
-        return self.function.__module__.split(".")[-2]
+        """The folder of its `assets` module or package."""
+        return self.function.__module__.rpartition(".")[0].removesuffix(".assets").rpartition(".")[2]
 
     @property
     def description(self) -> str:

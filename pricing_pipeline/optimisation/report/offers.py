@@ -1,11 +1,21 @@
-"""The report's sections on renewal offers and on the step-by-step strategy."""
+"""The section on the optimised renewal offers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from pricing_pipeline.optimisation.levels import BOXES, WHOLE_BOOK
+from pricing_pipeline.optimisation.report.parts import (
+    FEWEST_SHOWN,
+    FORMATS,
+    MOST_ROWS,
+    OBJECTIVES,
+    fine,
+    gain_interval,
+    gap_text,
+    signed,
+    with_interval,
+)
 from pricing_pipeline.optimisation.settings import Optimisation
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
@@ -14,15 +24,9 @@ from pricing_pipeline.report.results import Results
 from pricing_pipeline.warehouse.sql import Query
 
 TITLE = "Renewal offers"
-FEWEST_SHOWN = 10
-"""A smaller segment is left out, since its figures would be close to an individual's."""
 EXTREMES_SHOWN = 7
-MOST_ROWS = 150
-SCALE = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
 NOTABLE_SHARE = 0.1
 
-OBJECTIVES = {"margin": "expected margin", "revenue": "expected premium", "value": "discounted margin"}
-AIMS = OBJECTIVES | {"value_lasting": "discounted margin", "value_once": "discounted margin"}
 CAVEATS = {
     "randomised": "The elasticities come from a randomised price test.",
     "year_on_year": "The elasticities compare years, so whatever else changed between them is counted as "
@@ -33,34 +37,8 @@ CAVEATS = {
 }
 
 
-def _fine(share: float) -> str:
-    return formats.percent(share, 2)
-
-
-def _gap(gap: float) -> str:
-    return formats.MISSING if pd.isna(gap) else _fine(gap) if gap >= 1e-4 else f"{gap:.1e}" if gap else "0"
-
-
-FORMATS: dict[str, formats.Format] = {
-    **dict.fromkeys(["retention", "baseline_retention"], _fine),
-    **dict.fromkeys(["share", "share_raised", "share_cut", "loss_ratio", "in_force"], formats.percent),
-    **dict.fromkeys(["cost_ratio", "premium_over_cost", "outside_observed"], formats.percent),
-    **dict.fromkeys(["premium", "margin", "baseline_margin", "uncorrected_margin"], formats.whole),
-    **dict.fromkeys(["objective", "shadow_price"], formats.whole),
-    "mean_change": formats.change,
-    "multiplier": formats.ratio,
-    "gap": _gap,
-}
-
-
-def sections(results: Results) -> list[Section]:
-    if "optimised_premiums" not in results.outputs:
-        return []
-    if not results.has("optimised_premiums"):
-        why = " ".join(note.text for note in results.outputs["offer_terms"].stamp.notes)
-        return [Section(TITLE, [Text(why, warning=True)], [Finding("Optimised offers", "none", why)])]
+def offers_section(scenarios: pd.DataFrame, results: Results) -> Section:
     settings = results.study.optimisation
-    scenarios = results.frame("price_scenarios").set_index("scenario")
     solvers = results.frame("solver_comparison").set_index("solver")
     changes = results.frame("price_changes")
     book, changes = changes.iloc[0], changes[changes["policies"] >= FEWEST_SHOWN]
@@ -78,26 +56,18 @@ def sections(results: Results) -> list[Section]:
         _gain(scenarios, results),
         _how_sure(scenarios.loc["optimised"], solvers.loc[settings.solver, "gap"]),
     ]
-    return [Section(TITLE, blocks, findings), _strategy(scenarios, results)]
-
-
-def _signed(amount: float) -> str:
-    return ("+" if round(amount) > 0 else "") + formats.compact(amount)
-
-
-def _gain_interval(scenario: pd.Series) -> str:
-    return f"95% interval {_signed(scenario['gain_lower'])} to {_signed(scenario['gain_upper'])}"
+    return Section(TITLE, blocks, findings)
 
 
 def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
     before, after = scenarios.loc["baseline"], scenarios.loc["optimised"]
     objective, today = OBJECTIVES[results.study.optimisation.objective], formats.compact(before["objective"])
-    retention = _with_interval(scenarios, "retention", formats.percent)["optimised"]
+    retention = with_interval(scenarios, "retention", formats.percent)["optimised"]
     what_if = "" if "upcoming_renewals" in results.outputs else ", as a what-if on the past book"
     return Finding(
         "Gain from optimised offers",
-        _signed(after["gain"]),
-        f"In {objective}, on {today} today{what_if} ({_gain_interval(after)}). "
+        signed(after["gain"]),
+        f"In {objective}, on {today} today{what_if} ({gain_interval(after)}). "
         f"Retention is {retention} against {formats.percent(before['retention'])}. "
         f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.",
         lead=True,
@@ -122,7 +92,7 @@ def _how_sure(optimised: pd.Series, gap: float) -> Finding:
         "Evidence for the gain",
         optimised["evidence"].replace("_", " "),
         f"{CAVEATS[optimised['evidence']]} Under the fitted curves, the offers are proven to be within "
-        f"{_gap(gap)} of the optimum.",
+        f"{gap_text(gap)} of the optimum.",
         lead=True,
     )
 
@@ -226,13 +196,13 @@ def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
     missed = "" if solvers.loc["rate_book", "feasible"] else " It also misses a portfolio constraint."
     yield Text(
         "A rate book has one multiplier per level, fitted to the optimal changes. Using it in place of a "
-        f"price per policy changes the {OBJECTIVES[settings.objective]} by {_signed(-lost)}.{missed}"
+        f"price per policy changes the {OBJECTIVES[settings.objective]} by {signed(-lost)}.{missed}"
     )
     if results.has("shadow_prices"):
         shadows = results.frame("shadow_prices")
         is_money = shadows["constraint"] == "min_volume"
         for name in ("limit", "achieved"):
-            shadows[name] = shadows[name].map(_fine).mask(is_money, shadows[name].map(formats.whole))
+            shadows[name] = shadows[name].map(fine).mask(is_money, shadows[name].map(formats.whole))
         yield Grid(
             "What loosening each constraint by one point would earn", "shadow_prices", shadows, FORMATS
         )
@@ -270,112 +240,3 @@ def _plan(results: Results) -> Iterator[Block]:
     yield Grid(
         "The correction, renewal by renewal", "correction_plan", plan.drop(columns=["offers", "cut"]), FORMATS
     )
-
-
-def _strategy(scenarios: pd.DataFrame, results: Results) -> Section:
-    settings = results.study.optimisation
-    decisions = results.frame("price_decisions")
-    stepped = decisions[decisions["stepped"]]
-    shares = stepped.groupby("decision")["policies"].sum() / stepped["policies"].sum()
-    split = ", ".join(
-        f"{name} {formats.percent(share, 0)}" for name, share in shares.sort_values()[::-1].items()
-    )
-    one_step, step = scenarios.loc["one step"], f"{100 * settings.step_by_step.step:g}%"
-    finding = Finding(
-        f"One {step} step",
-        _signed(one_step["gain"]),
-        f"In {OBJECTIVES[settings.objective]} ({_gain_interval(one_step)}), with retention at "
-        f"{formats.percent(one_step['retention'])}. By share of offers: {split}.",
-    )
-    large = decisions[decisions["policies"] >= FEWEST_SHOWN]
-    blocks: list[Block] = [
-        Text(
-            f"A rise adds {AIMS[settings.aim]} where the elasticity is below a threshold. Raise by {step} "
-            "where it is clearly below, cut where it is clearly above, hold otherwise, and measure again at "
-            "the next renewal. This trusts the demand curves only near today's prices. It ignores the "
-            "portfolio constraints, and the simulation ignores the bounds on each price too."
-        ),
-        *([_decision_chart(large[large["stepped"]])] if large["stepped"].any() else []),
-        _loop_chart(results.frame("step_simulation"), settings),
-        _scenario_grid(scenarios),
-        *([Folded("Decisions by factor", [_decision_grid(large)])] if len(large) else []),
-    ]
-    return Section("Raise, hold or cut", blocks, [finding])
-
-
-def _decision_chart(rows: pd.DataFrame) -> Chart:
-    names = rows["level"] + ": " + rows["decision"]
-    # A threshold grows without limit as the margin vanishes, and a log scale has no room for zero.
-    bottom, top = rows["elasticity"].min() / 5, max(SCALE[-1], 2 * rows["elasticity_upper"].max())
-    ends = rows.filter(regex="^(elasticity|threshold)").fillna(np.inf).clip(bottom, top)
-    beyond = ends["threshold"] == top
-    traces = [
-        charts.points(
-            name.capitalize(), names, drawn, colour, lower=ends[f"{name}_lower"], upper=ends[f"{name}_upper"]
-        )
-        for name, drawn, colour in (
-            ("elasticity", ends["elasticity"], BLUE),
-            ("threshold", ends["threshold"].mask(beyond), ORANGE),
-        )
-    ]
-    if beyond.any():
-        marker = {"color": ORANGE, "size": 9, "symbol": "triangle-up"}
-        traces.append(
-            charts.points("Threshold off the scale", names, ends["threshold"].where(beyond))
-            | {"marker": marker}
-        )
-    return chart(
-        "Elasticity against the threshold below which a rise pays, with 95% intervals",
-        "price_decisions",
-        traces,
-        f"{rows['factor'].iloc[0]}, and decision",
-        axis("Elasticity (log scale)", log=True, tickvals=SCALE),
-        height=380,
-    )
-
-
-def _loop_chart(loop: pd.DataFrame, settings: Optimisation) -> Chart:
-    renewals, aim = loop["renewal"], AIMS[settings.aim]
-    return chart(
-        f"The {aim} over repeated steps, simulated on the fitted curves",
-        "step_simulation",
-        [
-            *charts.band("95% of simulations", renewals, loop["value_lower"], loop["value_upper"]),
-            charts.line("Mean", renewals, loop["value"], BLUE, marks=True),
-            charts.line("Best within reach", renewals, loop["best_value"], GREY, dashed=True),
-        ],
-        "Renewals from today",
-        f"{aim.capitalize()} (money)",
-        height=380,
-    )
-
-
-def _with_interval(rows: pd.DataFrame, name: str, write: Callable[[float], str]) -> pd.Series:
-    middle, lower, upper = (rows[f"{name}{end}"].map(write) for end in ("", "_lower", "_upper"))
-    return (middle + " (" + lower + " to " + upper + ")").mask(lower == upper, middle)
-
-
-def _scenario_grid(scenarios: pd.DataFrame) -> Grid:
-    rows = scenarios[["mean_change"]].assign(
-        retention=_with_interval(scenarios, "retention", formats.percent),
-        margin=_with_interval(scenarios, "margin", formats.compact),
-        gain=_with_interval(scenarios, "gain", _signed),
-    )
-    return Grid(
-        "Scenarios, with 95% intervals",
-        "price_scenarios",
-        rows.reset_index(),
-        {"mean_change": formats.change},
-    )
-
-
-def _decision_grid(decisions: pd.DataFrame) -> Grid:
-    def write(elasticity: float) -> str:
-        return "any" if pd.isna(elasticity) else formats.money(elasticity)
-
-    rows = decisions[["factor", "level", "policies", "cost_ratio"]].assign(
-        elasticity=_with_interval(decisions, "elasticity", write),
-        threshold=_with_interval(decisions, "threshold", write),
-        decision=decisions["decision"],
-    )
-    return Grid("Elasticity and threshold by level", "price_decisions", rows, FORMATS, MOST_ROWS)
