@@ -14,7 +14,7 @@ from pricing_pipeline.warehouse.fingerprints import code_hash, recipe
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.publishing import publish
 from pricing_pipeline.warehouse.staging import Draft, Staged
-from pricing_pipeline.warehouse.steps import Step
+from pricing_pipeline.warehouse.steps import Output, Step
 
 
 def step_asset(step: Step, pipeline: Pipeline) -> dg.AssetsDefinition:
@@ -25,11 +25,9 @@ def step_asset(step: Step, pipeline: Pipeline) -> dg.AssetsDefinition:
         output.name: dg.AssetOut(
             key=asset_key(pipeline, output.name),
             description=label + output.description,
-            group_name=step.stage,
             io_manager_key=staging_key(pipeline),
             metadata=metadata.declared(output, step.function),
-            code_version=recipe(step, pipeline.study),
-            kinds={"duckdb"} if output.schema else None,
+            **_labels(step, output, pipeline),
         )
         for output in step.outputs
     }
@@ -91,12 +89,16 @@ def _fanned_out(
         return dict(zip(results, joined if len(results) > 1 else [joined], strict=True))
 
     # A graph's asset does not take these from its outs.
-    own: dict[str, Any] = {
+    labels = {outs[output.name].key: _labels(step, output, pipeline) for output in step.outputs}
+    return fan.map_asset_specs(lambda spec: spec.replace_attributes(**labels[spec.key]))
+
+
+def _labels(step: Step, output: Output, pipeline: Pipeline) -> dict[str, Any]:
+    return {
         "group_name": step.stage,
         "code_version": recipe(step, pipeline.study),
-        "kinds": {"duckdb"},
+        "kinds": {"duckdb"} if output.schema else None,
     }
-    return fan.map_asset_specs(lambda spec: spec.replace_attributes(**own))
 
 
 def warehouse_asset(pipeline: Pipeline) -> dg.AssetsDefinition:

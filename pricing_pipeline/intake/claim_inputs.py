@@ -94,7 +94,8 @@ def _note_matching(db: Connection, log: Log) -> None:
             f"{claims:,} claims worth {money(amount)} are left out of the price, because {reason}."
         )
     found = Query("intake/claim_oddities", {"repeated": REPEATED_ROW}).frame(db).iloc[0]
-    for level, name, text in (
+    log.counts(
+        found,
         (
             log.note,
             "reused_ids",
@@ -111,9 +112,7 @@ def _note_matching(db: Connection, log: Log) -> None:
             "claims could belong to several rows of their policy, and go to one drawn in proportion to "
             "exposure. Dates on both the contracts and the claims would settle it.",
         ),
-    ):
-        if found[name]:
-            level(f"{found[name]:,.0f} {text.format(**found)}")
+    )
     if found["stated"] and found["stated"] != found["counted"]:
         log.warn(
             f"The claim count in the contracts adds up to {found['stated']:,.0f}, but "

@@ -31,7 +31,8 @@ def note_contracts(db: Connection, study: Study, shape: Mapping[str, Any], log: 
 
 def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
     found = Query("intake/contract_oddities", shape=shape).frame(db).iloc[0]
-    for level, name, text in (
+    log.counts(
+        found,
         (
             log.note,
             "capped",
@@ -62,9 +63,7 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
             "policy numbers appear in several extracts, and are taken as the same policy. If they are "
             "not, give each extract a policy_prefix.",
         ),
-    ):
-        if found[name]:
-            level(f"{found[name]:,.0f} {text.format(**found)}")
+    )
 
 
 def _note_cleaning(db: Connection, shape: Mapping[str, Any], log: Log) -> None:

@@ -7,7 +7,7 @@ from scipy import special
 from pricing_pipeline.monitoring.settings import Monitoring
 from pricing_pipeline.monitoring.signals import Signal
 from pricing_pipeline.study.factors import MISSING_LEVEL
-from pricing_pipeline.tariff.levels import Bands
+from pricing_pipeline.tariff.levels import Bands, even_edges
 
 BANDS = 10
 MOST_LEVELS = 30
@@ -36,13 +36,7 @@ def _levels(factor: str, values: pd.Series, previous: pd.Series) -> pd.Categoric
     """The previous release alone sets the bands."""
     if pd.api.types.is_numeric_dtype(values):
         seen = values.notna() & (previous > 0)
-        distinct = values[seen].to_numpy(dtype=float)
-        edges = distinct[1:]
-        if len(distinct) > BANDS:
-            cuts = np.arange(1, BANDS) / BANDS
-            deciles = np.quantile(distinct, cuts, weights=previous[seen].to_numpy(), method="inverted_cdf")
-            # The lowest value keeps a band of its own even where it fills several deciles.
-            edges = np.unique(deciles.clip(min=distinct[1]))
+        edges = even_edges(values[seen].to_numpy(dtype=float), previous[seen].to_numpy(), BANDS)
         bands = Bands(factor=factor, edges=edges.tolist(), has_missing=True)
         return pd.Categorical.from_codes(bands.codes(values), bands.labels)
     named = values.fillna(MISSING_LEVEL)

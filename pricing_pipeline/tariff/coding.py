@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.study.factors import MISSING_LEVEL
-from pricing_pipeline.tariff.levels import Bands
+from pricing_pipeline.tariff.levels import Bands, even_edges
 
 MOST_LEVELS = 200
 RARE_LABEL = "(rare levels)"
@@ -46,11 +46,7 @@ def code_factor(
 
 def _banded(name: str, distinct: np.ndarray, counts: np.ndarray, bands: int) -> Coded:
     """The level of a blank, and then of each distinct value."""
-    edges = distinct[1:]
-    if len(distinct) > bands:
-        below = counts[1:].cumsum()[:-1]
-        cuts = np.searchsorted(below, counts[1:].sum() * np.arange(1, bands) / bands)
-        edges = edges[np.unique(cuts.clip(max=len(edges) - 1))]
+    edges = even_edges(distinct, counts[1:], bands)
     levels = Bands(factor=name, edges=edges.tolist(), has_missing=bool(counts[0]))
     labels = levels.labels
     if len(distinct) <= bands:

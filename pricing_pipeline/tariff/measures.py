@@ -27,11 +27,6 @@ def gamma_deviances(cost: np.ndarray, expected: np.ndarray, claims: np.ndarray) 
     return 2 * claims * (cost / expected - 1 - np.log(cost / expected))
 
 
-def gamma_deviance(cost: np.ndarray, expected: np.ndarray, claims: np.ndarray) -> float:
-    """The mean per claim."""
-    return float(gamma_deviances(cost, expected, claims).sum() / claims.sum())
-
-
 def tweedie_deviances(
     rate: np.ndarray, expected: np.ndarray, exposure: np.ndarray, power: float
 ) -> np.ndarray:

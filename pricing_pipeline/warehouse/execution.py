@@ -143,6 +143,7 @@ def _compute(
     if stale := [name for name, staged in upstream.items() if staged.stamp.fingerprint != expected[name]]:
         raise PricingError(f"An input, setting or the code has changed since {stale[0]} was made. Run again.")
     log, audit = Log(), Audit()
+    traced = traced and part == parts_of(step, pipeline)[0]  # Every part has the same lineage.
     services = {
         "study": pipeline.study.only(step.reads),
         "log": log,

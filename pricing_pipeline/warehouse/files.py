@@ -6,14 +6,19 @@ from functools import lru_cache
 from pathlib import Path
 
 
-def file_hash(path: Path) -> str:
-    """The file's SHA-256, computed again only when the file has been touched."""
+def file_state(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file is touched, so it keys a cache of what was read from it."""
     status = path.stat()
-    return _file_hash(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def file_hash(path: Path) -> str:
+    """The file's SHA-256."""
+    return _file_hash(path, file_state(path))
 
 
 @lru_cache(maxsize=4096)
-def _file_hash(path: Path, *_identity: int) -> str:
+def _file_hash(path: Path, _state: tuple[int, ...]) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,6 +1,6 @@
 """What a step has to say beside its tables."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -27,6 +27,15 @@ class Log:
     def warn(self, *texts: str) -> None:
         """Something that a user must know before trusting the result."""
         self.notes.extend(Note("warning", text) for text in texts)
+
+    def counts(self, found: pd.Series, *messages: tuple[Callable[[str], None], str, str]) -> None:
+        """For each `(note or warn, name, text)` whose count in `found` is not zero: the count, then the text.
+
+        A text may name other figures of `found` in braces.
+        """
+        for say, name, text in messages:
+            if found[name]:
+                say(f"{found[name]:,.0f} {text.format(**found)}")
 
     def figure(self, name: str, value: float) -> None:
         """A key figure, which Dagster plots from run to run."""

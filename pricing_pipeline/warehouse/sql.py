@@ -52,9 +52,7 @@ class Query:
         return to_frame(self.relation(db).to_arrow_table())
 
     def compact_frame(self, db: Connection) -> pd.DataFrame:
-        """For a row per contract: text comes as categories, which spares a Python object per cell."""
-        rows = self.relation(db).to_arrow_table()
-        return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
+        return to_compact_frame(self.relation(db).to_arrow_table())
 
     def create(self, db: Connection, table: str) -> None:
         db.execute(f"CREATE OR REPLACE TEMP TABLE {identifier(table)} AS {self.text}", self._bound(db))
@@ -68,6 +66,11 @@ class Query:
 def to_frame(rows: pyarrow.Table) -> pd.DataFrame:
     """Dates come as `datetime64`, and whole numbers with blanks as floats."""
     return rows.to_pandas(date_as_object=False)
+
+
+def to_compact_frame(rows: pyarrow.Table) -> pd.DataFrame:
+    """For a row per contract: text comes as categories, not a Python object per cell. Uses up `rows`."""
+    return rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
 
 
 def connect(
