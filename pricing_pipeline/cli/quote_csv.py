@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow
 import pyarrow.compute as pc
 
+from pricing_pipeline.tariff.rating.inputs import Written
+
 LINES_AT_ONCE = 60_000
 _SPECIAL = ',"\r\n'
 
@@ -16,7 +18,7 @@ def header_line(names: Sequence[str]) -> bytes:
     return (",".join(_escaped(pyarrow.array(names, pyarrow.string())).to_pylist()) + "\n").encode()
 
 
-def quote_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> Iterator[pyarrow.Buffer]:
+def quote_lines(risks: Written, prices: pd.DataFrame) -> Iterator[pyarrow.Buffer]:
     """`risks` are text. `prices` has the same number of rows for each, in their order."""
     covers = len(prices) // len(risks)
     size = max(LINES_AT_ONCE // covers, 1)
@@ -24,9 +26,10 @@ def quote_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> Iterator[pyarrow.
         yield _lines(risks.slice(first, size), prices.iloc[first * covers : (first + size) * covers])
 
 
-def _lines(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Buffer:
-    echoed = _joined([_escaped(pyarrow.concat_arrays(column.chunks)) for column in risks.columns])
-    repeated = echoed.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
+def _lines(risks: Written, prices: pd.DataFrame) -> pyarrow.Buffer:
+    if isinstance(risks, pyarrow.Table):
+        risks = _joined([_escaped(pyarrow.concat_arrays(column.chunks)) for column in risks.columns])
+    repeated = risks.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
     ends = [""] * (prices.shape[1] - 1) + ["\n"]
     lines = _joined(
         [repeated, *(_as_text(prices[name], end) for name, end in zip(prices, ends, strict=True))]

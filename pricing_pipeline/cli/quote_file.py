@@ -1,6 +1,7 @@
 """Prices a file of risks in batches, and swaps the result in only when it is whole."""
 
 import gzip
+import os
 import tempfile
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -40,7 +41,7 @@ class Summary:
 
     @classmethod
     def of(cls, batch: Batch, prices: pd.DataFrame, names: Sequence[str]) -> "Summary":
-        pairs = zip(batch.written.column_names, names, strict=True)
+        pairs = zip(batch.headers, names, strict=True)
         summary = cls(len(batch.lines), renamed={old: new for old, new in pairs if old != new})
         for text, flagged in fallbacks.split(prices["fallback"].array).items():
             lines = batch.lines[flagged.reshape(len(batch.lines), -1).any(axis=1)]
@@ -81,12 +82,14 @@ def check_target(out: Path, inputs: Iterable[Path]) -> None:
 
 def quote_file(pricer: Pricer, risks: Path, options: ReadOptions, out: Path, *, explain: bool) -> Summary:
     summary, suffix = Summary(), out.suffix.lower()
-    render = _as_table if suffix == ".parquet" else _as_lines
 
     def quote(batch: Batch) -> tuple[Summary, list[str], Any]:
         prices = pricer.price(batch.typed, explain=explain)
-        names = echoed_names(batch.written.column_names, prices)
-        rendered = render(batch.written.rename_columns(names), prices)
+        names = echoed_names(batch.headers, prices)
+        if suffix == ".parquet":
+            rendered = _as_table(batch.written.rename_columns(names), prices)
+        else:
+            rendered = list(quote_lines(batch.written, prices))
         return Summary.of(batch, prices, names), [*names, *prices], rendered
 
     def quotes(batches: Iterator[Batch]) -> Iterator[tuple[list[str], Any]]:
@@ -128,10 +131,6 @@ def _as_table(risks: pyarrow.Table, prices: pd.DataFrame) -> pyarrow.Table:
     return table
 
 
-def _as_lines(risks: pyarrow.Table, prices: pd.DataFrame) -> list[pyarrow.Buffer]:
-    return list(quote_lines(risks, prices))
-
-
 def _write_parquet(tables: Iterator[pyarrow.Table], path: Path) -> None:
     first = next(tables)
     with pq.ParquetWriter(path, first.schema, write_statistics=False) as writer:
@@ -147,3 +146,4 @@ def _write_csv(
             if position == 0:
                 file.write(header_line(names))
             file.writelines(lines)
+            os.fsync(file.fileno())  # The disk works while the next batches are priced, not after the last.

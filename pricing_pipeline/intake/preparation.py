@@ -5,6 +5,7 @@ disagree.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import cache
 from typing import Literal, Self
 
 import pandas as pd
@@ -13,7 +14,7 @@ import pyarrow
 from pricing_pipeline.intake.fills import Copy, Fill, Stored
 from pricing_pipeline.intake.portable_sql import InlineTables, Value, case, constant, first_known, number
 from pricing_pipeline.warehouse.quoting import identifier, literal
-from pricing_pipeline.warehouse.sql import connect
+from pricing_pipeline.warehouse.sql import Connection, connect
 
 OUT_OF_RANGE = "out of range"
 """The origin of a value whose row the study would have set aside. The value is left as it was given."""
@@ -127,13 +128,13 @@ class Preparation(Stored):
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The same rows, with the factors prepared and their origins. An absent input counts as blank."""
         if not self.traced:
-            return frame.copy()
+            return frame.copy(deep=False)
         needed = self.only(self.traced)
         given = {column.name: _arrow_column(frame, column) for column in needed.inputs}
-        with connect() as db:
+        with _database().cursor() as db:
             db.register("risks", pyarrow.table(given | {_POSITION: pd.RangeIndex(len(frame)).to_numpy()}))
             rows = db.sql(f"{needed.sql('risks', [_POSITION])} ORDER BY {_POSITION}").to_arrow_table()
-        prepared = frame.copy()
+        prepared = frame.copy(deep=False)
         for column in needed.factors:
             prepared[column.name] = rows[column.name].cast(given[column.name].type).to_numpy()
             origin = origin_column(column.name)
@@ -196,6 +197,14 @@ class Preparation(Stored):
                 selected.append(f"{case([(f'{name} IS NOT NULL', before), *filled], before)} AS {origin}")
         steps = [*steps, *tables.definitions]
         return ("WITH " + ",\n".join(steps) + "\n" if steps else "") + _select(selected, relation, tables)
+
+
+@cache
+def _database() -> Connection:
+    """Opening one takes longer than cleaning a batch of risks. With no threads, it outlives a fork."""
+    db = connect()
+    db.execute("SET threads = 1")
+    return db
 
 
 def _select(columns: Sequence[str], relation: str, tables: InlineTables) -> str:

@@ -35,7 +35,16 @@ class MisreadError(Exception):
 class Conversions:
     typed: dict[Use, str]
     """The SQL of each use's typed value, null where the text is blank or bad."""
-    empty_rows: int
+    may_have_empty_rows: bool
+
+
+@dataclass(frozen=True)
+class _Survey:
+    odd: dict[Use, list[Readings]]
+    """The distinct values that are not plain."""
+    marks: dict[Use, Counter[str]]
+    """How many plain numbers are written with each decimal mark."""
+    may_have_empty_rows: bool
 
 
 def text_sql(raw: RawTable, position: int) -> str:
@@ -67,16 +76,9 @@ def conversions(
 ) -> Conversions:
     typed = {use: _plain(raw, *use, options) for use in uses}
     spelt = {use: sql for use, sql in typed.items() if use[1] in ("number", "integer", "date")}
-    odd, empty_rows = _survey(db, raw, spelt, options)
-    support = {use: spelling.evidence(readings) for use, readings in odd.items()}
-    numbers = {use: sql for use, sql in spelt.items() if use[1] != "date"}
-    doubtful = [use for use in numbers if not options.decimal and any(each.ambiguous for each in odd[use])]
-    # The other columns are counted only for one that has no evidence of its own.
-    for counted in (doubtful, [use for use in numbers if use not in doubtful]):
-        for use, marks in _plain_marks(db, raw, {use: numbers[use] for use in counted}).items():
-            support[use] += marks
-        if all(support[use] for use in doubtful):
-            break
+    survey = _survey(db, raw, spelt, {position for position, _ in uses}, options)
+    odd = survey.odd
+    support = {use: spelling.evidence(readings) + survey.marks[use] for use, readings in odd.items()}
     for (position, kind), readings in odd.items():
         peers = [own for (_, k), own in support.items() if (k == "date") == (kind == "date")]
         # The column's own evidence decides; with none, that of the file's other columns.
@@ -93,7 +95,7 @@ def conversions(
         if meanings:
             looked_up = _lookup(db, text_sql(raw, position), meanings)
             typed[position, kind] = f"coalesce({typed[position, kind]}, {looked_up})"
-    return Conversions(typed, empty_rows)
+    return Conversions(typed, survey.may_have_empty_rows)
 
 
 def _among(text: str, words: Collection[str]) -> str:
@@ -142,38 +144,30 @@ def _written_sql(raw: RawTable, use: Use) -> str:
 
 
 def _survey(
-    db: Connection, raw: RawTable, plain: dict[Use, str], options: ReadOptions
-) -> tuple[dict[Use, list[Readings]], int]:
-    """The values that are not plain, and the number of empty rows."""
-    lists = [
-        f"list(DISTINCT CASE WHEN {_written_sql(raw, use)} IS NOT NULL AND {sql} IS NULL AND _fault IS NULL "
-        f"THEN {text_sql(raw, use[0])} END)"
-        for use, sql in plain.items()
-    ]
-    selected = ", ".join(["count(*)", f"count(nullif({is_filled_sql(raw)}, true))", *lists])
-    rows, empty_rows, *found = db.execute(f"SELECT {selected} FROM {raw.relation}").fetchall()[0]
+    db: Connection, raw: RawTable, plain: dict[Use, str], positions: Collection[int], options: ReadOptions
+) -> _Survey:
+    # Only the columns at `positions`, and the first, are looked at, which spares DuckDB decoding the rest.
+    filled = " OR ".join(f"{raw.cells[at].text} BETWEEN '!' AND '~'" for at in sorted({0, *positions}))
+    selected = ["count(*)", f"count(CASE WHEN {filled} THEN true END)"]
+    for n, use in enumerate(plain):
+        written = _written_sql(raw, use)
+        odd = f"{written} IS NOT NULL AND _plain_{n} IS NULL AND _fault IS NULL"
+        selected.append(f"list(DISTINCT CASE WHEN {odd} THEN {text_sql(raw, use[0])} END)")
+        selected += [f"count(CASE WHEN contains({written}, '{mark}') THEN _plain_{n} END)" for mark in ".,"]
+    values = "".join(f", {sql} AS _plain_{n}" for n, sql in enumerate(plain.values()))
+    query = f"SELECT {', '.join(selected)} FROM (SELECT *{values} FROM {raw.relation})"
+    rows, filled_rows, *found = db.execute(query).fetchall()[0]
     if raw.expected_rows not in (None, rows):
         raise MisreadError
-    return {
-        use: [
-            spelling.read_date(text, options.date_format) if use[1] == "date" else spelling.read_number(text)
+    survey = _Survey({}, {}, may_have_empty_rows=bool(raw.last_row) and filled_rows < rows)
+    for use, texts, points, commas in zip(plain, found[::3], found[1::3], found[2::3], strict=True):
+        is_date = use[1] == "date"
+        survey.marks[use] = Counter({} if is_date else {".": points, ",": commas})
+        survey.odd[use] = [
+            spelling.read_date(text, options.date_format) if is_date else spelling.read_number(text)
             for text in sorted(filter(None, texts or []))
         ]
-        for use, texts in zip(plain, found, strict=True)
-    }, empty_rows
-
-
-def _plain_marks(db: Connection, raw: RawTable, plain: dict[Use, str]) -> dict[Use, Counter[str]]:
-    """How many plain numbers are written with each decimal mark."""
-    if not plain:
-        return {}
-    counts = [
-        f"count(CASE WHEN contains({_written_sql(raw, use)}, '{mark}') THEN {sql} END)"
-        for use, sql in plain.items()
-        for mark in ".,"
-    ]
-    found = iter(db.execute(f"SELECT {', '.join(counts)} FROM {raw.relation}").fetchall()[0])
-    return {use: Counter({mark: next(found) for mark in ".,"}) for use in plain}
+    return survey
 
 
 def _convention(

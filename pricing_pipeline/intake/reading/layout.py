@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from pricing_pipeline.errors import InputError
@@ -44,6 +44,8 @@ class RawTable:
     keep_alive: object = None
     first_line: int | None = None
     """Where each row is one line, the first of them."""
+    plain_lines: Callable[[], Iterator[str]] | None = None
+    """Reads those lines, where each is no more than its cells with a comma between them."""
 
     def position(self, header: str) -> int | None:
         """Where a column is: by its exact name, else whatever its case and padding."""

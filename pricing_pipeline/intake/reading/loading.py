@@ -80,7 +80,7 @@ def append_file(
     except (MisreadError, duckdb.InvalidInputException, duckdb.NotImplementedException):
         raw, uses, converted = survey(carefully=True)
     # Counting rows as they are read holds DuckDB to one thread, so they are numbered afterwards.
-    first_line = None if converted.empty_rows else raw.first_line
+    first_line = None if converted.may_have_empty_rows else raw.first_line
     query = _select(raw, columns, uses, converted, "_line" if first_line is None else "NULL")
     count = db.execute(f"INSERT INTO {identifier(table)} {query}").fetchall()[0][0]
     position = f"rowid - (SELECT min(rowid) FROM {identifier(table)} WHERE _row IS NULL)"
@@ -133,7 +133,7 @@ def _select(
             faults.append(f"WHEN {wrong} THEN [{fault}, {text}]")
         results.append(_combine([alias[use] for use in uses[column.name]], column))
     inner = "".join(f", {sql} AS {alias[use]}" for use, sql in typed.items())
-    where = f"WHERE {is_filled_sql(raw)}" if converted.empty_rows else ""
+    where = f"WHERE {is_filled_sql(raw)}" if converted.may_have_empty_rows else ""
     rows = f"SELECT *{inner} FROM {raw.relation} {where}"
     return (
         f"SELECT NULL, {literal(raw.name)}, {line}, found[1], found[2]"

@@ -14,15 +14,18 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pyarrow
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.intake.reading import layout
 from pricing_pipeline.intake.reading.layout import Cell, RawTable
 from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.quoting import file_literal, literal
 from pricing_pipeline.warehouse.sql import Connection
 
@@ -54,6 +57,8 @@ class _Outline:
     last_line: str
     has_long_line: bool
     uniform_endings: bool
+    commas: int
+    quotation_marks: int
 
 
 def open_text(
@@ -97,9 +102,19 @@ def open_text(
         f"delim = {literal(separator)}, quote = '\"', escape = '\"', columns = {{{columns}}}, "
         f"hive_partitioning = false, compression = '{'gzip' if direct and _gzipped(path) else 'none'}'))"
     )
-    return RawTable(
-        path.name, relation, headers, cells, separator, last_row, outline.lines - skipped, copy, skipped + 1
+    rows, above = outline.lines - skipped, "".join(head[:skipped])
+    plain = (
+        separator == ","
+        and outline.commas == above.count(",") + rows * (len(cells) - 1)
+        and outline.quotation_marks == above.count('"')
     )
+    lines = partial(_lines, path, outline.encoding, skipped) if plain else None
+    return RawTable(path.name, relation, headers, cells, separator, last_row, rows, copy, skipped + 1, lines)
+
+
+def _lines(path: Path, encoding: str, skipped: int) -> Iterator[str]:
+    with _decoded(path, encoding) as text:
+        yield from islice(text, skipped, None)
 
 
 class _Utf8Copy:
@@ -130,7 +145,7 @@ def _outline(path: Path, given: str | None, setting: str) -> _Outline:
         marked = "utf-16-be" if start[0] == 0 else "utf-16-le"
     try:
         encoding = marked or codecs.lookup(given or "utf-8").name
-        return _scan(path, encoding)
+        return _scan(path, encoding, file_state(path))
     except LookupError as error:
         raise InputError(
             f'{setting}.read.encoding: "{given}" is not an encoding. Try windows-1252.'
@@ -159,8 +174,10 @@ def _holds_utf8_accents(path: Path) -> bool:
         )
 
 
-def _scan(path: Path, encoding: str) -> _Outline:
+@lru_cache(maxsize=4)  # A file is often opened for its headers, then for its rows.
+def _scan(path: Path, encoding: str, _state: tuple[int, ...]) -> _Outline:
     breaks, unbroken, longest, tail, trailing = 0, 0, 0, "", 0
+    commas = quotation_marks = 0
     with _decoded(path, encoding) as text:
         while chunk := text.read(_CHUNK):
             if "\0" in chunk:
@@ -169,7 +186,11 @@ def _scan(path: Path, encoding: str) -> _Outline:
                     f"{path.name} is not a text, Parquet, Excel, SAS or DuckDB file: line {line:,} holds a "
                     "NUL character. If it is meant as text, export it without them."
                 )
-            found = chunk.count("\n")
+            # NumPy counts several times as fast as `str.count`.
+            codes = np.frombuffer(chunk.encode(errors="replace"), np.uint8)
+            found = int(np.count_nonzero(codes == ord("\n")))
+            commas += int(np.count_nonzero(codes == ord(",")))
+            quotation_marks += int(np.count_nonzero(codes == ord('"')))
             breaks += found
             unbroken = 0 if found else unbroken + len(chunk)
             longest = max(longest, unbroken)
@@ -181,7 +202,9 @@ def _scan(path: Path, encoding: str) -> _Outline:
         uniform = text.newlines in ("\n", "\r\n", None)
     last = tail.rstrip(f"\n {SEPARATORS}").rfind("\n") + 1
     last_line = tail[last:].partition("\n")[0]
-    return _Outline(encoding, breaks - trailing + 1, last_line, longest >= _CHUNK, uniform)
+    return _Outline(
+        encoding, breaks - trailing + 1, last_line, longest >= _CHUNK, uniform, commas, quotation_marks
+    )
 
 
 @contextmanager

@@ -1,30 +1,38 @@
 """Reads the file of risks that `pricing quote` prices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import TypeAlias
 
 import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow
+import pyarrow.compute as pc
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.intake.reading import Column, Reading, read_headers, read_input
+from pricing_pipeline.intake.reading.layout import RawTable
 from pricing_pipeline.study.settings import ReadOptions, Source
 from pricing_pipeline.tariff.rating.pricer import Pricer
+from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.quoting import identifiers
-from pricing_pipeline.warehouse.sql import Connection
+from pricing_pipeline.warehouse.sql import Connection, to_compact_frame
 
 SETTING = "RISKS"
 BATCH_QUOTES = 160_000
 PIECES_A_BATCH = 8
 
+Written: TypeAlias = pyarrow.Table | pyarrow.Array
+"""Every column of the file, untouched; or, for a plain CSV, its own lines."""
+
 
 @dataclass(frozen=True)
 class Batch:
-    written: pyarrow.Table
-    """Every column of the file, untouched."""
+    headers: Sequence[str]
+    written: Written
     typed: pd.DataFrame
     """The tariff's inputs."""
     lines: np.ndarray
@@ -38,29 +46,48 @@ def read_risks(
     Only the tariff's inputs are held in memory. The other columns stream from the file, in the types that
     it stores unless they are wanted `as_text`.
     """
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file of risks.")
+    state = file_state(path)
     reading = _read_inputs(db, path, options, pricer)
     _refuse_bad_rows(reading)
     names = identifiers(["_line", *(column.name for column in reading.columns)])
     rows = db.sql(f"SELECT {names} FROM {reading.table}").to_arrow_table()
     db.execute(f"DROP TABLE {reading.table}")
-    typed = rows.to_pandas(strings_to_categorical=True, split_blocks=True, self_destruct=True)
+    typed = to_compact_frame(rows)
     lines = typed.pop("_line").to_numpy()
 
     raw = reading.files[0].raw
-    cells = [f"{cell.text if as_text else f'c{n}'} AS c{n}" for n, cell in enumerate(raw.cells)]
-    scan = db.sql(f"SELECT _line, {', '.join(cells)} FROM {raw.relation}")
+    size = max(BATCH_QUOTES // len(pricer.covers), PIECES_A_BATCH)
+    pieces = _own_lines(raw, size) if as_text and raw.plain_lines else _cells(db, raw, size, as_text=as_text)
     done = 0
-    for piece in _gathered(scan, max(BATCH_QUOTES // len(pricer.covers), PIECES_A_BATCH)):
+    for numbers, piece in pieces:
         # The reader leaves out empty rows and a totals row.
-        kept = np.isin(piece["_line"].to_numpy(), lines[done : done + len(piece)])
-        written = (piece if kept.all() else piece.filter(kept)).drop_columns("_line")
+        kept = np.isin(numbers, lines[done : done + len(piece)])
+        written = piece if kept.all() else piece.filter(kept)
         own = slice(done, done := done + len(written))
         if len(written):
             yield Batch(
-                written.rename_columns(list(raw.headers)), typed[own].reset_index(drop=True), lines[own]
+                raw.headers, written, typed[own].set_axis(range(len(written)), copy=False), lines[own]
             )
-    if done != len(lines):
+    if done != len(lines) or file_state(path) != state:
         raise InputError(f"{path.name} changed while it was being priced. Try again.")
+
+
+def _own_lines(raw: RawTable, size: int) -> Iterator[tuple[np.ndarray, Written]]:
+    """Spares splitting each line into cells, only to join them again."""
+    assert raw.plain_lines and raw.first_line
+    lines, first = raw.plain_lines(), raw.first_line
+    while piece := list(islice(lines, size)):
+        yield np.arange(first, first := first + len(piece)), pc.ascii_rtrim(pyarrow.array(piece), "\n")
+
+
+def _cells(
+    db: Connection, raw: RawTable, size: int, *, as_text: bool
+) -> Iterator[tuple[np.ndarray, Written]]:
+    cells = [f"{cell.text if as_text else f'c{n}'} AS c{n}" for n, cell in enumerate(raw.cells)]
+    for piece in _gathered(db.sql(f"SELECT _line, {', '.join(cells)} FROM {raw.relation}"), size):
+        yield piece["_line"].to_numpy(), piece.drop_columns("_line")
 
 
 def _gathered(scan: duckdb.DuckDBPyRelation, size: int) -> Iterator[pyarrow.Table]:
@@ -76,8 +103,6 @@ def _gathered(scan: duckdb.DuckDBPyRelation, size: int) -> Iterator[pyarrow.Tabl
 
 
 def _read_inputs(db: Connection, path: Path, options: ReadOptions, pricer: Pricer) -> Reading:
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file of risks.")
     source = Source(source=str(path), read=options)
     try:
         headers = read_headers(db, source, SETTING, [given.column for given in pricer.inputs.values()])

@@ -135,7 +135,7 @@ class Pricer:
             for name, given in self.inputs.items()
             if name not in typed
         }
-        risks = self.preparation.apply(typed.assign(**blanks))
+        risks = self.preparation.apply(typed.assign(**blanks) if blanks else typed)
         flags: dict[str, fallbacks.Flags] = {}
         for name in self.preparation.traced:
             codes, origins = pd.factorize(risks[origin_column(name)])

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,3 +75,47 @@ def test_a_bad_row_exits_2_and_leaves_the_last_quotes(tmp_path):
     assert result.returncode == 2
     assert result.stderr.startswith('risks.csv, line 3: "value" is not a number ("12.5.0").')
     assert (tmp_path / "quotes.csv").read_text() == "before"
+
+
+def saved_as(lines):
+    """One table, as different programs save it."""
+    text = "\n".join(lines) + "\n"
+    commas = "," * lines[0].count(",")
+    quoted = ['"' + line.replace(",", '","') + '"' for line in lines[1:]]
+    return {
+        "plain": text.encode(),
+        "no last break": text.rstrip().encode(),
+        "Windows": text.replace("\n", "\r\n").encode("utf-8-sig"),
+        "Western": text.encode("cp1252"),
+        "gzip": gzip.compress(text.encode()),
+        "a title": f"Risks, as exported\n\n{text}".encode(),
+        "an empty row": "\n".join([*lines[:90], commas, *lines[90:]]).encode(),
+        "a blank line": "\n".join([*lines[:90], "", *lines[90:]]).encode(),
+        "blank lines below": f"{text}\n{commas}\n".encode(),
+        "a comma ends each line": text.replace("\n", ",\n").encode(),
+        "every cell quoted": "\n".join([lines[0], *quoted]).encode(),
+    }
+
+
+def test_each_risks_cells_stay_beside_its_prices_however_the_file_is_saved(tmp_path, monkeypatch):
+    monkeypatch.setattr(inputs, "BATCH_QUOTES", 140)
+    risks = sample.risks(200).assign(note=[f"café {n}" for n in range(200)])
+    risks.to_csv(tmp_path / "given.csv", index=False)
+    expected = sample.load(tmp_path).quote(risks)
+    for number, (way, content) in enumerate(saved_as(risks.to_csv(index=False).splitlines()).items()):
+        name = f"{number}.csv.gz" if way == "gzip" else f"{number}.csv"
+        (tmp_path / name).write_bytes(content)
+        run(tmp_path, risks=name)
+        found = as_written(tmp_path / "quotes.csv")
+        assert [name for name in found if not name.startswith("Unnamed")] == list(expected), way
+        echoed = found[list(risks)].iloc[1::2].reset_index(drop=True)
+        pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "given.csv"), obj=way)
+        np.testing.assert_allclose(found[PRICES].astype(float), expected[PRICES], rtol=1e-14, err_msg=way)
+
+
+def test_a_short_row_and_a_long_one_do_not_pass_for_two_whole_rows(tmp_path):
+    lines = sample.risks(50).assign(note="a").to_csv(index=False).splitlines()
+    lines[30], lines[40] = lines[30].removesuffix(",a"), lines[40] + ",b"
+    (tmp_path / "risks.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"line (31|41)"):
+        run(tmp_path)
