@@ -17,7 +17,7 @@ from pricing_pipeline.intake.ledger import (
 )
 from pricing_pipeline.intake.reading import Column, Reading, key_column, read_input
 from pricing_pipeline.intake.settings import ClaimsInput, Study
-from pricing_pipeline.report.formats import money
+from pricing_pipeline.report.formats import money, whole
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 
@@ -127,5 +127,6 @@ def _note_amounts(db: Connection, log: Log) -> None:
     if found["negative"]:
         log.note(f"{found['negative']:,.0f} claims are negative, for {money(found['recovered'])} in all.")
     if found["claims"]:
-        log.note(f"The largest claim is {money(found['largest'])}, of {money(found['total'])} kept in all.")
+        largest = whole(float(f"{found['largest']:.2g}"))  # Its exact cost would identify it in the report.
+        log.note(f"The largest claim is about {largest}, of {money(found['total'])} kept in all.")
     log.figure("claims", found["claims"])

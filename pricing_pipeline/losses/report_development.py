@@ -1,5 +1,7 @@
 """The report's section on triangles and reserves."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
@@ -35,7 +37,8 @@ def development_section(results: Results) -> Section:
         )
     if len(totals) > len(shown):
         blocks.append(Text(f"The {len(shown)} largest of {len(totals):,} triangles are drawn."))
-    return Section("Development", blocks, [_finding(totals, summed=results.study.triangles is None)])
+    finding = _finding(totals, summed=results.study.triangles is None)
+    return Section("Development", blocks, [replace(finding, lead=not results.has("contracts"))])
 
 
 def _finding(totals: pd.DataFrame, *, summed: bool) -> Finding:

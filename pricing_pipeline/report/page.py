@@ -11,6 +11,8 @@ from pricing_pipeline.report import formats
 from pricing_pipeline.report.blocks import Finding, Grid, Section
 from pricing_pipeline.study.settings import BaseStudy
 
+LONGEST_UNWRAPPED = 24
+
 Sections = Mapping[str, Sequence[Section]]
 
 
@@ -43,12 +45,14 @@ def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> st
     )
 
 
-def _columns(grid: Grid) -> list[tuple[str, bool, list[str]]]:
-    """Each column's header, whether it is numeric, and its cells as text."""
+def _columns(grid: Grid) -> list[tuple[str, str, list[str]]]:
+    """Each column's header, its CSS class, and its cells as text."""
     columns = []
     for name, cells in grid.frame.head(grid.most_rows).items():
         is_year = str(name) in ("year", "origin") and pd.api.types.is_numeric_dtype(cells)
         write = grid.formats.get(name, formats.year if is_year else formats.automatic)
         numeric = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
-        columns.append((str(name).replace("_", " "), numeric, [write(cell) for cell in cells.tolist()]))
+        texts = [write(cell) for cell in cells.tolist()]
+        style = "n" if numeric else "prose" if any(len(text) > LONGEST_UNWRAPPED for text in texts) else ""
+        columns.append((str(name).replace("_", " "), style, texts))
     return columns

@@ -30,7 +30,20 @@ def sections(results: Results) -> list[Section]:
         f"policies. The plain mean of their ratios is {formats.percent(book['mean_elr'])}.",
     )
     blocks = [*_segments(results, boxes), *_loss_ratios(results, book, levels)]
-    return [Section("Mispriced segments", blocks, [*_headline(results, boxes), overall])]
+    earnings = [] if results.has("technical_premiums") else [_earnings(book)]
+    return [Section("Mispriced segments", blocks, [*earnings, *_headline(results, boxes), overall])]
+
+
+def _earnings(book: pd.Series) -> Finding:
+    """For a study with no tariff of its own, whose section would say this."""
+    premium = book["current_premium"]
+    return Finding(
+        "What the book earns",
+        f"{formats.compact(premium * (1 - book['elr']))} a year",
+        f"{formats.percent(1 - book['elr'])} of {formats.compact(premium)} of current premiums, after the "
+        "technical premiums that came with the renewals. Those are taken as given.",
+        lead=True,
+    )
 
 
 def _headline(results: Results, boxes: pd.DataFrame) -> list[Finding]:
@@ -131,7 +144,7 @@ def _trajectory(points: pd.DataFrame, box: pd.Series, target: str) -> Chart:
         f"The {target} as the box is peeled",
         "prim_trajectories",
         [*traces, pasted],
-        charts.axis("Share of the book left", percent=True, log=True, autorange="reversed", dtick="D2"),
+        charts.axis("Share of the book left", percent=True, log=True, autorange="reversed"),
         charts.axis(f"Mean {target}", percent=True),
     )
 

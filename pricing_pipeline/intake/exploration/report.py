@@ -79,9 +79,9 @@ def _one_way(cover: str, rows: pd.DataFrame) -> Chart:
     return charts.chart(
         f"Claim frequency by {factor}: {_named(cover)}",
         "one_ways",
-        [charts.volume("Exposure, in years", levels, rows["exposure"]), frequency],
+        [charts.volume("Exposure (years)", levels, rows["exposure"]), frequency],
         factor,
-        charts.axis("Claims a year", percent=True, range=[0, 1.3 * float(rows["frequency"].max())]),
+        charts.axis("Claims per year", range=[0, 1.3 * float(rows["frequency"].max())]),
     )
 
 

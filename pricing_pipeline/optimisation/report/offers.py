@@ -26,6 +26,7 @@ from pricing_pipeline.warehouse.sql import Query
 TITLE = "Renewal offers"
 EXTREMES_SHOWN = 7
 NOTABLE_SHARE = 0.1
+SMALLEST_GAP_SHOWN = 1e-4
 
 CAVEATS = {
     "randomised": "The elasticities come from a randomised price test.",
@@ -67,7 +68,8 @@ def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
     return Finding(
         "Gain from optimised offers",
         signed(after["gain"]),
-        f"In {objective}, on {today} today{what_if} ({gain_interval(after)}). "
+        f"In {objective} ({gain_interval(after)}), on top of {today} from the renewals at their baseline "
+        f"prices{what_if}. "
         f"Retention is {retention} against {formats.percent(before['retention'])}. "
         f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.",
         lead=True,
@@ -92,7 +94,7 @@ def _how_sure(optimised: pd.Series, gap: float) -> Finding:
         "Evidence for the gain",
         optimised["evidence"].replace("_", " "),
         f"{CAVEATS[optimised['evidence']]} Under the fitted curves, the offers are proven to be within "
-        f"{gap_text(gap)} of the optimum.",
+        f"{gap_text(max(gap, SMALLEST_GAP_SHOWN))} of the optimum.",
         lead=True,
     )
 

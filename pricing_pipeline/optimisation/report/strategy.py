@@ -48,6 +48,10 @@ def strategy_section(scenarios: pd.DataFrame, results: Results) -> Section:
         *([_decision_chart(large[large["stepped"]])] if large["stepped"].any() else []),
         _loop_chart(results.frame("step_simulation"), settings),
         _scenario_grid(scenarios),
+        Text(
+            "A margin's interval is cautious: it takes every policy's cost to be wrong in the same "
+            "direction. Most of that error is common to the scenarios, so their gains are surer."
+        ),
         *([Folded("Decisions by factor", [_decision_grid(large)])] if len(large) else []),
     ]
     return Section("Raise, hold or cut", blocks, [finding])

@@ -1,7 +1,16 @@
 // Charts are drawn as they come into view, so that a long report opens at once.
 const FONT_SIZE = innerWidth < 500 ? 10 : 12;
-const TITLE = { standoff: 8, font: { size: FONT_SIZE + 1 } };
-const AXIS = { automargin: true, gridcolor: "#eef0f3", zerolinecolor: "#c9ced6", title: TITLE };
+const LETTER = 0.58 * FONT_SIZE, LINE = 1.35 * FONT_SIZE;
+const LOWEST_PLOT = 190, LABEL_SHARE = 0.38;
+const OPTIONS = { responsive: true, displayModeBar: false };
+const AXIS = {
+  automargin: true,
+  autotickangles: [0, -45, -90],
+  gridcolor: "#eef0f3",
+  zerolinecolor: "#c9ced6",
+  ticklabelstandoff: 4,
+  title: { standoff: 8, font: { size: FONT_SIZE + 1 } },
+};
 const TEMPLATE = {
   layout: {
     font: { family: "system-ui, sans-serif", size: FONT_SIZE, color: "#1c2430" },
@@ -13,11 +22,44 @@ const TEMPLATE = {
   },
 };
 
+// Plotly wraps no text itself.
+function wrapped(text, room) {
+  if (text.includes("<br>")) return text;
+  const lines = [""];
+  for (const word of text.match(/[^ +]+[ +]*|[ +]+/g) ?? []) {
+    if (lines.at(-1) && (lines.at(-1) + word).trim().length * LETTER > room) lines.push("");
+    lines[lines.length - 1] += word;
+  }
+  return lines.map((line) => line.trim()).join("<br>");
+}
+
+// Wraps the levels down the side, and returns the height that they need.
+function fitLevels(data, axis, width) {
+  if (axis.type !== "category") return 0;
+  const levels = [...new Set(data.flatMap((trace) => trace.y ?? []))].map(String);
+  const labels = levels.map((level) => wrapped(level, LABEL_SHARE * width));
+  axis.labelalias = Object.fromEntries(levels.map((level, at) => [level, labels[at]]));
+  return Math.min(levels.length, 25) * (3 + LINE * Math.max(...labels.map((label) => label.split("<br>").length)));
+}
+
 function draw(chart) {
   if (chart.classList.contains("drawn")) return;
   chart.classList.add("drawn");
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-  Plotly.newPlot(chart, data, { template: TEMPLATE, ...layout }, { responsive: true, displayModeBar: false });
+  const width = chart.clientWidth;
+  const needed = Math.max(LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
+  for (const trace of data) trace.name &&= wrapped(trace.name, 0.65 * width);
+  // Plotly writes into the layout that it is given.
+  const plot = () => Plotly.newPlot(chart, data, structuredClone({ template: TEMPLATE, ...layout }), OPTIONS);
+  plot();
+
+  // Only now is it known how much room the labels and the legend have left.
+  const area = chart.querySelector(".nsewdrag").getBoundingClientRect(), frame = chart.getBoundingClientRect();
+  const title = layout.xaxis.title.text;
+  layout.xaxis.title.text = wrapped(title, 2 * Math.min(frame.right - area.right, area.left - frame.left) + area.width - 20);
+  const lacking = layout.yaxis.scaleanchor ? 0 : needed - area.height;
+  if (lacking > 0) chart.style.height = `${frame.height + lacking}px`;
+  if (lacking > 0 || layout.xaxis.title.text !== title) plot();
 }
 
 const watcher = new IntersectionObserver(

@@ -11,6 +11,7 @@ from pricing_pipeline.tariff.rating.level_charts import LevelCharts
 from pricing_pipeline.tariff.rating.settings import Commercial
 from pricing_pipeline.warehouse.sql import Query
 
+STRONGEST_NAMED = 3
 CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current", unfolded=3)
 
 
@@ -35,7 +36,7 @@ def sections(results: Results) -> list[Section]:
         findings = [_earnings(book, margin_of_error), _movement(book, terms)]
         blocks += _impact_blocks(impact, book, terms)
     else:
-        findings = [_cost(results, covers, margin_of_error)]
+        findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
     return [Section("Premiums", [*blocks, *_tariff_blocks(results)], findings)]
 
 
@@ -49,6 +50,24 @@ def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
         "Give the contracts' premium column to see what the book earns.",
         lead=True,
     )
+
+
+def _spread(results: Results, covers: pd.DataFrame) -> list[Finding]:
+    """With no current premiums to correct, what there is to learn is where the risk lies."""
+    largest, tables = covers.iloc[0], results.query(Query("rating/strongest_tables"))
+    strongest = tables.loc[tables["cover"] == largest["cover"], "factor"].head(STRONGEST_NAMED)
+    if strongest.empty:
+        return []
+    low, high = largest[["5th_percentile", "95th_percentile"]]
+    return [
+        Finding(
+            "How far prices should differ" + (f": {largest['cover']}" if len(covers) > 1 else ""),
+            f"{high / low:.1f} times",
+            f"Nine contracts in ten have a technical premium from {formats.money(low)} to "
+            f"{formats.money(high)} a year. What moves it most: {', '.join(strongest)}.",
+            lead=True,
+        )
+    ]
 
 
 def _earnings(book: pd.Series, error: float) -> Finding:

@@ -62,11 +62,11 @@ def _finding(label: str, zones: pd.DataFrame, fits: pd.DataFrame) -> Finding:
     measure, where = ("cv_deviance", "out of fold")
     if pd.notna(chosen["test_deviance"]):
         measure, where = ("test_deviance", "on the hold-out")
-    change = chosen[measure] / plain[measure] - 1
+    change, span = chosen[measure] / plain[measure] - 1, f"{rated.min():.2f} to {rated.max():.2f}"
     return Finding(
         label,
-        f"{rated.min():.2f} to {rated.max():.2f}",
-        f"What place multiplies claim frequency by, over {len(rated)} zones. They "
+        span,
+        f"Place multiplies claim frequency by {span}, over {len(rated)} zones. They "
         f"{'lower' if change < 0 else 'raise'} the deviance {where} by {formats.percent(abs(change), 2)}.",
     )
 

@@ -1,0 +1,16 @@
+-- Each rating table of the full tariff, by how far it spreads a cover's prices over the book.
+WITH means AS (
+    SELECT
+        cover,
+        factor,
+        weighted_avg(ln(relativity), exposure) AS mean,
+        weighted_avg(ln(relativity) ** 2, exposure) AS mean_square
+    FROM rating_tables
+    WHERE tariff = 'full'
+    GROUP BY cover, factor
+)
+
+SELECT cover, factor
+FROM means
+WHERE mean_square - mean ** 2 > 1e-12
+ORDER BY mean_square - mean ** 2 DESC, cover, factor
