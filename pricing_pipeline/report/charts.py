@@ -123,7 +123,7 @@ def heatmap(name: str, grid: pd.DataFrame, *, middle: float | None = None) -> Tr
 
 def axis(title: str, *, percent: bool = False, log: bool = False, **options: Any) -> dict[str, Any]:
     """An axis. Its title gives the unit."""
-    scale = {"type": "log", "nticks": 4, "minorloglabels": "complete"} if log else {}
+    scale = {"type": "log", "nticks": 3, "minorloglabels": "complete"} if log else {}
     return {"title": {"text": label(title)}, **scale, **({"tickformat": ",~%"} if percent else {}), **options}
 
 
