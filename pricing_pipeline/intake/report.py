@@ -39,11 +39,10 @@ def _data_quality(results: Results) -> Section:
         )
     if results.has("contracts") and results.study.factors:
         blocks += _gaps(results)
-    finding = Finding(
-        "Rows set aside",
-        formats.whole(rows["set_aside"].sum()),
-        f"Of {formats.whole(rows['read'].sum())} read. Each is in rejected_rows, with its reason.",
-    )
+    set_aside, detail = rows["set_aside"].sum(), f"Of {formats.whole(rows['read'].sum())} read."
+    if set_aside:
+        detail += " Each is in rejected_rows, with its reason."
+    finding = Finding("Rows set aside", formats.whole(set_aside), detail)
     return Section("Data quality", blocks, [finding])
 
 

@@ -8,6 +8,9 @@ import pandas as pd
 
 from pricing_pipeline.report.formats import Format
 
+# Groups of fewer policies, offers or customers are left out: they would come close to showing an individual.
+FEWEST_SHOWN = 20
+
 
 @dataclass(frozen=True)
 class Finding:

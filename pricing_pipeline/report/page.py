@@ -34,6 +34,7 @@ def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> st
         kind=lambda block: type(block).__name__,
         anchor=lambda title: re.sub(r"\W+", "-", title.lower()),
         columns=_columns,
+        quoted=lambda text: re.sub(r"`([^`]+)`", r"‘\1’", text),
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("page.html").render(

@@ -6,14 +6,22 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
 
 TARGET_NAMES = {"elr": "expected loss ratio", "loss_ratio": "observed loss ratio", "lapse": "lapse rate"}
 HISTOGRAM_BINS = 50
 OPEN_FACTORS, MOST_FACTORS, MOST_PAIRS, MOST_BOXES, MOST_TRAITS = 3, 30, 2, 12, 8
-LEAST_CELL = 20
-"""A cell of fewer policies is not drawn."""
 
 
 def sections(results: Results) -> list[Section]:
@@ -126,6 +134,8 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
         blocks += [Heading(title), rule, *detail] if position == 0 else [Folded(title, [rule, *detail])]
     if results.has("prim_dissimilarities"):
         apart = results.frame("prim_dissimilarities").sort_values("dissimilarity", kind="stable")
+        for side in ("direction", "other_direction"):
+            apart[side] = apart[side].map(_name)
         title = "Share of the book between two segments; near 0%, they are one region"
         grid = Grid(title, "prim_dissimilarities", apart, {"dissimilarity": formats.percent})
         blocks.append(Folded("How far apart the segments lie", [grid]))
@@ -192,7 +202,7 @@ def _distribution(results: Results) -> Chart:
 
 
 def _one_way(levels: pd.DataFrame, book_elr: float) -> Chart:
-    name, levels = levels["factor"].iloc[0], levels[levels["policies"] >= LEAST_CELL]
+    name, levels = levels["factor"].iloc[0], levels[levels["policies"] >= FEWEST_SHOWN]
     return charts.chart(
         f"Expected loss ratio by {name}",
         "elr_by_factor",
@@ -209,7 +219,7 @@ def _one_way(levels: pd.DataFrame, book_elr: float) -> Chart:
 
 def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> list[Chart]:
     """The pairs that depart most from what their two factors give alone."""
-    cells = cells[cells["policies"] >= LEAST_CELL]
+    cells = cells[cells["policies"] >= FEWEST_SHOWN]
     alone = levels.set_index(["factor", "level"])["elr"]
     first, second = (
         alone.reindex(pd.MultiIndex.from_frame(cells[[f"{side}factor", f"{side}level"]])).to_numpy()

@@ -1,5 +1,6 @@
 """Rating factors, as the study file describes them."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -54,6 +55,11 @@ def _spell_out(factors: Any) -> Any:
 
 
 Factors = Annotated[dict[FactorName, Factor], BeforeValidator(_spell_out)]
+
+
+def reading_order(level: str) -> tuple[str, str]:
+    """A sort key that puts B2 before B10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), level), level
 
 
 def rating_factors(factors: dict[str, Factor]) -> dict[str, Factor]:

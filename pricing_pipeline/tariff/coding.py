@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.study.factors import MISSING_LEVEL
+from pricing_pipeline.study.factors import MISSING_LEVEL, reading_order
 from pricing_pipeline.tariff.levels import Bands, even_edges
 
 MOST_LEVELS = 200
@@ -58,7 +58,7 @@ def _banded(name: str, distinct: np.ndarray, counts: np.ndarray, bands: int) -> 
 def _listed(name: str, values: list[str], counts: np.ndarray, order: Sequence[str], most: int) -> Coded:
     common = {values[i] for i in np.argsort(-counts, kind="stable")[:most] if counts[i]}
     ranked = [level for level in order if level in common]
-    labels = ranked + sorted(common - set(ranked))
+    labels = ranked + sorted(common - set(ranked), key=reading_order)
     position = {label: code for code, label in enumerate(labels)}
     codes = np.array([position.get(value, len(labels)) for value in values], dtype=np.int16)
     return Coded(name, codes, labels + [RARE_LABEL] * bool(counts[codes == len(labels)].any()), len(ranked))

@@ -13,6 +13,7 @@ from pricing_pipeline.tariff.terms import CoverTariff
 # Charts are drawn for the largest covers, until they hold this many points between them.
 MOST_POINTS = 7000
 POINTS_PER_COVER = 500
+FLAT = "This cover has no rating factor, so every risk pays the same for it."
 
 
 def sections(results: Results) -> list[Section]:
@@ -49,6 +50,8 @@ def sections(results: Results) -> list[Section]:
             break
         rows = _rows_of(results, cover)
         detail = [*report_models.blocks(rows), *report_factors.blocks(rows, tariffs[cover])]
+        if not tariffs[cover].terms:
+            detail.insert(0, Text(FLAT, warning=True))
         blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
         points += POINTS_PER_COVER + report_factors.points(detail)
     return [Section("Tariff", blocks, _findings(results, summary, fits))]

@@ -15,8 +15,6 @@ SURVIVAL_NAMES = ("duration", "event", "entry", EVERYONE)
 OTHER_LEVELS = "other levels"
 MOST_LEVELS = 12
 NUMERIC_GROUPS = 4
-# The report leaves out smaller groups, which would come close to showing an individual.
-FEWEST_SHOWN = 10
 # A column is dropped when the earlier ones leave less than this share of its variance unexplained.
 ALIASED_BELOW = 1e-9
 

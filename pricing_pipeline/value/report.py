@@ -3,9 +3,19 @@
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.value.attributes import FEWEST_SHOWN, NOT_HELD, term_labels
+from pricing_pipeline.value.attributes import NOT_HELD, term_labels
 from pricing_pipeline.value.life.report import fund_section
 from pricing_pipeline.value.non_life.report import non_life_blocks
 from pricing_pipeline.value.survival.report import break_even_section, durations_section

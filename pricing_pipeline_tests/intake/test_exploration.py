@@ -80,6 +80,10 @@ def test_levels_are_few_and_every_row_has_one():
     assert lookalikes(["Diesel", "petrol", "diesel"]) == ["Diesel", "diesel"]
 
 
+def test_levels_that_hold_numbers_read_in_their_order():
+    assert levels(["B10", "B2", "A3", "B1"]).labels == ["A3", "B1", "B2", "B10"]
+
+
 def test_the_demo_recovers_the_simulated_book_from_five_brokers(demo):
     truth = demo.truth
     found = demo.query(

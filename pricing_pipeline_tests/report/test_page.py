@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pandas as pd
 
@@ -31,6 +32,7 @@ def test_the_demos_report_draws_offline_and_fits_a_phone(demo, page):
     page.set_viewport_size(PHONE)
     assert opened(page, demo.out / "report.html") == []
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert page.evaluate(Path(__file__).with_name("cramped.js").read_text()) == []
     assert page.get_by_text("Simulated data").first.is_visible()
     assert page.locator(".findings.lead a").count() >= 3
     anchors = page.evaluate("[...document.querySelectorAll('section')].map(section => section.id)")

@@ -10,7 +10,6 @@ import pandas as pd
 from pricing_pipeline.demand.report.limits import limits
 from pricing_pipeline.demand.report.parts import (
     ELASTICITY,
-    LEAST_CELL,
     MOST_FACTORS,
     OPEN_FACTORS,
     WIDEST_DRAWN,
@@ -23,7 +22,17 @@ from pricing_pipeline.demand.report.parts import (
 )
 from pricing_pipeline.demand.settings import PriceTest
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
 
 METHOD_NAMES = {"logistic": "Logistic model", "variation_rate": "Variation rate", "assumed": "Assumed"}
@@ -47,7 +56,7 @@ def price_section(results: Results) -> Section:
 
 def _price_charts(results: Results) -> Iterator[Block]:
     bands = results.frame("plasticity")
-    bands = bands[bands["offers"] >= LEAST_CELL]
+    bands = bands[bands["offers"] >= FEWEST_SHOWN]
     if len(bands) > 1:
         yield charts.chart(
             "Retention by price change, with nothing held constant",
@@ -113,7 +122,7 @@ def _by_level(results: Results, book: Any) -> Iterator[Block]:
         summary,
         {"elasticity": two, "std_error": two},
     )
-    rows = rows[~whole & (rows["std_error"] < WIDEST_DRAWN) & ~(rows["offers"] < LEAST_CELL)]
+    rows = rows[~whole & (rows["std_error"] < WIDEST_DRAWN) & ~(rows["offers"] < FEWEST_SHOWN)]
     factors = [(name, own) for name, own in rows.groupby("factor", sort=False) if own["level"].nunique() > 1]
     factors.sort(key=lambda pair: -_scatter(pair[1]))
     drawn = [_level_chart(name, own, book) for name, own in factors[:MOST_FACTORS]]
@@ -212,4 +221,5 @@ def _next_test(results: Results, book: Any) -> Iterator[Block]:
         "share_of_offers": partial(formats.percent, places=0),
     }
     shown |= dict.fromkeys(["policies_lost", "cost"], formats.whole)
+    designs = designs.rename(columns={"chosen": "the study's gap"})
     yield Grid("Two equal arms, by the gap between their prices", "price_test_designs", designs, shown)

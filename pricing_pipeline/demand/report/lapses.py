@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricing_pipeline.demand.report.parts import (
-    LEAST_CELL,
     MOST_FACTORS,
     OPEN_FACTORS,
     largest,
@@ -15,7 +14,7 @@ from pricing_pipeline.demand.report.parts import (
     words,
 )
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section
 from pricing_pipeline.report.results import Results
 
 MOST_ROWS = 150
@@ -118,7 +117,7 @@ def _pivots(results: Results) -> Iterator[Block]:
         if len(own) > 1
     ]
     for (one, other), cells in pivots[paired].groupby(["factor", "other_factor"], sort=False):
-        grid = cells[cells["offers"] >= LEAST_CELL].pivot_table(
+        grid = cells[cells["offers"] >= FEWEST_SHOWN].pivot_table(
             "lapse_rate", "level", "other_level", sort=False
         )
         if grid.size:

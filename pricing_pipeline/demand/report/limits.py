@@ -6,14 +6,13 @@ import pandas as pd
 
 from pricing_pipeline.demand.report.parts import (
     ELASTICITY,
-    LEAST_CELL,
     WIDEST_DRAWN,
     Z_95,
     interval,
     with_errors,
 )
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Heading, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Heading, Text
 from pricing_pipeline.report.results import Results
 
 RENEWALS_AHEAD = 3
@@ -77,7 +76,7 @@ def _round_numbers(results: Results) -> Iterator[Block]:
 
 def _periods(results: Results) -> Iterator[Block]:
     periods = results.frame("retention_by_period")
-    periods = periods[periods["offers"] >= LEAST_CELL]
+    periods = periods[periods["offers"] >= FEWEST_SHOWN]
     if len(periods) < 2:
         return
     years = periods["year"].map(formats.year)

@@ -4,10 +4,9 @@ import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
+from pricing_pipeline.report.blocks import FEWEST_SHOWN
 
 OPEN_FACTORS, MOST_FACTORS, MOST_LEVELS = 2, 30, 25
-LEAST_CELL = 20
-"""A group of fewer offers is not drawn."""
 WIDEST_DRAWN = 2.0
 """An elasticity with a larger standard error would only flatten the others in its chart."""
 ELASTICITY = "% lost per 1% rise"
@@ -32,4 +31,4 @@ def with_errors(name: str, x: pd.Series, y: pd.Series, errors: pd.Series, colour
 
 
 def largest(levels: pd.DataFrame) -> pd.DataFrame:
-    return levels[levels["offers"] >= LEAST_CELL].nlargest(MOST_LEVELS, "offers").sort_index()
+    return levels[levels["offers"] >= FEWEST_SHOWN].nlargest(MOST_LEVELS, "offers").sort_index()

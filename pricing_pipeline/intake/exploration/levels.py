@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.study.factors import MISSING_LEVEL
+from pricing_pipeline.study.factors import MISSING_LEVEL, reading_order
 
 BANDS = 12
 MOST_LEVELS = 25
@@ -72,8 +72,7 @@ def _largest(
     kept = distinct
     if len(distinct) > MOST_LEVELS and not whole:
         kept = [distinct[n] for n in sorted(np.argsort(-weights, kind="stable")[: MOST_LEVELS - 1])]
-    if order:
-        kept = sorted(kept, key=[*order, *kept].index)
+    kept = sorted(kept, key=[*order, *kept].index if order else reading_order)
     positions = {level: position for position, level in enumerate(kept)}
     others = [f"({len(distinct) - len(kept):,} others)"] if len(kept) < len(distinct) else []
     return kept + others, np.array([positions.get(level, len(kept)) for level in distinct], dtype=int)

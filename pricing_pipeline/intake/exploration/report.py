@@ -12,6 +12,8 @@ MOST_ONE_WAYS = 90
 OPEN_ONE_WAYS = 2
 MOST_FACTORS_MAPPED = 20
 MIXES_SHOWN = 2
+# The mean cost of fewer claims would tell of one person's.
+FEWEST_CLAIMS_COSTED = 5
 STRONG_ASSOCIATION = 0.5
 
 
@@ -74,6 +76,8 @@ def _one_way(cover: str, rows: pd.DataFrame) -> Chart:
     )
     frequency["text"] = [
         f"severity {formats.whole(row.severity)}, loss ratio {formats.percent(row.loss_ratio, 0)}"
+        if row.claims >= FEWEST_CLAIMS_COSTED
+        else ""
         for row in rows.itertuples()
     ]
     return charts.chart(

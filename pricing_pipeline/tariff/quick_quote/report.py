@@ -61,7 +61,8 @@ def _finding(scores: pd.DataFrame, tree: pd.DataFrame, questions: int) -> Findin
     )
     if len(tree) > 1:
         worst = tree[tree["depth"] == 1].nsmallest(1, "gap").iloc[0]
-        detail += f" Where {worst['rule']}, it is {formats.change(worst['gap'], 0)} on the full premium."
+        if worst["gap"] < 0:
+            detail += f" Where {worst['rule']}, it undercharges by {formats.percent(-worst['gap'], 0)}."
     label = f"Quick quote from {questions} question{'s' if questions > 1 else ''}"
     return Finding(label, f"Gini {formats.ratio(own.loc['quick', 'gini'])}", detail)
 

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pricing_pipeline.report import charts
-from pricing_pipeline.report.blocks import Block, Chart, Folded
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Folded
 
 MOST_FACTORS = 20
 MOST_LEVELS = 25
-LEAST_VOLUME = 10
-"""A level with fewer policies, or years of exposure, would come close to showing an individual."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class LevelCharts:
 
     def blocks(self, levels: pd.DataFrame, names: Mapping[str, str] | None = None) -> list[Block]:
         """`levels` has `factor`, `level`, `volume`, `change`, and the `money` that orders the factors."""
-        levels = levels[levels["volume"] >= LEAST_VOLUME]
+        levels = levels[levels["volume"] >= FEWEST_SHOWN]
         order = levels.groupby("factor")["money"].sum().sort_values(ascending=False, kind="stable").index
         drawn: list[Block] = [
             self._chart(factor, (names or {}).get(factor, factor), levels[levels["factor"] == factor])

@@ -1,5 +1,7 @@
 """The report's section on the released premiums."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
@@ -33,7 +35,9 @@ def sections(results: Results) -> list[Section]:
         impact = results.frame("premium_impact")
         book = impact[impact["factor"] == PORTFOLIO].iloc[0]
         terms = results.study.commercial
-        findings = [_earnings(book, margin_of_error), _movement(book, terms)]
+        # Optimised offers, where there are any, are what the first screen says to change.
+        movement = replace(_movement(book, terms), lead=not results.has("optimised_premiums"))
+        findings = [_earnings(book, margin_of_error), movement]
         blocks += _impact_blocks(impact, book, terms)
     else:
         findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]

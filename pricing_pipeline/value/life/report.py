@@ -3,9 +3,18 @@
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.value.attributes import FEWEST_SHOWN
 
 METHODS = ("proportional", "marginal", "shapley")
 AGE_BAND_YEARS = 10

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.value.attributes import EVERYONE, FEWEST_SHOWN, term_labels
+from pricing_pipeline.value.attributes import EVERYONE, term_labels
 from pricing_pipeline.value.survival.significance import is_significant
 
 BASES = {"non_life": "non-life", "group": "group"}

@@ -1,0 +1,59 @@
+"""What the first screen says of studies that feed only some stages."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pricing_pipeline_tests.optimisation.test_studies import past_offers, study_of
+from pricing_pipeline_tests.support import build, real_study, small_book
+
+
+def leading(html):
+    """Each leading card's label, with its value and its detail."""
+    cards = html.partition('<div class="findings lead">')[2].partition("</div>")[0]
+    return {
+        label: (value, detail)
+        for label, value, detail in re.findall(r"<span>(.*?)</span><strong>(.*?)</strong>(.*?)</a>", cards)
+    }
+
+
+def report_of(study):
+    return build(study, "report")("report").text()
+
+
+def test_with_no_premiums_it_leads_with_the_cost_and_the_factor_that_doubles_it(tmp_path):
+    html = report_of(small_book(tmp_path, policies=6000))
+    cards, costs = leading(html), pd.read_csv(tmp_path / "claims.csv")["cost"]
+    assert cards["Expected losses per policy-year"][0] == f"{costs.sum() / 6000:,.2f}"
+    spread, detail = cards["How far prices should differ"]
+    assert float(spread.split()[0]) == pytest.approx(2, abs=0.3)
+    assert "What moves it most: region" in detail
+    assert "The largest claim is about" in html
+    assert f"{costs.max():,.2f}" not in html
+
+
+def test_with_premiums_and_no_offers_it_leads_with_the_policies_that_would_move(tmp_path):
+    columns = {"policy_id": "id", "premium": "paid"}
+    study = small_book(tmp_path, contracts={"source": "contracts.csv", "columns": columns})
+    contracts = pd.read_csv(tmp_path / "contracts.csv")
+    contracts.assign(paid=400).to_csv(tmp_path / "contracts.csv", index=False)
+    # Everyone pays the same, and each region is a third away from the mean.
+    assert leading(report_of(study))["Policies that the new tariff would move"][0] == "100%"
+
+
+def test_a_cover_that_no_factor_explains_is_said_to_be_flat(tmp_path):
+    html = report_of(small_book(tmp_path, factors={"age": "numeric"}))
+    assert "This cover has no rating factor" in html
+    assert "How far prices should differ" not in leading(html)
+
+
+def test_with_renewals_alone_the_earnings_come_from_their_technical_premiums(tmp_path):
+    past = past_offers()
+    value, _ = leading(report_of(study_of(tmp_path, past)))["What the book earns"]
+    assert value == f"{np.sum(past['old'] - past['cost']):,.0f} a year"
+
+
+def test_a_triangle_alone_leads_with_its_reserve(tmp_path):
+    assert leading(report_of(real_study("taylor_ashe", tmp_path)))["Still to develop"][0] == "18.7 M"
