@@ -33,7 +33,7 @@ def obstacle(offers: pd.DataFrame) -> str | None:
     if offers.empty:
         return "there is none to price."
     if offers["elasticity"].isna().all():
-        return "there is no usable elasticity. Run a price test, or assume an elasticity under `demand`."
+        return "there is no usable elasticity. Run a price test, or supply demand.assumed."
     if offers[NEEDED].isna().any(axis=1).all():
         return "none has a technical premium. Name its column, or add contracts and claims to fit a tariff."
     return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricing_pipeline.report.formats import Format
 
-# Groups of fewer policies, offers or customers are left out: they would come close to showing an individual.
+# Groups of fewer policies, policy-years, offers or customers are left out: they nearly show an individual.
 FEWEST_SHOWN = 20
 
 

@@ -56,6 +56,12 @@ def line(
     return trace(name, x, y, type="scatter", mode="lines+markers" if marks else "lines", line=style)
 
 
+def dashes(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Trace:
+    """A dash at each level. It stands for a line where the levels have no order to follow."""
+    marker = {"symbol": "line-ew", "size": 16, "line": {"color": colour, "width": 2}}
+    return trace(name, x, y, type="scatter", mode="markers", marker=marker)
+
+
 def points(
     name: str,
     x: Iterable[Any],

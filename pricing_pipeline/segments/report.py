@@ -74,7 +74,7 @@ def _headline(results: Results, boxes: pd.DataFrame) -> list[Finding]:
             Finding(
                 f"{_name(direction)} segments",
                 f"{formats.compact(abs(group['money_at_stake'].sum()))} a year",
-                f"{where} {top['description']}: {formats.whole(top['policies'])} policies whose "
+                f"{where} {top['description']}: {formats.whole(top['policies'])} policies whose mean "
                 f"{TARGET_NAMES[target]} is {formats.percent(top['mean'])} ({proof}), against "
                 f"{formats.percent(top['book_mean'])} for the book.",
                 lead=position == 0,

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 import numpy as np
 
 from pricing_pipeline.segments.coding import BLANK, CodedFactors, Coding, Labelled, Numeric
-from pricing_pipeline.study.factors import MISSING_LEVEL
+from pricing_pipeline.study.factors import MISSING_LEVEL, reading_order
 from pricing_pipeline.warehouse.quoting import identifier, literal
 
 MOST_LEVELS_IN_WORDS = 8
@@ -78,6 +78,8 @@ def _levels(coding: Labelled, allowed: np.ndarray) -> Rule:
         sql = f"{column} {'NOT IN' if by_exclusion else 'IN'} ({', '.join(map(literal, listed))})"
     if coding.ordered and len(kept) > 2:
         return Rule(sql, f"{name} is {kept[0]} to {kept[-1]}")
+    if not coding.ordered:
+        listed = sorted(listed, key=reading_order)
     if len(listed) > MOST_LEVELS_IN_WORDS:
         shown = MOST_LEVELS_IN_WORDS - 2
         listed = [*listed[:shown], f"{len(listed) - shown} more levels"]

@@ -43,13 +43,14 @@ def sections(results: Results) -> list[Section]:
         ),
         Grid("The tariff of each cover", "glm_fits", summary.dropna(axis="columns", how="all"), styles),
     ]
+    unordered = {name for name, factor in results.study.factors.items() if factor.kind == "categorical"}
     points = 0
     for position, cover in enumerate(totals.index):
         if points > MOST_POINTS:
             blocks.append(Text(f"The {len(totals) - position} smaller covers are in the warehouse's tables."))
             break
         rows = _rows_of(results, cover)
-        detail = [*report_models.blocks(rows), *report_factors.blocks(rows, tariffs[cover])]
+        detail = [*report_models.blocks(rows), *report_factors.blocks(rows, tariffs[cover], unordered)]
         if not tariffs[cover].terms:
             detail.insert(0, Text(FLAT, warning=True))
         blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]

@@ -1,13 +1,13 @@
 """One cover's factors, level by level, for the report."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Folded, Grid, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Folded, Grid, Text
 from pricing_pipeline.tariff.report_models import Rows
 from pricing_pipeline.tariff.terms import CoverTariff, Term
 
@@ -18,7 +18,7 @@ LONGEST_LABEL = 18
 LEAST_EXPECTED = 5
 
 
-def blocks(rows: Rows, tariff: CoverTariff) -> list[Block]:
+def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> list[Block]:
     levels, strength = rows("level_fits"), rows("factor_tests").groupby("factor")["likelihood_ratio"].sum()
     factors = dict(list(levels.groupby("factor", sort=False)))
 
@@ -26,13 +26,16 @@ def blocks(rows: Rows, tariff: CoverTariff) -> list[Block]:
         names = levels.loc[levels["status"] == status, "factor"].unique()
         return sorted(names, key=lambda name: -strength.get(name, 0))[:MOST_FACTORS]
 
-    rated = [[_fit(factors[name], MOST_LEVELS), _relativities(factors[name])] for name in strongest("rated")]
+    def fit(name: str, most: int) -> Chart:
+        return _fit(factors[name], most, ordered=name not in unordered)
+
+    rated = [[fit(name, MOST_LEVELS), _relativities(factors[name])] for name in strongest("rated")]
     pairs = [term for term in tariff.terms if len(term.levels) > 1][:MOST_PAIRS]
     folded: dict[str, Sequence[Block]] = {
         "The other rating factors": [chart for both in rated[OPEN_FACTORS:] for chart in both],
         "Pairs of factors": [_pair(term) for term in pairs],
         "Factors with no table of their own": [
-            _fit(factors[name], MOST_UNRATED_LEVELS) for name in strongest("unrated")
+            fit(name, MOST_UNRATED_LEVELS) for name in strongest("unrated")
         ],
         "Stability by year": _stability(rows("relativity_stability"), strongest("rated")),
     }
@@ -65,13 +68,19 @@ def _largest(levels: pd.DataFrame, most: int) -> tuple[pd.DataFrame, list[str], 
     return shown, _short(shown["level"].tolist()), title
 
 
-def _fit(levels: pd.DataFrame, most: int) -> Chart:
+def _fit(levels: pd.DataFrame, most: int, *, ordered: bool) -> Chart:
     shown, x, along = _largest(levels, most)
+    fitted, lower, upper = shown["fitted_frequency"], shown["frequency_lower"], shown["frequency_upper"]
+    observed = shown["observed_frequency"].where(shown["exposure"] >= FEWEST_SHOWN)
+    model = (
+        [*charts.band("95% interval", x, lower, upper), charts.line("Fitted", x, fitted, charts.BLUE)]
+        if ordered
+        else [charts.points("Fitted, 95% interval", x, fitted, charts.BLUE, lower=lower, upper=upper)]
+    )
     traces = [
         charts.volume("Exposure (years)", x, shown["exposure"]),
-        *charts.band("95% interval", x, shown["frequency_lower"], shown["frequency_upper"]),
-        charts.line("Fitted", x, shown["fitted_frequency"], charts.BLUE),
-        charts.points("Observed", x, shown["observed_frequency"], charts.ORANGE),
+        *model,
+        charts.points("Observed", x, observed, charts.ORANGE),
     ]
     title = f"Claim frequency by {levels['factor'].iloc[0]}, on all rows"
     return charts.chart(title, "level_fits", traces, along, "Claims per year", height=360)
@@ -143,7 +152,8 @@ def _same_each_year(cells: pd.DataFrame) -> float:
 
 def _protected(levels: pd.DataFrame, proxies: pd.DataFrame) -> list[Block]:
     name = levels["factor"].iloc[0]
-    means = levels[["level", "exposure", "mean_premium", "mean_losses", "premium_over_losses"]]
+    columns = ["level", "exposure", "mean_premium", "mean_losses", "premium_over_losses"]
+    means = levels.loc[levels["exposure"] >= FEWEST_SHOWN, columns]
     styles = {"exposure": formats.whole, "mean_premium": formats.money, "mean_losses": formats.money}
     drawn: list[Block] = [
         Text(f"{name} is in no rating table. Its levels can still pay differently, through other factors."),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pricing_pipeline_tests.support import publish_directly, small_book
+from pricing_pipeline_tests.support import build, publish_directly, small_book
 
 PHONE = {"width": 390, "height": 800}
 
@@ -67,6 +67,18 @@ def test_the_report_names_no_policy_claim_or_customer(demo):
         }
         assert names
         assert not names & words
+
+
+def test_a_level_of_one_policy_is_in_the_tables_and_in_no_one_way_chart(tmp_path):
+    study = small_book(tmp_path)
+    contracts = pd.read_csv(tmp_path / "contracts.csv")
+    contracts.loc[0, "region"] = "island"
+    contracts.to_csv(tmp_path / "contracts.csv", index=False)
+    made = build(study, "report")
+    assert "island" in set(made("one_ways").frame()["level"])
+    pattern = r'aria-label="Claim frequency by region: [^>]*></div>\s*<script[^>]*>(.*?)</script>'
+    (chart,) = re.findall(pattern, made("report").text())
+    assert {level for trace in json.loads(chart)["data"] for level in trace["x"]} == {"north", "south"}
 
 
 def test_markup_in_a_level_is_shown_as_text(tmp_path, page):

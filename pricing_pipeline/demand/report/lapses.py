@@ -107,8 +107,8 @@ def _pivots(results: Results) -> Iterator[Block]:
             "lapse_pivots",
             [
                 charts.volume("Offers", own["level"], own["offers"]),
+                charts.dashes("Predicted", own["level"], own["predicted"], charts.ORANGE),
                 charts.points("Observed", own["level"], own["lapse_rate"], charts.BLUE),
-                charts.line("Predicted", own["level"], own["predicted"], charts.ORANGE),
             ],
             name,
             charts.axis("Lapse rate", percent=True, rangemode="tozero"),

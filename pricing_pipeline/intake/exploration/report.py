@@ -5,7 +5,17 @@ import pandas as pd
 
 from pricing_pipeline.intake.exploration.pooling import SIGNIFICANCE
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
 
 MOST_ONE_WAYS = 90
@@ -32,6 +42,9 @@ def _one_ways(results: Results) -> list[Block]:
     if not results.has("one_ways"):
         return []
     table = results.frame("one_ways")
+    table = table[table["exposure"] >= FEWEST_SHOWN]
+    if table.empty:
+        return []
     blocks: list[Block] = [
         Heading("One factor at a time"),
         Text(

@@ -6,7 +6,6 @@ import pandas as pd
 
 from pricing_pipeline.optimisation.levels import BOXES, WHOLE_BOOK
 from pricing_pipeline.optimisation.report.parts import (
-    FEWEST_SHOWN,
     FORMATS,
     MOST_ROWS,
     OBJECTIVES,
@@ -18,7 +17,17 @@ from pricing_pipeline.optimisation.report.parts import (
 )
 from pricing_pipeline.optimisation.settings import Optimisation
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axis, chart
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.warehouse.sql import Query

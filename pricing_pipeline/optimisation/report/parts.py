@@ -6,8 +6,6 @@ import pandas as pd
 
 from pricing_pipeline.report import formats
 
-FEWEST_SHOWN = 10
-"""A smaller segment is left out, since its figures would be close to an individual's."""
 MOST_ROWS = 150
 OBJECTIVES = {"margin": "expected margin", "revenue": "expected premium", "value": "discounted margin"}
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.optimisation.report.parts import (
-    FEWEST_SHOWN,
     FORMATS,
     MOST_ROWS,
     OBJECTIVES,
@@ -14,7 +13,7 @@ from pricing_pipeline.optimisation.report.parts import (
 )
 from pricing_pipeline.optimisation.settings import Optimisation
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section, Text
 from pricing_pipeline.report.charts import BLUE, GREY, ORANGE, axis, chart
 from pricing_pipeline.report.results import Results
 

@@ -47,6 +47,8 @@ function draw(chart) {
   chart.classList.add("drawn");
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
   const width = chart.clientWidth;
+  // A map keeps its shape, so a narrow one needs less height.
+  if (layout.yaxis.scaleanchor) chart.style.height = `${Math.min(chart.clientHeight, 0.85 * width)}px`;
   const needed = Math.max(LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
   for (const trace of data) trace.name &&= wrapped(trace.name, 0.65 * width);
   // Plotly writes into the layout that it is given.
