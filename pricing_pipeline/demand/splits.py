@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.study.factors import MISSING_LEVEL, Factor
-from pricing_pipeline.tariff.levels import UNSEEN, Bands, Groups, even_edges
+from pricing_pipeline.tariff.levels import UNSEEN, Bands, Groups
 
 L = TypeVar("L", bound=Bands | Groups)
 
@@ -96,12 +96,14 @@ def cut(values: pd.Series, factor: Factor, bands: int = REPORTED_BANDS) -> Bands
 
 def quantile_bands(name: str, numbers: np.ndarray, bands: int) -> Bands:
     known = numbers[~np.isnan(numbers)]
-    distinct, counts = np.unique(known, return_counts=True)
-    edges = even_edges(distinct, counts, bands)
-    if len(distinct) > bands:
-        short = np.array([float(f"{edge:.{EDGE_DIGITS}g}") for edge in edges])
-        if (np.diff(short, prepend=distinct[0]) > 0).all() and short[-1] <= distinct[-1]:
-            edges = short
+    edges = np.unique(known)
+    if len(edges) > bands:
+        # The value after the lowest is an edge too, if the lowest fills more than a band by itself.
+        exact = np.unique(np.quantile(known, np.arange(1, bands) / bands, method="lower").clip(min=edges[1]))
+        short = np.array([float(f"{edge:.{EDGE_DIGITS}g}") for edge in exact])
+        edges = short if (np.diff(short, prepend=edges[0]) > 0).all() and short[-1] <= edges[-1] else exact
+    else:
+        edges = edges[1:]
     return Bands(factor=name, edges=edges.tolist(), has_missing=len(known) < len(numbers))
 
 
