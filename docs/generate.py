@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from types import NoneType, UnionType
+from types import ModuleType, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
@@ -123,8 +123,17 @@ def study_page() -> str:
     )
 
 
+def _declared(module: ModuleType) -> Iterator[Step]:
+    """Its steps and those of its submodules, which include some that the demo does not run."""
+    for value in vars(module).values():
+        if isinstance(value, Step):
+            yield value
+        elif isinstance(value, ModuleType) and value.__name__.startswith(f"{module.__name__}."):
+            yield from _declared(value)
+
+
 def tables_page() -> str:
-    declared = [s for m in stage_modules("assets").values() for s in vars(m).values() if isinstance(s, Step)]
+    declared = [step for module in stage_modules("assets").values() for step in _declared(module)]
     steps = [*plan(None).steps, *declared]
     outputs = {output.name: (step.stage, output) for step in steps for output in step.outputs}
     lines = [f"# The tables\n\n{GENERATED}\n{TABLES_INTRODUCTION}"]

@@ -9,7 +9,7 @@ def test_french_mtpl(book, tmp_path):
     assert found.total("claims", "rows") == (26_639, 26_444, 195)
     assert found.total("claims", "amount") == (60_697_930.68, 59_909_216.50, 788_714.18)
     assert set(found.reasons("claims").values()) == {"no policy matches"}
-    assert all(figure in found.notes for figure in ("1,224 exposures", "36,102", "4,075,400.56"))
+    assert all(figure in found.notes for figure in ("1,224 exposures", "36,102", "about 4,100,000"))
 
 
 def test_belgian_mtpl(book, tmp_path):
