@@ -4,6 +4,7 @@ import pandas as pd
 import pyarrow
 
 from pricing_pipeline.segments import loss_ratios, schemas
+from pricing_pipeline.segments.claim_records import claim_records
 from pricing_pipeline.segments.settings import Origin, Study
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty
@@ -35,14 +36,20 @@ def from_tariff(
     log: Log,
 ) -> tuple[pyarrow.Table, ...]:
     """The tariff's premium over the premium charged, for each policy's latest contract row."""
-    return _policy_premiums("tariff", study, db, log)
+    if records := claim_records(list(study.factors), db):
+        log.note(
+            f"Claims move {', '.join(records)}, so observed loss ratios rest on each policy's latest row "
+            "alone. Its earlier claims would have chosen its segment."
+        )
+    return _policy_premiums("tariff", study, db, log, whole_history=not records)
 
 
-def _policy_premiums(origin: Origin, study: Study, db: Connection, log: Log) -> tuple[pyarrow.Table, ...]:
+def _policy_premiums(
+    origin: Origin, study: Study, db: Connection, log: Log, *, whole_history: bool = True
+) -> tuple[pyarrow.Table, ...]:
     values = {"least_year_share": LEAST_YEAR_SHARE, "gone": GONE}
-    Query("segments/policy_premiums", values, {"origin": origin, "factors": study.factors}).create(
-        db, "policies"
-    )
+    shape = {"origin": origin, "factors": study.factors, "whole_history": whole_history}
+    Query("segments/policy_premiums", values, shape).create(db, "policies")
     policies = db.table("policies").order("policy_id")
     kept, left_out = policies.filter("_reason IS NULL"), policies.filter("_reason IS NOT NULL")
     for reason, count in left_out.aggregate("_reason, count(*)").order("1").fetchall():

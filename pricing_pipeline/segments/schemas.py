@@ -11,7 +11,7 @@ class ExpectedLossRatios(Table):
     """One row per policy of the latest year. The factors follow, under the user's names.
 
     From renewals, it also has `lapsed`. From the tariff, it also has the `exposure`, `earned_premium` and
-    ultimate `claim_amount` of the policy's whole history.
+    ultimate `claim_amount` of the policy's whole history, or of its latest row if a factor records claims.
     """
 
     policy_id: str = pa.Field(unique=True, description="The policy's identifier.")

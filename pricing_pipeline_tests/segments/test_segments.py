@@ -224,6 +224,37 @@ def test_the_tariff_reveals_a_flat_premium_and_bad_premiums_are_listed(tmp_path,
     }
 
 
+@pytest.mark.parametrize("factor", ["past_claims", "age"])
+def test_past_claims_do_not_choose_the_segment_that_they_count_in(tmp_path, factor):
+    """Every policy has the same risk and the same premium, so no segment is mispriced."""
+    rng, policies, years = np.random.default_rng(4), 4000, 4
+    book = pd.DataFrame(
+        {"id": np.arange(policies).repeat(years), "year": np.tile(range(2021, 2025), policies)}
+    )
+    book["claims"] = rng.poisson(0.2, len(book))
+    book["past_claims"] = book.groupby("id")["claims"].cumsum() - book["claims"]
+    book["age"] = book["year"] - 2000 + book["id"] % 40
+    book = book.assign(cost=book["claims"] * rng.gamma(5, 200, len(book)).round(), paid=300)
+    roles = {
+        "policy_id": "id",
+        "year": "year",
+        "premium": "paid",
+        "claim_count": "claims",
+        "claim_amount": "cost",
+    }
+    study = {
+        "contracts": {"source": "book.csv", "columns": roles},
+        "factors": {factor: "numeric"},
+        "segments": {"target": "loss_ratio"},
+    }
+    made = build(write_study(tmp_path, study, book=book), "prim_boxes")
+    assert made("prim_boxes").frame().empty
+    counted = book if factor == "age" else book.query("year == 2024")
+    totals = made("expected_loss_ratios").frame()[["claim_amount", "earned_premium"]].sum()
+    assert totals.tolist() == pytest.approx(counted[["cost", "paid"]].sum().tolist())
+    assert ("Claims move" in said(made("expected_loss_ratios"))) == (factor == "past_claims")
+
+
 @pytest.mark.parametrize(
     ("frame", "message"),
     [

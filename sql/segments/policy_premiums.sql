@@ -30,6 +30,11 @@ periods AS (
     FROM contracts
     LEFT JOIN costs USING (contract_id)
 ),
+{% endif %}
+latest AS (
+    SELECT max(_position) AS _position FROM periods GROUP BY policy_id
+),
+{% if origin != "renewals" %}
 history AS (
     SELECT
         policy_id,
@@ -37,6 +42,9 @@ history AS (
         sum((current_premium * exposure)::DECIMAL(38, 12))::DOUBLE AS earned_premium,
         sum(ultimate)::DOUBLE AS claim_amount
     FROM periods
+    {% if not whole_history %}
+    SEMI JOIN latest USING (_position)
+    {% endif %}
     WHERE current_premium > 0
     GROUP BY policy_id
 ),
@@ -47,9 +55,6 @@ years AS (
 -- A stray date must not make its year the whole book.
 latest_year AS (
     SELECT max(year) AS year FROM years WHERE size >= $least_year_share * (SELECT max(size) FROM years)
-),
-latest AS (
-    SELECT max(_position) AS _position FROM periods GROUP BY policy_id
 )
 SELECT
     periods.policy_id,
