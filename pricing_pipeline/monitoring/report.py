@@ -17,7 +17,11 @@ def sections(results: Results) -> list[Section]:
     release, tripped = signals["previous_release"].iloc[0], signals[signals["tripped"]]
     checks = signals["check"].nunique()
     if len(tripped):
-        found = "; ".join(f"{check} ({rows['subject'].iloc[0]})" for check, rows in tripped.groupby("check"))
+        found = "; ".join(
+            f"{row.check} ({row.subject}) is {formats.ratio(row.value)} against "
+            f"{formats.ratio(row.baseline)}, with a tolerance of {formats.ratio(row.tolerance)}"
+            for row in tripped.drop_duplicates("check").itertuples()
+        )
         detail = f"Since release {release}: {found}."
     else:
         detail = f"No change since release {release} is beyond both its tolerance and chance."

@@ -79,7 +79,7 @@ def _lift(curves: pd.DataFrame) -> list[Chart]:
         ("double_lift", "Where the tariff and boosting disagree", "tariff over boosting", "Claims"),
     ):
         bands = curves[curves["curve"] == curve]
-        if bands.empty:
+        if len(bands) < 2:
             continue
         traces = [
             charts.points("Observed", bands["band"], bands["observed"], charts.ORANGE),
@@ -94,6 +94,8 @@ def _lift(curves: pd.DataFrame) -> list[Chart]:
             lorenz.append(charts.line(unit, x / x[-1], y / y[-1], charts.PALETTE[len(lorenz) - 1]))
         along = f"Equal bands of exposure, by {order}"
         drawn.append(charts.chart(f"{title}, {where}", "lift_curves", traces, along, f"{unit} per year"))
+    if len(lorenz) == 1:
+        return drawn
     axes = (
         charts.axis(title, percent=True) for title in ("Share of exposure, cheapest first", "Share of total")
     )
