@@ -11,7 +11,7 @@ import numpy as np
 from pricing_pipeline.warehouse.sql import Connection, Query
 
 MOST_ROWS = 500_000
-LEAST_EXCESS = 0.1
+LEAST_EXCESS = 0.05
 STANDARD_ERRORS = 4
 
 
