@@ -5,7 +5,6 @@ rise, yet leave less, since others would charge them more too. No extract shows 
 price test reveals the true slope.
 """
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,13 +45,6 @@ def true_demand(offers: pd.DataFrame, claimed: np.ndarray) -> pd.DataFrame:
     return offers[["policy_id", "offered_premium"]].assign(
         retention=retention, elasticity=slope * (1 - retention), slope=slope
     )
-
-
-def true_retention(folder: Path, policy_ids: pd.Series, premiums: np.ndarray) -> np.ndarray:
-    """The chance that each upcoming policy of the demo in `folder` renews at the given premium."""
-    truth = pd.read_csv(folder / TRUE_DEMAND_FILE, index_col="policy_id").loc[policy_ids]
-    rise = np.asarray(premiums) / truth["offered_premium"]
-    return (1 / (1 + (1 / truth["retention"] - 1) * rise ** truth["slope"])).to_numpy()
 
 
 def describe() -> dict[str, Any]:
