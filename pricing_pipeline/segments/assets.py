@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow
 
 from pricing_pipeline.segments import loss_ratios, schemas
-from pricing_pipeline.segments.claim_records import claim_records
+from pricing_pipeline.segments.inputs import claim_records
 from pricing_pipeline.segments.settings import Origin, Study
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty

@@ -1,4 +1,4 @@
-"""Finds the factors that record past claims, such as a bonus-malus.
+"""Reads from the contracts which factors record past claims, such as a bonus-malus.
 
 A policy's latest value of one is partly the result of its earlier losses. Grouping those losses by it would
 show mispriced segments in a perfectly priced book, and the hold-out would confirm them.
