@@ -95,6 +95,7 @@ def cut(values: pd.Series, factor: Factor, bands: int = REPORTED_BANDS) -> Bands
 
 
 def quantile_bands(name: str, numbers: np.ndarray, bands: int) -> Bands:
+    """A quantile's value opens a band here and closes one in `even_edges`. Swapping moves elasticities."""
     known = numbers[~np.isnan(numbers)]
     edges = np.unique(known)
     if len(edges) > bands:

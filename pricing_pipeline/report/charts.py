@@ -57,7 +57,7 @@ def line(
 
 
 def dashes(name: str, x: Iterable[Any], y: Iterable[Any], colour: str) -> Trace:
-    """A dash at each level. It stands for a line where the levels have no order to follow."""
+    """A dash at each level. Unlike a line, it implies no order among them."""
     marker = {"symbol": "line-ew", "size": 16, "line": {"color": colour, "width": 2}}
     return trace(name, x, y, type="scatter", mode="markers", marker=marker)
 

@@ -13,6 +13,13 @@ from pricing_pipeline_tests.support import build, real_data, write_study
 
 FACTORS = {"age": "numeric", "region": "categorical", "sex": {"kind": "categorical", "protected": True}}
 ROLES = {"lapsed": "left", "current_premium": "charged", "technical_premium": "cost"}
+CONTRACT_ROLES = {
+    "policy_id": "id",
+    "year": "year",
+    "premium": "paid",
+    "claim_count": "claims",
+    "claim_amount": "cost",
+}
 
 
 def offers(size=3000):
@@ -202,15 +209,8 @@ def test_the_tariff_reveals_a_flat_premium_and_bad_premiums_are_listed(tmp_path,
     book.loc[book.eval("year == 2024 and id < 103"), "paid"] = 0
     book["claims"] = rng.poisson(np.where(book["region"] == "north", 0.4, 0.2))
     book["cost"] = (book["claims"] * rng.gamma(5, 200, len(book))).round(2)
-    roles = {
-        "policy_id": "id",
-        "year": "year",
-        "premium": "paid",
-        "claim_count": "claims",
-        "claim_amount": "cost",
-    }
     study = {
-        "contracts": {"source": "book.csv", "columns": roles},
+        "contracts": {"source": "book.csv", "columns": CONTRACT_ROLES},
         "factors": {"region": "categorical", "flat": "categorical"},
         "segments": {"target": target},
     }
@@ -235,15 +235,8 @@ def test_past_claims_do_not_choose_the_segment_that_they_count_in(tmp_path, fact
     book["past_claims"] = book.groupby("id")["claims"].cumsum() - book["claims"]
     book["age"] = book["year"] - 2000 + book["id"] % 40
     book = book.assign(cost=book["claims"] * rng.gamma(5, 200, len(book)).round(), paid=300)
-    roles = {
-        "policy_id": "id",
-        "year": "year",
-        "premium": "paid",
-        "claim_count": "claims",
-        "claim_amount": "cost",
-    }
     study = {
-        "contracts": {"source": "book.csv", "columns": roles},
+        "contracts": {"source": "book.csv", "columns": CONTRACT_ROLES},
         "factors": {factor: "numeric"},
         "segments": {"target": "loss_ratio"},
     }
