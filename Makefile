@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASE ?= bdaa86b
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test lint docs benchmarks compare
 
 demo: .venv/.product
 	$(BIN)/pricing run
@@ -21,6 +22,9 @@ docs: .venv/.tools
 
 benchmarks: .venv/.tools
 	$(BIN)/python -m benchmarks
+
+compare: .venv/.tools
+	$(BIN)/python -m tools.compare_commits $(RELEASE)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

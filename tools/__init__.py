@@ -1,0 +1,1 @@
+"""Commands for maintainers. None ships in the wheel."""
