@@ -9,8 +9,8 @@ import yaml
 from scipy.special import expit
 
 from benchmarks.harness import Result, pricing, timed
-from pricing_pipeline.demand.logit import Block, Design, fit_logit
 from pricing_pipeline.demo.files import write_csv
+from pricing_pipeline.modelling.glm.regression import Block, Design, fit_logit
 
 POLICIES, YEARS = 250_000, 4
 SECONDS, GIGABYTES = 60, 2

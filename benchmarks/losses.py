@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import DATA, Result, timed
-from pricing_pipeline.losses.extremes import fit_pareto
-from pricing_pipeline.losses.reserving import latest_cells, project
-from pricing_pipeline.losses.settings import Development
+from pricing_pipeline.stages.losses.extremes import fit_pareto
+from pricing_pipeline.stages.losses.reserving import latest_cells, project
+from pricing_pipeline.stages.losses.settings import Development
 
 
 def run(folder: Path) -> Iterator[Result]:

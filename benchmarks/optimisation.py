@@ -16,12 +16,12 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from benchmarks.harness import Result, timed
-from pricing_pipeline.optimisation.api import OptimalPremiums, optimise_premiums
-from pricing_pipeline.optimisation.offers import Offers
-from pricing_pipeline.optimisation.settings import Optimisation
-from pricing_pipeline.optimisation.solvers.grid import solve_grid
-from pricing_pipeline.optimisation.solvers.programme import Programme
-from pricing_pipeline.optimisation.terms import offer_terms
+from pricing_pipeline.stages.optimisation.api import OptimalPremiums, optimise_premiums
+from pricing_pipeline.stages.optimisation.offers import Offers
+from pricing_pipeline.stages.optimisation.settings import Optimisation
+from pricing_pipeline.stages.optimisation.solvers.grid import solve_grid
+from pricing_pipeline.stages.optimisation.solvers.programme import Programme
+from pricing_pipeline.stages.optimisation.terms import offer_terms
 
 POLICIES, SLSQP_POLICIES = 1_000_000, 500
 CAP = 0.1

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Result, example_study, pricing, timed
+from pricing_pipeline.graph.studies import load_study
+from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.glm.solver import INTERCEPT, Block, Problem, solve
+from pricing_pipeline.modelling.search.model import search_model
+from pricing_pipeline.modelling.search.shortlist import shortlist
+from pricing_pipeline.modelling.search.structure import FREQUENCY, fine_problems
+from pricing_pipeline.stages.tariff.settings import TariffSettings
+from pricing_pipeline.stages.tariff.validation.challengers import boosting
 from pricing_pipeline.study.factors import Factor
-from pricing_pipeline.study.loading import load_study
-from pricing_pipeline.tariff.experience import Experience
-from pricing_pipeline.tariff.fitting import shortlist
-from pricing_pipeline.tariff.glm.solver import INTERCEPT, Block, Problem, solve
-from pricing_pipeline.tariff.search.model import search_model
-from pricing_pipeline.tariff.settings import TariffSettings
-from pricing_pipeline.tariff.structure import FREQUENCY, fine_problems
-from pricing_pipeline.tariff.validation.challengers import boosting
 
 SECONDS, GIGABYTES = 90, 2
 MOST_DEVIANCE, MOST_RELATIVITIES = 23.60, 250

@@ -14,10 +14,10 @@ from benchmarks.harness import Result
 from pricing_pipeline.demo.books import DEFAULT_POLICY_YEARS
 from pricing_pipeline.demo.country import risk_surface
 from pricing_pipeline.demo.motor import population, risk
+from pricing_pipeline.stages.tariff.fitting import fit_cover
+from pricing_pipeline.stages.tariff.intervals import contract_intervals
+from pricing_pipeline.stages.tariff.settings import TariffSettings
 from pricing_pipeline.study.factors import Factor
-from pricing_pipeline.tariff.fitting import fit_cover
-from pricing_pipeline.tariff.intervals import contract_intervals
-from pricing_pipeline.tariff.settings import TariffSettings
 
 SEEDS = range(1, 5)
 NUMBERS = ("driver_age", "vehicle_age", "power_kw", "newsletter_opens")

@@ -10,13 +10,13 @@ from lifelines import CoxPHFitter
 from benchmarks.harness import Result, pricing, timed
 from pricing_pipeline.demo import books
 from pricing_pipeline.demo.motor import customers, population
-from pricing_pipeline.value.life.shapley import allocate_batch
-from pricing_pipeline.value.life.valuation import value_fund
-from pricing_pipeline.value.survival.cox import fit_cox
-from pricing_pipeline.warehouse.quoting import literal
+from pricing_pipeline.sql_text import literal
+from pricing_pipeline.stages.value.life.shapley import allocate_batch
+from pricing_pipeline.stages.value.life.valuation import value_fund
+from pricing_pipeline.stages.value.survival.cox import fit_cox
 from pricing_pipeline.warehouse.sql import connect
-from pricing_pipeline_tests.value.life import reference
-from pricing_pipeline_tests.value.life.funds import DEATH_RATES, model, some_points
+from pricing_pipeline_tests.stages.value.life import reference
+from pricing_pipeline_tests.stages.value.life.funds import DEATH_RATES, model, some_points
 
 POINTS = 125
 CUSTOMERS = 2_800_000

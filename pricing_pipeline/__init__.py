@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pricing_pipeline.errors import InputError
-    from pricing_pipeline.optimisation.api import optimise_premiums
+    from pricing_pipeline.quoting.tariff_file import load_tariff
     from pricing_pipeline.running.run import run_study
-    from pricing_pipeline.segments.api import find_boxes
-    from pricing_pipeline.tariff.tariff_file import load_tariff
+    from pricing_pipeline.stages.optimisation.api import optimise_premiums
+    from pricing_pipeline.stages.segments.api import find_boxes
 
 # Imported on first use, so that `import pricing_pipeline` and `pricing --help` stay instant.
 _HOMES = {
     "InputError": "errors",
-    "find_boxes": "segments.api",
-    "load_tariff": "tariff.tariff_file",
-    "optimise_premiums": "optimisation.api",
+    "find_boxes": "stages.segments.api",
+    "load_tariff": "quoting.tariff_file",
+    "optimise_premiums": "stages.optimisation.api",
     "run_study": "running.run",
 }
 

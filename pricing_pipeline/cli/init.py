@@ -14,8 +14,8 @@ def init(
 ) -> None:
     """Propose a study file from the columns of your extracts."""
     from pricing_pipeline.cli.terminal import print_line
-    from pricing_pipeline.intake.proposal.study_text import propose_study
-    from pricing_pipeline.intake.proposal.yaml_lines import DOUBT_MARK
+    from pricing_pipeline.stages.intake.proposal.study_text import propose_study
+    from pricing_pipeline.stages.intake.proposal.yaml_lines import DOUBT_MARK
 
     if to.is_dir() or (to.exists() and to.stat().st_size):
         raise InputError(f"{to} already exists. Remove it, or name another file with --to.")

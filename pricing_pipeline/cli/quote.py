@@ -22,7 +22,7 @@ def quote(
     """Price a file of risks with tariff.json alone."""
     from pricing_pipeline.cli.quote_file import check_target, quote_file, read_options
     from pricing_pipeline.cli.terminal import print_line, print_warnings
-    from pricing_pipeline.tariff.tariff_file import load_tariff
+    from pricing_pipeline.quoting.tariff_file import load_tariff
 
     check_target(out, inputs=(tariff, risks))
     loaded = load_tariff(tariff)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow
 import pyarrow.compute as pc
 
-from pricing_pipeline.tariff.rating.inputs import Written
+from pricing_pipeline.quoting.risk_files import Written
 
 LINES_AT_ONCE = 60_000
 _SPECIAL = ',"\r\n'

@@ -19,10 +19,10 @@ from pydantic import ValidationError
 
 from pricing_pipeline.cli.quote_csv import header_line, quote_lines
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.quoting import fallbacks
+from pricing_pipeline.quoting.pricer import Pricer, echoed_names
+from pricing_pipeline.quoting.risk_files import Batch, read_risks
 from pricing_pipeline.study.settings import ReadOptions
-from pricing_pipeline.tariff.rating import fallbacks
-from pricing_pipeline.tariff.rating.inputs import Batch, read_risks
-from pricing_pipeline.tariff.rating.pricer import Pricer, echoed_names
 from pricing_pipeline.warehouse.files import replace_durably
 from pricing_pipeline.warehouse.sql import connect
 

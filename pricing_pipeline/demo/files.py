@@ -5,7 +5,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from pricing_pipeline.warehouse.quoting import identifier
+from pricing_pipeline.sql_text import identifier
 
 
 def write_csv(frame: pd.DataFrame, path: Path, separator: str = ",", date_format: str = "%Y-%m-%d") -> None:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from pricing_pipeline.demo import books
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.graph.studies import load_study, study_class
 from pricing_pipeline.report import assets as report
 from pricing_pipeline.stages import stage_modules
 from pricing_pipeline.study.document import read_document
-from pricing_pipeline.study.loading import load_study, parse_study
+from pricing_pipeline.study.loading import parse_study
 from pricing_pipeline.study.settings import BaseStudy
 from pricing_pipeline.warehouse import assets as warehouse
 from pricing_pipeline.warehouse.pipeline import Pipeline
@@ -22,12 +23,12 @@ def plan(study_path: Path | None, out: Path | None = None) -> Pipeline:
     """The pipeline of a study file or, with none, of the demo, whose extracts are written on first use."""
     if study_path is not None:
         document = read_document(study_path)
-        study = parse_study(document, study_path)
+        study = parse_study(document, study_path, study_class())
         steps = _steps(study, study_path)
         return Pipeline(study, study_path.absolute(), document.text, _folder(out, study.name), steps)
     out = _folder(out, books.DEFAULT_NAME)
     path, document = out / "extracts" / books.STUDY_FILE, books.default_study()
-    study = parse_study(document, path)
+    study = parse_study(document, path, study_class())
     return Pipeline(
         study, path, document.text, out, _steps(study, path), partial(books.ensure_default, path.parent)
     )
@@ -56,4 +57,4 @@ def _steps(study: BaseStudy, path: Path) -> tuple[Step, ...]:
         raise InputError(
             f"{path.name}: the study has no input. Add one, such as contracts, or see `pricing init`."
         )
-    return (*steps, warehouse.rejected_rows, warehouse.notes, *report.steps(study))
+    return (*steps, warehouse.rejected_rows, warehouse.notes, *report.steps(study, stage_modules("report")))

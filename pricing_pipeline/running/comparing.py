@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pricing_pipeline.monitoring import inputs
-from pricing_pipeline.monitoring.repricing import who_pays
-from pricing_pipeline.study.loading import load_study
+from pricing_pipeline.graph.studies import load_study
+from pricing_pipeline.quoting.commercial import markup
+from pricing_pipeline.quoting.tariff_file import load_tariff
+from pricing_pipeline.stages.monitoring import inputs
+from pricing_pipeline.stages.monitoring.repricing import who_pays
 from pricing_pipeline.study.names import stored_name
-from pricing_pipeline.tariff.rating.commercial import markup
-from pricing_pipeline.tariff.tariff_file import load_tariff
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.releases import STUDY, Release
 from pricing_pipeline.warehouse.sql import Query, connect

@@ -27,7 +27,7 @@ def compiling_ahead(names: Collection[str]) -> Iterator[None]:
 def _is_cached() -> bool:
     from numba.core.dispatcher import Dispatcher
 
-    from pricing_pipeline.segments import kernels
+    from pricing_pipeline.stages.segments import kernels
 
     kernel = next(value for value in vars(kernels).values() if isinstance(value, Dispatcher))
     return any(Path(str(kernel.stats.cache_path)).glob("kernels.*.nbi"))
@@ -39,8 +39,8 @@ def _compile() -> None:
     import pandas as pd
 
     from pricing_pipeline import find_boxes, optimise_premiums
+    from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
     from pricing_pipeline.study.factors import Factor
-    from pricing_pipeline.tariff.api import fit_main_effects
 
     size = np.arange(1000.0)
     rows = pd.DataFrame({"x": size % 10, "exposure": 1.0, "claim_count": size % 10 // 3})

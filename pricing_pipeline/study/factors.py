@@ -1,6 +1,5 @@
 """Rating factors, as the study file describes them."""
 
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -9,8 +8,6 @@ from pricing_pipeline.study.factor_cleaning import Cleaning
 from pricing_pipeline.study.factor_control import Control
 from pricing_pipeline.study.names import FactorName, stored_name
 from pricing_pipeline.study.settings import SettingError
-
-MISSING_LEVEL = "missing"
 
 
 class Factor(Cleaning, Control):
@@ -57,11 +54,15 @@ def _spell_out(factors: Any) -> Any:
 Factors = Annotated[dict[FactorName, Factor], BeforeValidator(_spell_out)]
 
 
-def reading_order(level: str) -> tuple[str, str]:
-    """A sort key that puts B2 before B10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), level), level
-
-
 def rating_factors(factors: dict[str, Factor]) -> dict[str, Factor]:
     """The factors that may move a price."""
     return {name: factor for name, factor in factors.items() if not factor.protected}
+
+
+def factors_of(cover: str, factors: dict[str, Factor]) -> dict[str, Factor]:
+    """A factor that is kept for other covers is forced out of this one."""
+    out: dict[str, object] = {"include": "never", "relativities": {}, "base": None}
+    return {
+        name: factor if factor.covers is None or cover in factor.covers else factor.model_copy(update=out)
+        for name, factor in factors.items()
+    }

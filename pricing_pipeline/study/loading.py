@@ -1,15 +1,13 @@
 """Turns a study file into typed settings, or into a message that says what to change."""
 
 import re
-from functools import cache
 from pathlib import Path
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.stages import stage_modules
-from pricing_pipeline.study.document import Document, Key, read_document
+from pricing_pipeline.study.document import Document, Key
 from pricing_pipeline.study.operations import OperatedStudy
 from pricing_pipeline.study.settings import SettingError
 
@@ -29,18 +27,7 @@ _PLAIN_WORDS = {
 }
 
 
-@cache
-def study_class() -> type[OperatedStudy]:
-    """The keys of all the stages together."""
-    parts = [module.Study for module in stage_modules("settings").values()]
-    return type("Study", (*reversed(parts), OperatedStudy), {"__module__": __name__})
-
-
-def load_study(path: Path) -> OperatedStudy:
-    return parse_study(read_document(path), path)
-
-
-def parse_study(document: Document, path: Path) -> OperatedStudy:
+def parse_study(document: Document, path: Path, keys: type[OperatedStudy]) -> OperatedStudy:
     version = str(document.content.get("format_version"))
     if version.isdecimal() and int(version) > FORMAT_VERSION:
         raise InputError(
@@ -48,7 +35,7 @@ def parse_study(document: Document, path: Path) -> OperatedStudy:
         )
     content = {"name": re.sub(r"[^A-Za-z0-9_]", "_", path.stem), **document.content}
     try:
-        return study_class().model_validate(content, context={"folder": path.absolute().parent})
+        return keys.model_validate(content, context={"folder": path.absolute().parent})
     except ValidationError as error:
         problems = dict.fromkeys(_describe(detail, document, path.name) for detail in error.errors())
         raise InputError("\n".join(list(problems)[:MOST_ERRORS_SHOWN])) from error

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from pricing_pipeline.sql_text import identifier, literal
 from pricing_pipeline.study.settings import BaseStudy
-from pricing_pipeline.warehouse.quoting import identifier, literal
 from pricing_pipeline.warehouse.schema import columns_of
 from pricing_pipeline.warehouse.sql import connect
 from pricing_pipeline.warehouse.staging import Staged

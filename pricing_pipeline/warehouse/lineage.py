@@ -8,7 +8,7 @@ import json
 import logging
 from collections.abc import Collection
 
-from pricing_pipeline.warehouse.quoting import identifier
+from pricing_pipeline.sql_text import identifier
 from pricing_pipeline.warehouse.sql import Connection
 
 Origins = dict[str, list[tuple[str, str]]]

@@ -13,9 +13,9 @@ import duckdb
 from pydantic import BaseModel, ValidationError
 
 from pricing_pipeline.errors import InputError, PricingError, did_you_mean
+from pricing_pipeline.sql_text import identifier, literal
 from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.fingerprints import InputFile
-from pricing_pipeline.warehouse.quoting import identifier, literal
 from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import CheckResult
 

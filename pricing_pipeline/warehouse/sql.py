@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow
 
 from pricing_pipeline.bundled import bundled
-from pricing_pipeline.warehouse.quoting import identifier, identifiers, literal
+from pricing_pipeline.sql_text import identifier, identifiers, literal
 
 Connection = duckdb.DuckDBPyConnection
 

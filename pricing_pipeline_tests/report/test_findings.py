@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricing_pipeline_tests.optimisation.test_studies import past_offers, study_of
+from pricing_pipeline_tests.stages.optimisation.test_studies import past_offers, study_of
 from pricing_pipeline_tests.support import build, real_study, small_book
 
 

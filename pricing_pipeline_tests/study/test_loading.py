@@ -1,7 +1,7 @@
 import pytest
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.study.loading import load_study
+from pricing_pipeline.graph.studies import load_study
 
 
 def load(tmp_path, text):

@@ -1,0 +1,1 @@
+"""What every model is fitted and judged with. It knows no stage, study or table."""

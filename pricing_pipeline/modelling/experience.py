@@ -1,0 +1,70 @@
+"""A cover's exposure, claims and losses, as each model sees them."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.modelling.glm.design import FOLDS
+from pricing_pipeline.modelling.glm.families import Response
+from pricing_pipeline.modelling.samples import lots
+
+# A Gamma cannot be zero, so a nil claim costs this share of the mean. Balancing takes it back.
+NIL_CLAIM = 1e-3
+
+
+@dataclass(frozen=True)
+class Experience:
+    exposure: np.ndarray
+    counts: np.ndarray
+    amounts: np.ndarray
+    """The losses that the severity model is fitted to."""
+    ultimate: np.ndarray
+    flat: np.ndarray
+    """The losses that are charged per unit of exposure."""
+    relativity: np.ndarray
+    """A known multiple of the frequency, such as the zone's."""
+    policy: np.ndarray
+    fold: np.ndarray
+
+    @classmethod
+    def of(
+        cls, rows: pd.DataFrame, train: np.ndarray, relativity: np.ndarray | None, seed: int
+    ) -> "Experience":
+        """Without amounts, each claim costs 1. A policy's rows share a fold."""
+        counts = rows["claim_count"].to_numpy(dtype=float)
+        amounts = np.asarray(rows.get("modelled_amount", counts), dtype=float)
+        policy = pd.factorize(rows["policy_id"])[0] if "policy_id" in rows else np.arange(len(rows))
+        fold = np.zeros(len(rows), np.int8)
+        fold[train] = lots(policy[train], np.random.default_rng(seed)) % FOLDS
+        return cls(
+            rows["exposure"].to_numpy(dtype=float),
+            counts,
+            amounts,
+            np.asarray(rows.get("ultimate", amounts), dtype=float),
+            np.asarray(rows.get("flat_amount", np.zeros(len(rows))), dtype=float),
+            np.ones(len(rows)) if relativity is None else np.asarray(relativity, dtype=float),
+            policy.astype(np.int32),
+            fold,
+        )
+
+    def take(self, rows: np.ndarray) -> "Experience":
+        return self if rows.all() else Experience(*(getattr(self, f.name)[rows] for f in fields(self)))
+
+    @property
+    def claimed(self) -> np.ndarray:
+        return self.counts > 0
+
+    def frequency(self) -> Response:
+        return Response(self.counts / self.exposure, self.exposure, np.log(self.relativity), self.policy)
+
+    def severity(self) -> Response:
+        """Of the `claimed` rows."""
+        counts, amounts = self.counts[self.claimed], self.amounts[self.claimed]
+        least = NIL_CLAIM * (amounts.sum() / counts.sum() or 1)
+        return Response(
+            np.where(amounts > 0, amounts / counts, least), counts, 0.0, self.policy[self.claimed]
+        )
+
+    def pure_premium(self) -> Response:
+        return Response(self.amounts / self.exposure, self.exposure, np.log(self.relativity), self.policy)

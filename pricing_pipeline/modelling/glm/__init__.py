@@ -1,0 +1,1 @@
+"""Penalised GLMs on level codes."""

@@ -1,0 +1,107 @@
+"""A design matrix of indicators, held as one small integer per row and term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from pricing_pipeline.errors import InputError
+from pricing_pipeline.modelling.glm import kernels
+
+FOLDS = 4
+OUTSIDE = -1
+"""The code of a row that a term does not touch."""
+MOST_COLUMNS = 6000
+
+
+@dataclass(frozen=True)
+class Design:
+    """Term 0 is the intercept. Every level of every other term has a column."""
+
+    columns: np.ndarray
+    sizes: tuple[int, ...]
+    fold: np.ndarray
+
+    @classmethod
+    def of(cls, codes: Sequence[np.ndarray], sizes: Sequence[int], fold: np.ndarray) -> "Design":
+        return cls(np.zeros((len(fold), 1), np.int16), (1,), fold.astype(np.int8)).extended(codes, sizes)
+
+    def extended(self, codes: Sequence[np.ndarray], sizes: Sequence[int]) -> "Design":
+        if self.width + sum(sizes) > MOST_COLUMNS:
+            raise InputError(
+                f"The factors have over {MOST_COLUMNS:,} levels between them, which is more than one model "
+                "can hold. List fewer factors, or lower tariff.max_bands."
+            )
+        columns = np.empty((len(self.fold), len(self.sizes) + len(sizes)), np.int16)
+        columns[:, : len(self.sizes)] = self.columns
+        starts = accumulate(sizes, initial=self.width)
+        for term, (code, start) in enumerate(zip(codes, starts, strict=False), len(self.sizes)):
+            columns[:, term] = np.where(code < 0, OUTSIDE, code.astype(np.int16) + start)
+        return Design(columns, (*self.sizes, *sizes), self.fold)
+
+    def take(self, rows: np.ndarray) -> "Design":
+        return Design(self.columns[rows], self.sizes, self.fold[rows])
+
+    def first(self, terms: int) -> "Design":
+        return Design(np.ascontiguousarray(self.columns[:, :terms]), self.sizes[:terms], self.fold)
+
+    @property
+    def width(self) -> int:
+        return sum(self.sizes)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The columns of each term."""
+        return [slice(start, stop) for start, stop in pairwise(accumulate(self.sizes, initial=0))]
+
+    def codes(self, term: int) -> np.ndarray:
+        return self.columns[:, term] - self.spans[term].start
+
+    def cross_products(self, weight: np.ndarray) -> np.ndarray:
+        """X'WX."""
+        return self._cross_products(weight, 1)[0]
+
+    def fold_cross_products(self, weight: np.ndarray) -> np.ndarray:
+        return self._cross_products(weight, FOLDS)
+
+    def _cross_products(self, weight: np.ndarray, parts: int) -> np.ndarray:
+        sums, weight = np.zeros((parts, self.width, self.width)), _plain(weight)
+        kernels.add_cross_products(self.columns, weight, self.fold, sums)
+        wholes = np.bincount(self.fold, weight, parts) if parts > 1 else [weight.sum()]
+        for lower, whole in zip(sums, wholes, strict=True):
+            # An indicator times the intercept is that indicator squared.
+            lower[:, 0] = lower.diagonal()
+            lower[0, 0] = whole
+            lower += np.tril(lower, -1).T
+        return sums
+
+    def totals(self, value: np.ndarray) -> np.ndarray:
+        """X'v."""
+        return self._totals(value, 1)[0]
+
+    def fold_totals(self, value: np.ndarray) -> np.ndarray:
+        return self._totals(value, FOLDS)
+
+    def _totals(self, value: np.ndarray, parts: int) -> np.ndarray:
+        total = np.zeros((parts, 1 + self.width))
+        kernels.add_totals(self.columns, _plain(value), self.fold, total)
+        return total[:, 1:]
+
+    def predict(self, effects: np.ndarray) -> np.ndarray:
+        """The sum of each row's effects. `effects` may have a line for each fold."""
+        padded, total = np.pad(np.atleast_2d(effects), ((0, 0), (1, 0))), np.empty(len(self.fold))
+        kernels.sum_effects(self.columns, _plain(padded), self.fold, total)
+        return total
+
+    def variances(self, covariance: np.ndarray) -> np.ndarray:
+        """Of each row's sum of effects."""
+        total = np.empty(len(self.fold))
+        kernels.sum_variances(self.columns, _plain(np.pad(covariance, (1, 0))), total)
+        return np.maximum(total, 0)
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
+    """In the one layout that the kernels are compiled for."""
+    return np.require(values, float, ["C", "W"])

@@ -1,0 +1,124 @@
+"""Turns fitted effects into rating tables, balanced to the losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing_pipeline.errors import PricingError
+from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.glm.design import Design
+from pricing_pipeline.modelling.pricing.models import Models
+from pricing_pipeline.modelling.search.candidates import Candidate
+from pricing_pipeline.modelling.search.rectangles import by_pair, table_levels
+from pricing_pipeline.modelling.search.structure import Structure
+from pricing_pipeline.quoting.levels import Bands, Groups
+from pricing_pipeline.quoting.terms import CoverTariff, Term
+
+# A constrained fit meets its constraints to within this, in log premium. The tables meet them exactly.
+MONOTONE_SLIP = 1e-3
+
+
+@dataclass(frozen=True)
+class Table:
+    """A rating table, as combinations of the design's columns."""
+
+    levels: list[Bands | Groups]
+    cells: np.ndarray
+    """A line for each cell."""
+    base: int
+    factor: Candidate | None = None
+    """None for a pair."""
+
+    @property
+    def contrasts(self) -> np.ndarray:
+        return self.cells - self.cells[self.base]
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A tariff, and its annual figures on every row."""
+
+    tariff: CoverTariff
+    frequency: np.ndarray
+    modelled: np.ndarray
+    """The premium without the flat load."""
+
+    @property
+    def premium(self) -> np.ndarray:
+        return self.modelled + self.tariff.flat_load
+
+
+def rating_tables(structure: Structure, design: Design) -> list[Table]:
+    identity = np.eye(design.width)
+    tables = [
+        Table([main.merged.levels], identity[span], main.merged.levels.base, main.merged)
+        for main, span in zip(structure.mains, design.spans[1:], strict=False)
+    ]
+    columns = identity[design.width - len(structure.rectangles) :]
+    for pair, rectangles in by_pair(structure.rectangles).items():
+        factors = [structure.candidates[factor] for factor in pair]
+        lines = [table_levels(rectangles, side, factors[side]) for side in (0, 1)]
+        first, second = (np.unique(line, return_index=True)[1] for line in lines)
+        inside = np.array([np.outer(r.sides[0][first], r.sides[1][second]).ravel() for r in rectangles])
+        cells = inside.T @ columns[[rectangle.factors == pair for rectangle in structure.rectangles]]
+        levels = [factor.levels.merged(line) for factor, line in zip(factors, lines, strict=True)]
+        # A cell outside every rectangle leaves the main effects as they read.
+        tables.append(Table(levels, cells, int(inside.sum(axis=0).argmin())))
+    return tables
+
+
+def assemble(
+    structure: Structure, design: Design, models: Models, experience: Experience, balance_on: np.ndarray
+) -> Priced:
+    """On the `balance_on` rows, expected claims add up to claims, and premiums to ultimate losses."""
+    effects = [models.frequency.effects, _exactly_monotone(structure, design, models)]
+    terms, bases = [], np.zeros(2)
+    for table in rating_tables(structure, design):
+        shift = table.factor.fixed_effects[table.base] if table.factor else 0.0
+        bases += [table.cells[table.base] @ each for each in effects]
+        bases[0] -= shift
+        frequency, severity = (
+            np.exp(table.contrasts @ effects[0] + shift),
+            np.exp(table.contrasts @ effects[1]),
+        )
+        if table.factor:
+            fixed = table.factor.is_fixed
+            frequency[fixed], severity[fixed] = table.factor.fixed[fixed], 1.0
+        terms.append(Term(levels=table.levels, frequency=frequency.tolist(), severity=severity.tolist()))
+    frequency, severity = (
+        np.exp(design.predict(each) - each[0] - base) for each, base in zip(effects, bases, strict=True)
+    )
+    frequency *= experience.relativity
+    exposure = experience.exposure * balance_on
+    base_frequency = experience.counts[balance_on].sum() / np.sum(frequency * exposure)
+    frequency *= base_frequency
+    flat = experience.flat[balance_on].sum()
+    # A hold-out may carry the large loss whose flat share the training rows bear.
+    losses = experience.ultimate[balance_on].sum() - flat
+    losses = losses if losses > 0 else experience.amounts[balance_on].sum()
+    base_severity = losses / np.sum(frequency * severity * exposure)
+    tariff = CoverTariff(
+        base_frequency=base_frequency,
+        base_severity=base_severity,
+        flat_load=flat / exposure.sum(),
+        terms=terms,
+    )
+    return Priced(tariff, frequency, frequency * severity * base_severity)
+
+
+def _exactly_monotone(structure: Structure, design: Design, models: Models) -> np.ndarray:
+    """The severity effects, moved by what the constrained fit's tolerance leaves."""
+    premium = models.frequency.effects + models.severity_effects
+    held = premium.copy()
+    for main, span in zip(structure.mains, design.spans[1:], strict=False):
+        if direction := main.merged.direction:
+            ranked = slice(span.start, span.start + main.merged.ranked)
+            held[ranked] = direction * np.maximum.accumulate(direction * premium[ranked])
+    for column, rectangle in enumerate(structure.rectangles, design.width - len(structure.rectangles)):
+        if rectangle.sign * held[column] < 0:
+            held[column] = 0
+    if np.abs(held - premium).max() > MONOTONE_SLIP:
+        raise PricingError(
+            "No tariff meets the monotone constraints with the fixed relativities. Relax one of them."
+        )
+    return models.severity_effects + (held - premium)

@@ -1,0 +1,59 @@
+"""Fast main-effects fits, for the stages that need a tariff of their own.
+
+`rows` holds `exposure`, `claim_count` and the factors. With `policy_id`, a policy's rows share a fold. With
+`modelled_amount`, `ultimate` and `flat_amount`, severity is fitted too; without them each claim costs 1.
+`offset` is a known relativity of each row's frequency.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.options import Factor, Options
+from pricing_pipeline.modelling.pricing.assembly import assemble
+from pricing_pipeline.modelling.pricing.models import default_models, refit_models
+from pricing_pipeline.modelling.search.shortlist import search
+from pricing_pipeline.quoting.terms import CoverTariff
+
+
+@dataclass(frozen=True)
+class MainEffects:
+    tariff: CoverTariff
+    """Fitted and balanced on the `learn_on` rows."""
+    frequency: np.ndarray
+    premium: np.ndarray
+    """Both annual, for every row, with the offset."""
+    warnings: list[str]
+    released: Callable[[np.ndarray | None], CoverTariff]
+    """Refits the same levels on all rows, with the offset that it is given."""
+
+
+def fit_main_effects(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    settings: Options | None = None,
+    *,
+    learn_on: np.ndarray | None = None,
+    offset: np.ndarray | None = None,
+    seed: int = 0,
+) -> MainEffects:
+    """Poisson times Gamma, banded, smoothed and selected as the full tariff is, but with no pairs."""
+    settings = (settings or Options()).model_copy(update={"max_interactions": 0, "interactions": []})
+    everything = np.ones(len(rows), dtype=bool)
+    train = everything if learn_on is None else np.asarray(learn_on, dtype=bool)
+    experience = Experience.of(rows, train, offset, seed)
+    structure, listed = search(rows, factors, experience, train, settings)
+    design = structure.design(experience.fold)
+    models = default_models(structure, design.take(train), experience.take(train))
+    priced = assemble(structure, design, models, experience, train)
+
+    def released(offset: np.ndarray | None = None) -> CoverTariff:
+        whole = replace(experience, relativity=np.ones(len(rows)) if offset is None else np.asarray(offset))
+        return assemble(
+            structure, design, refit_models(structure, design, whole, models), whole, everything
+        ).tariff
+
+    return MainEffects(priced.tariff, priced.frequency, priced.premium, listed.warnings, released)

@@ -1,0 +1,65 @@
+"""Merges the levels whose smoothed relativities do not differ enough to matter, by Ward's (1963) method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing_pipeline.modelling.search.candidates import Candidate
+
+# A merge is made if it is expected to cost less deviance than this,
+TOLERANCE = 0.4
+# or if the relativities are this close, however large the book.
+SAME_PRICE = 0.01
+# Sends a level without claims or exposure to the nearest group, at no cost.
+LEAST_WEIGHT = 1e-9
+
+
+@dataclass(frozen=True)
+class Merge:
+    cost: float
+    """The highest so far, so that a tolerance picks the first few merges."""
+    kept: int
+    absorbed: int
+
+
+def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, fewest: int) -> list[Merge]:
+    """The cheapest merges first. `effects` and `weights` (information) have a line for each model."""
+    if candidate.keeps_its_levels:
+        return []
+    level = np.arange(candidate.size)
+    if candidate.ranked:
+        joinable = (np.abs(level[:, None] - level) == 1) & (np.maximum.outer(level, level) < candidate.ranked)
+    else:
+        joinable = level[:, None] != level
+    joinable &= ~np.logical_or.outer(candidate.is_fixed, candidate.is_fixed)
+    effects, weights = effects.copy(), weights + LEAST_WEIGHT
+    merges: list[Merge] = []
+    while joinable.any() and candidate.size - len(merges) > fewest:
+        first, second = np.nonzero(np.triu(joinable))
+        gaps = (effects[:, first] - effects[:, second]).round(9)
+        costs = np.sum(gaps**2 / (1 / weights[:, first] + 1 / weights[:, second]), axis=0)
+        costs = np.minimum(costs, TOLERANCE * np.sum(gaps**2, axis=0) / SAME_PRICE**2)
+        best = np.argmin(costs)
+        a, b = int(first[best]), int(second[best])
+        merges.append(Merge(max(costs[best], merges[-1].cost if merges else 0), a, b))
+        effects[:, a] = np.average(effects[:, [a, b]], axis=1, weights=weights[:, [a, b]])
+        weights[:, a] += weights[:, b]
+        joinable[a] = joinable[:, a] = joinable[a] | joinable[b]
+        joinable[b] = joinable[:, b] = joinable[a, a] = False
+    return merges
+
+
+def tolerance_for(orders: Sequence[Sequence[Merge]], excess: int) -> float:
+    """The usual tolerance, raised if that would remove fewer than `excess` levels."""
+    costs = sorted(merge.cost for order in orders for merge in order)
+    return max([TOLERANCE, *costs[: max(excess, 0)]])
+
+
+def merged_levels(size: int, order: Sequence[Merge], tolerance: float) -> np.ndarray:
+    """The level that each fine level ends in."""
+    into = np.arange(size)
+    for merge in order:
+        if merge.cost <= tolerance:
+            into[into == merge.absorbed] = merge.kept
+    return np.unique(into, return_inverse=True)[1]

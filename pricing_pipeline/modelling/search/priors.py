@@ -1,0 +1,122 @@
+"""How much each factor is smoothed.
+
+A factor's effects have a Gaussian prior that mixes a few shapes: a trend, a smooth curve, a random walk (the
+penalty on differences between neighbours), independent levels (credibility), a code prefix and sharp steps.
+Each shape's variance maximises the marginal likelihood, by MacKay's (1992) fixed point.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing_pipeline.modelling.search.candidates import Candidate
+from pricing_pipeline.quoting.levels import Groups
+
+STARTING_VARIANCE = 0.1**2
+LARGEST_VARIANCE = 4.0
+# The curve's length scale, as a share of the factor's bands.
+CURVE_LENGTH = 0.2
+ITERATIONS = 15
+MOST_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the data say of one term's effects once the others adjust: a log-likelihood s'b - b'Ib / 2."""
+
+    information: np.ndarray
+    score: np.ndarray
+
+    def given(self, prior: np.ndarray) -> "Evidence":
+        """What is left once effects with this covariance are fitted. A negative prior undoes it."""
+        both = np.column_stack([self.information, self.score])
+        solved = np.linalg.solve(np.eye(len(prior)) + self.information @ prior, both)
+        return Evidence(solved[:, :-1], solved[:, -1])
+
+    def likelihood_ratio(self, prior: np.ndarray) -> float:
+        """The fall in penalised deviance."""
+        return float(self.score @ prior @ self.given(prior).score)
+
+    def support(self, prior: np.ndarray) -> float:
+        """Twice the log of the marginal likelihood's ratio to that of no effect."""
+        return (
+            self.likelihood_ratio(prior) - np.linalg.slogdet(np.eye(len(prior)) + self.information @ prior)[1]
+        )
+
+
+def shapes(candidate: Candidate) -> np.ndarray:
+    """The covariance of each shape that the factor may take."""
+    size, ranked = candidate.size, candidate.ranked
+    covariances = [np.diag(np.arange(size) >= ranked).astype(float), np.diag(np.arange(size) < ranked)]
+    if ranked > 2:
+        position = np.linspace(0, 1, ranked)
+        values = candidate.values - candidate.values.mean()
+        curves = (
+            np.outer(values, values) / max(values.var(), np.finfo(float).tiny),
+            np.exp(-((position[:, None] - position) ** 2) / (2 * CURVE_LENGTH**2)),
+            np.minimum.outer(position, position),
+        )
+        covariances += [_centred(curve, candidate) for curve in curves]
+    if candidate.factor.prefix and isinstance(candidate.levels, Groups):
+        prefixes = np.array([group[0][: candidate.factor.prefix] for group in candidate.levels.groups])
+        covariances.append(prefixes[:, None] == prefixes)
+    return _scaled(np.array(covariances), candidate)
+
+
+def _centred(covariance: np.ndarray, candidate: Candidate) -> np.ndarray:
+    """Around the mean of the ranked levels, which is what the blanks then shrink towards."""
+    exposure = candidate.exposure[: candidate.ranked]
+    centre = np.eye(len(exposure)) - exposure / (exposure.sum() or 1)
+    return np.pad(centre @ covariance @ centre.T, (0, candidate.size - candidate.ranked))
+
+
+def _scaled(covariances: np.ndarray, candidate: Candidate) -> np.ndarray:
+    """With fixed levels tied to the base, and a variance of 1 over the levels that each shape moves."""
+    tied = covariances[:, candidate.anchors][:, :, candidate.anchors]
+    weight = np.einsum("sii->si", tied) * candidate.exposure
+    moving = weight.sum(axis=1) > 1e-12 * candidate.exposure.sum()
+    variance = weight[moving].sum(axis=1) / ((weight[moving] > 0) @ candidate.exposure)
+    return tied[moving] / variance[:, None, None]
+
+
+def starting_prior(candidate: Candidate) -> np.ndarray:
+    return STARTING_VARIANCE * shapes(candidate).sum(axis=0)
+
+
+def best_prior(evidence: Evidence, covariances: np.ndarray) -> np.ndarray:
+    """The mixture of shapes that the data support most."""
+    variances = np.full(len(covariances), STARTING_VARIANCE)
+    flat = covariances.reshape(len(covariances), evidence.information.size)
+    for _ in range(ITERATIONS):
+        left = evidence.given(np.tensordot(variances, covariances, 1))
+        seen, expected = flat @ np.outer(left.score, left.score).ravel(), flat @ left.information.ravel()
+        variances = np.clip(variances * seen / np.maximum(expected, 1e-9), 0, LARGEST_VARIANCE)
+    return np.tensordot(variances, covariances, 1)
+
+
+def with_steps(evidence: Evidence, candidate: Candidate, prior: np.ndarray) -> np.ndarray:
+    """Adds sharp steps while each beats what the best of so many places would gain by chance."""
+    if candidate.ranked < 4:
+        return prior
+    covariances = shapes(candidate)
+    steps = np.triu(np.ones((candidate.ranked, candidate.ranked)), 1)[:-1]
+    padded = np.pad(steps, ((0, 0), (0, candidate.size - candidate.ranked)))
+    hurdle = 1.5 * np.log(candidate.ranked)
+    best, support, taken = prior, evidence.support(prior), 0
+    for _ in range(MOST_STEPS):
+        left = evidence.given(prior)
+        surprise = (padded @ left.score) ** 2 / np.maximum(
+            np.sum(padded @ left.information * padded, 1), 1e-9
+        )
+        step = steps[np.argmax(surprise)]
+        shape = _scaled(_centred(np.outer(step, step), candidate)[None], candidate)
+        covariances = np.concatenate([covariances, shape])
+        prior = best_prior(evidence, covariances)
+        taken += 1
+        gain = evidence.support(prior) - support
+        # One step may pay only once the next is there too, since the random walk can then go.
+        if gain > hurdle * taken:
+            best, support, taken = prior, support + gain, 0
+        elif gain < hurdle * taken / 2:
+            break
+    return best

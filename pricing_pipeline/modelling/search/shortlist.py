@@ -1,0 +1,81 @@
+"""The factors that the search may use, and the search on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.errors import InputError
+from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.options import Factor, Options
+from pricing_pipeline.modelling.search import collinearity
+from pricing_pipeline.modelling.search.candidates import Candidate, candidate
+from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS, Structure, find_structure
+
+# The search's cost grows as the cube of the fine levels, so beyond this many the bands start coarser.
+MOST_FINE_LEVELS = 1500
+FEWEST_BANDS = 20
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    candidates: list[Candidate]
+    left_out: dict[str, str]
+    """Why each other rating factor was not tried."""
+    warnings: list[str]
+
+
+def shortlist(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    experience: Experience,
+    train: np.ndarray,
+    max_bands: int,
+) -> Shortlist:
+    """The factors that the search may use, in their fine levels."""
+    claims = experience.counts[train].sum()
+    if not claims or not experience.amounts[train].any():
+        raise InputError(
+            "The training rows have no claim with a cost, so there is nothing to price. Remove the cover, "
+            "check its claim codes, or hold out fewer rows."
+        )
+    factors = {name: factor for name, factor in factors.items() if not factor.protected}
+    left_out = {name: "Forced out by the study." for name, f in factors.items() if f.include == "never"}
+    warnings, bands = [], max_bands
+    while True:
+        candidates = [
+            candidate(name, factor, rows, train, experience.policy, bands)
+            for name, factor in factors.items()
+            if name not in left_out
+        ]
+        if sum(each.size for each in candidates) <= MOST_FINE_LEVELS or bands // 2 < FEWEST_BANDS:
+            break
+        bands //= 2
+    if bands < max_bands:
+        warnings.append(f"The factors have so many levels that a numeric one starts from {bands} bands.")
+    for name, original in collinearity.copies(candidates, rows, train).items():
+        left_out[name] = f"A copy of {original}."
+        warnings.append(f"{name} copies {original}, so {name} is left out of the tariff.")
+    for each in candidates:
+        if np.count_nonzero(each.exposure) < 2 and not each.factor.relativities:
+            left_out[each.name] = "It has one level in the training rows."
+        elif claims < FEWEST_CLAIMS and not each.is_forced:
+            left_out.setdefault(each.name, "Too few claims.")
+    if claims < FEWEST_CLAIMS:
+        warnings.append(
+            f"The training rows have too few claims to select factors: {claims:,.0f}, not {FEWEST_CLAIMS}. "
+            "The premium varies only with factors that the study forces in, and its level is uncertain."
+        )
+    return Shortlist([each for each in candidates if each.name not in left_out], left_out, warnings)
+
+
+def search(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    experience: Experience,
+    train: np.ndarray,
+    settings: Options,
+) -> tuple[Structure, Shortlist]:
+    listed = shortlist(rows, factors, experience, train, settings.max_bands)
+    return find_structure(listed.candidates, experience, train, settings), listed

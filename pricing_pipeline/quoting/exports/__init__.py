@@ -1,0 +1,1 @@
+"""A tariff as a workbook and as SQL."""

@@ -1,0 +1,49 @@
+"""The flags on rows that could not be priced exactly as they were given."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.quoting.preparation import LOOKED_UP, OUT_OF_RANGE
+
+SEPARATOR = "; "
+UNKNOWN_SOURCE = "source is unknown: standard commission"
+UNCHANGED = (LOOKED_UP, OUT_OF_RANGE)
+"""The origins of values that the cleaning did not replace. The rating tables flag those out of range."""
+
+Flags = Mapping[str, np.ndarray]
+"""Each fallback's text, and the rows that it applies to."""
+
+
+def cleaned(factor: str, how: str) -> str:
+    return f"{factor} is blank or invalid, and cleaned as in the study: {how}"
+
+
+def beyond(factor: str, lowest: float, highest: float) -> str:
+    return f"{factor} is outside the book's {lowest:.10g} to {highest:.10g}: priced in the nearest band"
+
+
+def unseen(factor: str, usual: str | float) -> str:
+    return f"{factor} is blank or unknown: priced as {usual if isinstance(usual, str) else f'{usual:.10g}'}"
+
+
+def describe(flags: Flags, rows: int) -> pd.Categorical:
+    """Each row's fallbacks as one text, which is empty where there was none."""
+    texts = [""]
+    codes = np.zeros(rows, dtype=np.int32)
+    for text, flagged in flags.items():
+        if not flagged.any():
+            continue
+        before, positions = np.unique(codes[flagged], return_inverse=True)
+        codes[flagged] = len(texts) + positions
+        texts += [f"{texts[code]}{SEPARATOR}{text}" if code else text for code in before]
+    return pd.Categorical.from_codes(codes, texts)
+
+
+def split(described: pd.Categorical) -> Flags:
+    """The reverse of `describe`."""
+    used = described.remove_unused_categories()
+    parts = [text.split(SEPARATOR) for text in used.categories]
+    texts = dict.fromkeys(text for each in parts for text in each if text)
+    return {text: np.array([text in each for each in parts])[used.codes] for text in texts}

@@ -1,0 +1,101 @@
+"""Opens a file of any format as a `RawTable`. The format is told by the content, not by the name."""
+
+import uuid
+from collections.abc import Collection
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from pricing_pipeline.errors import InputError, did_you_mean
+from pricing_pipeline.reading.layout import Cell, RawTable, tidy_headers
+from pricing_pipeline.reading.text_files import open_text
+from pricing_pipeline.reading.workbooks import open_workbook
+from pricing_pipeline.sql_text import file_literal, identifier, literal
+from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.warehouse.sql import Connection, connect
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAS_MARK = bytes(12) + b"\xc2\xea\x81\x60"
+_SAS_TRANSPORT_MARK = b"HEADER RECORD*******LIB"
+_FRACTIONAL = ("DOUBLE", "FLOAT", "DECIMAL")
+
+
+def open_file(
+    db: Connection,
+    path: Path,
+    options: ReadOptions,
+    wanted: Collection[str],
+    setting: str,
+    *,
+    carefully: bool = False,
+) -> RawTable:
+    try:
+        with path.open("rb") as file:
+            mark = file.read(32)
+    except OSError as error:
+        raise InputError(f"{setting}.source: {path} cannot be read ({error.strerror}).") from error
+    if mark.startswith(_WORKBOOK_MARKS):
+        return open_workbook(db, path, options.sheet, wanted, setting)
+    try:
+        if mark.startswith(b"PAR1"):
+            return _typed(db, path, f"read_parquet({file_literal(path)}, hive_partitioning = false)")
+        if mark[8:12] == b"DUCK":
+            return _typed(db, path, _register(db, _database_table(path, options.table, setting)))
+    except duckdb.Error as error:
+        raise InputError(f"{path.name} cannot be read: {error}") from error
+    if mark.startswith((_SAS_MARK, _SAS_TRANSPORT_MARK)):
+        return _typed(db, path, _register(db, _sas_table(path, mark, options.encoding)))
+    return open_text(db, path, options, wanted, setting, carefully=carefully)
+
+
+def _register(db: Connection, rows: object) -> str:
+    view = f"_file_{uuid.uuid4().hex}"
+    db.register(view, rows)
+    return view
+
+
+def _database_table(path: Path, table: str | None, setting: str) -> object:
+    with connect() as other:
+        other.execute(f"ATTACH {literal(path)} AS input (READ_ONLY)")
+        listed = (
+            "SELECT table_schema, table_name FROM information_schema.tables WHERE table_catalog = 'input'"
+        )
+        tables = {n if s == "main" else f"{s}.{n}": (s, n) for s, n in other.execute(listed).fetchall()}
+        name = table or (next(iter(tables)) if len(tables) == 1 else "")
+        if name not in tables:
+            raise InputError(
+                f"{setting}.read.table: name a table of {path.name}.{did_you_mean(name, tables)}"
+            )
+        return other.sql(f"FROM input.{'.'.join(map(identifier, tables[name]))}").to_arrow_table()
+
+
+def _sas_table(path: Path, mark: bytes, encoding: str | None) -> pd.DataFrame:
+    try:
+        if mark.startswith(_SAS_MARK):
+            return pd.read_sas(path, format="sas7bdat", encoding=encoding or "infer")
+        frame = pd.read_sas(path, format="xport", encoding=encoding or "cp1252")
+    except (ValueError, LookupError) as error:
+        raise InputError(f"{path.name} cannot be read as a SAS file ({error}).") from error
+    # pandas decodes the transport format's zero as 2**-260.
+    return frame.replace(2.0**-260, 0.0)
+
+
+def _typed(db: Connection, path: Path, scan: str) -> RawTable:
+    """A format that stores its own types."""
+    found = db.sql(f"FROM {scan}")
+    cells = [_typed_cell(f"c{n}", str(kind)) for n, kind in enumerate(found.types)]
+    renamed = ", ".join(f"c{n}" for n in range(len(cells)))
+    relation = (
+        f"(SELECT row_number() OVER () AS _line, NULL::VARCHAR AS _fault, * FROM {scan} AS file({renamed}))"
+    )
+    return RawTable(path.name, relation, tidy_headers(path.name, found.columns), cells, first_line=1)
+
+
+def _typed_cell(column: str, kind: str) -> Cell:
+    if kind.startswith(_FRACTIONAL):
+        # Through text, a FLOAT of 0.1 stays 0.1; and an identifier stored as 1000.0 reads 1000.
+        number = f"{column}::VARCHAR::DOUBLE" if kind == "FLOAT" else f"{column}::DOUBLE"
+        whole = f"CASE WHEN {column} = trunc({column}) THEN TRY_CAST({column} AS HUGEINT)::VARCHAR END"
+        return Cell(f"coalesce({whole}, nullif({column}::VARCHAR, 'nan'))", number)
+    return Cell(f"{column}::VARCHAR", f"{column}::DOUBLE" if kind.endswith(("INT", "INTEGER")) else None)

@@ -1,0 +1,28 @@
+"""The stages, in the order in which data flows through them.
+
+Each is a folder with `settings.py` (a `Study` class holding its keys), `assets.py` (`steps(study)`) and
+`report.py` (`sections(results)`).
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+STAGES = (
+    "intake",
+    "losses",
+    "zoning",
+    "tariff",
+    "quick_quote",
+    "rating",
+    "renewals",
+    "segments",
+    "demand",
+    "optimisation",
+    "value",
+    "monitoring",
+)
+
+
+def stage_modules(name: str) -> dict[str, ModuleType]:
+    """The module called `name` of every stage."""
+    return {stage: import_module(f"{__name__}.{stage}.{name}") for stage in STAGES}

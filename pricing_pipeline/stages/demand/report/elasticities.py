@@ -1,0 +1,225 @@
+"""The section on price elasticity."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.report import charts, formats
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
+from pricing_pipeline.report.results import Results
+from pricing_pipeline.stages.demand.report.limits import limits
+from pricing_pipeline.stages.demand.report.parts import (
+    ELASTICITY,
+    MOST_FACTORS,
+    OPEN_FACTORS,
+    WIDEST_DRAWN,
+    Z_95,
+    largest,
+    p_value,
+    two,
+    with_errors,
+    words,
+)
+from pricing_pipeline.stages.demand.settings import PriceTest
+
+METHOD_NAMES = {"logistic": "Logistic model", "variation_rate": "Variation rate", "assumed": "Assumed"}
+
+
+def price_section(results: Results) -> Section:
+    book = next(results.frame("elasticity_evidence").itertuples())
+    value = f"{two(book.elasticity)}, {words(book.evidence)}" if book.usable else "none usable"
+    blocks = [
+        *_price_charts(results),
+        *_confounding(results),
+        *_by_level(results, book),
+        *_comparison(results),
+        *limits(results),
+        *_next_test(results, book),
+    ]
+    if not book.usable:
+        blocks.insert(0, Text("With no usable elasticity, no renewal price is optimised.", warning=True))
+    return Section("Price elasticity", blocks, [Finding("Price elasticity", value, book.statement)])
+
+
+def _price_charts(results: Results) -> Iterator[Block]:
+    bands = results.frame("plasticity")
+    bands = bands[bands["offers"] >= FEWEST_SHOWN]
+    if len(bands) > 1:
+        yield charts.chart(
+            "Retention by price change, with nothing held constant",
+            "plasticity",
+            [
+                charts.volume("Offers", bands["band"], bands["offers"]),
+                with_errors(
+                    "Retention", bands["band"], bands["retention"], bands["retention_std_error"], charts.BLUE
+                ),
+            ],
+            "Price change, before any test",
+            charts.axis("Retention", percent=True),
+        )
+    if results.has("compared_groups"):
+        groups = results.frame("compared_groups")
+        errors = np.sqrt(groups["retention"] * (1 - groups["retention"]) / groups["offers"])
+        kind = "year" if groups["evidence"][0] == "year_on_year" else "arm of the price test"
+        labels = groups["label"] + " (" + groups["price_gap"].map(formats.change) + ")"
+        yield charts.chart(
+            f"Retention by {kind}",
+            "compared_groups",
+            [with_errors("Retention", labels, groups["retention"], errors, charts.GREEN)],
+            f"{kind.capitalize()} (price gap)",
+            charts.axis("Retention", percent=True),
+        )
+
+
+def _confounding(results: Results) -> Iterator[Block]:
+    if not results.has("price_slopes"):
+        return
+    slopes = results.frame("price_slopes")
+    first, last = slopes.iloc[0], slopes.iloc[-1]
+    if first["held_constant"] == "nothing" and len(slopes) > 1:
+        raw, held = (two(row["slope"]) for row in (first, last))
+        if first["slope"] < 0 < last["slope"]:
+            yield Text(
+                f"The uncontrolled slope has the wrong sign: at {raw}, it says that raising prices keeps "
+                f"customers. Those who get the larger rises are less likely to leave for other reasons. "
+                f"Among comparable offers the slope is {held}.",
+                warning=True,
+            )
+        elif abs(first["slope"] - last["slope"]) > Z_95 * np.hypot(first["std_error"], last["std_error"]):
+            yield Text(
+                f"The uncontrolled slope, {raw}, would mislead: the price changes went to customers who "
+                f"differ in other ways. Among comparable offers the slope is {held}."
+            )
+    title = "Slope of the log-odds of lapse on the log price, as more is held constant"
+    yield Grid(title, "price_slopes", slopes, {"slope": two, "std_error": two})
+
+
+def _by_level(results: Results, book: Any) -> Iterator[Block]:
+    if not results.has("elasticity_tables"):
+        return
+    rows = results.frame("elasticity_tables")
+    whole = rows["factor"] == "portfolio"
+    summary = rows.loc[whole, ["method", "evidence", "elasticity", "std_error"]]
+    summary = summary.assign(
+        method=summary["method"].map(METHOD_NAMES), evidence=summary["evidence"].map(words)
+    )
+    yield Grid(
+        "The book's elasticity, by method",
+        "elasticity_tables",
+        summary,
+        {"elasticity": two, "std_error": two},
+    )
+    rows = rows[~whole & (rows["std_error"] < WIDEST_DRAWN) & ~(rows["offers"] < FEWEST_SHOWN)]
+    factors = [(name, own) for name, own in rows.groupby("factor", sort=False) if own["level"].nunique() > 1]
+    factors.sort(key=lambda pair: -_scatter(pair[1]))
+    drawn = [_level_chart(name, own, book) for name, own in factors[:MOST_FACTORS]]
+    if drawn:
+        yield Heading("Who reacts most")
+        yield Text(
+            "Each level is measured by itself, so about one interval in twenty misses by chance. "
+            "The elasticity that prices a policy keeps only the differences that pass a test, and no "
+            "protected factor."
+        )
+        yield from drawn[:OPEN_FACTORS]
+    if drawn[OPEN_FACTORS:]:
+        yield Folded("Elasticities by the other factors", drawn[OPEN_FACTORS:])
+    if results.has("rho_choice"):
+        title = "How one-way elasticities combine: 0 multiplies them, 1 adds them"
+        yield Grid(title, "rho_choice", results.frame("rho_choice"), {"error": formats.ratio})
+
+
+def _scatter(levels: pd.DataFrame) -> float:
+    """How far the levels differ, beyond what chance would give."""
+    weights = levels["std_error"].clip(lower=1e-6) ** -2
+    return float(
+        weights @ (levels["elasticity"] - np.average(levels["elasticity"], weights=weights)) ** 2
+        - len(levels)
+    )
+
+
+def _level_chart(factor: str, rows: pd.DataFrame, book: Any) -> Chart:
+    name = "mispriced segment" if factor == "prim_box" else factor
+    rows = rows[
+        rows["level"].isin(largest(rows.drop_duplicates("level").fillna({"offers": np.inf}))["level"])
+    ]
+    traces = [
+        with_errors(METHOD_NAMES[method], own["level"], own["elasticity"], own["std_error"], colour)
+        for (method, own), colour in zip(rows.groupby("method", sort=False), charts.PALETTE, strict=False)
+    ]
+    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": book.elasticity, "y1": book.elasticity}
+    style = {"line": {"color": charts.GREY, "dash": "dash", "width": 1}}
+    return charts.chart(
+        f"Elasticity by {name}, with 95% intervals" + (" and the book's dashed" if book.usable else ""),
+        "elasticity_tables",
+        traces,
+        name,
+        charts.axis(ELASTICITY, rangemode="tozero"),
+        scattermode="group",
+        shapes=[line | style] if book.usable else [],
+    )
+
+
+def _comparison(results: Results) -> Iterator[Block]:
+    if not results.has("group_balance"):
+        return
+    balance, groups = results.frame("group_balance"), results.frame("compared_groups")
+    unlike = ", ".join(balance["variable"][~balance["balanced"]])
+    shown = {"price_gap": formats.change, "retention": formats.percent, "elasticity": two, "std_error": two}
+    yield Folded(
+        f"The compared groups differ in {unlike}"
+        if unlike
+        else "The compared groups are alike in premium and mix",
+        [
+            Grid(
+                "Each group against the reference",
+                "compared_groups",
+                groups[["label", "offers", *shown]],
+                shown,
+            ),
+            Grid(
+                "Balance of the groups",
+                "group_balance",
+                balance,
+                {"largest_gap": formats.percent, "p_value": p_value},
+            ),
+        ],
+    )
+
+
+def _next_test(results: Results, book: Any) -> Iterator[Block]:
+    from pricing_pipeline.stages.demand.price_tests import PLANNING_ELASTICITY
+
+    if not results.has("price_test_designs"):
+        return
+    designs = (
+        results.frame("price_test_designs").drop(columns=["std_error", "bias"]).dropna(axis=1, how="all")
+    )
+    wanted = results.study.demand.price_test or PriceTest()
+    yield Heading("The next price test")
+    yield Text(
+        f"Each design gives the book's elasticity a standard error of {wanted.std_error:g}. A share above "
+        "100% needs more than a year's offers. A negative cost is a gain in that year, before the later "
+        "margins of the customers lost."
+        + ("" if book.usable else f" The losses suppose an elasticity of {PLANNING_ELASTICITY:g}.")
+        + (" The arms are in price_test_arms." if results.has("price_test_arms") else "")
+    )
+    shown: dict[str, formats.Format] = {
+        "gap": formats.change,
+        "share_of_offers": partial(formats.percent, places=0),
+    }
+    shown |= dict.fromkeys(["policies_lost", "cost"], formats.whole)
+    designs = designs.rename(columns={"chosen": "the study's gap"})
+    yield Grid("Two equal arms, by the gap between their prices", "price_test_designs", designs, shown)

@@ -1,0 +1,156 @@
+"""The intake stage's part of the graph."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow
+
+from pricing_pipeline.quoting.preparation import Preparation
+from pricing_pipeline.stages.intake import schemas
+from pricing_pipeline.stages.intake.claim_inputs import read_claims
+from pricing_pipeline.stages.intake.completion import complete_contracts, training_rows
+from pricing_pipeline.stages.intake.contract_inputs import read_contracts
+from pricing_pipeline.stages.intake.exploration.levels import cut_into_levels, lookalikes
+from pricing_pipeline.stages.intake.exploration.pooling import pooling_tests
+from pricing_pipeline.stages.intake.exploration.summaries import (
+    associations,
+    cover_rows,
+    one_way_table,
+    source_mix,
+)
+from pricing_pipeline.stages.intake.imputation import learn_preparation
+from pricing_pipeline.stages.intake.ledger import bound_memory
+from pricing_pipeline.stages.intake.settings import Study
+from pricing_pipeline.stages.intake.vocabulary import cover_held_column, cover_premium_columns
+from pricing_pipeline.study.factors import rating_factors
+from pricing_pipeline.warehouse.log import Audit, Log
+from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.staging import Staged
+from pricing_pipeline.warehouse.steps import Step, file, table
+
+# The keys that decide which columns the contracts have. `steps` adds those of later stages.
+BOOK = ("contracts", "joins", "lookups", "rules", "scope", "claims", "covers", "factors")
+
+
+@table(
+    schemas.ContractPeriods,
+    schemas.ExcludedPeriods,
+    schemas.LookupClasses,
+    schemas.JoinMatches,
+    working=(schemas.ContractPeriods, schemas.ExcludedPeriods, schemas.LookupClasses),
+    reads=(*BOOK, "valuation_date", "holdout", "seed"),
+)
+def contract_periods(
+    study: Study, db: Connection, audit: Audit, log: Log
+) -> tuple[Query, pyarrow.Table, pd.DataFrame, pd.DataFrame]:
+    """Reads the extracts of policies, joins their side tables, and cuts their periods by calendar year."""
+    return read_contracts(db, study, audit, log)
+
+
+@table(schemas.ContractCovers, reads=("covers",))
+def contract_covers(contract_periods: Staged, study: Study) -> Query:
+    """The covers that each contract holds, and their premiums."""
+    columns = {"premium_columns": cover_premium_columns(study), "held_column": cover_held_column}
+    return Query("intake/contract_covers", shape={"covers": study.covers, **columns})
+
+
+@table(
+    schemas.Claims,
+    schemas.PastEvents,
+    schemas.ClaimSnapshots,
+    working=(schemas.PastEvents,),
+    reads=("claims", "covers", "valuation_date"),
+)
+def claims(
+    contract_periods: Staged,
+    excluded_periods: Staged,
+    contract_covers: Staged,
+    study: Study,
+    db: Connection,
+    audit: Audit,
+    log: Log,
+) -> list[Query]:
+    """Reads the claims, and attaches each to the contract row in force."""
+    bound_memory(db, [contract_periods.path])
+    read_claims(db, study, audit, log)
+    tables = ["kept_claims", "events", *(["snapshots"] if study.has_snapshots else [])]
+    return [Query("intake/claim_outputs", shape={"table": name}) for name in tables]
+
+
+@file("factor_preparation.json", published=False, reads=(*BOOK, "seed"))
+def factor_preparation(
+    contract_periods: Staged,
+    past_events: Staged,
+    lookup_classes: pd.DataFrame,
+    study: Study,
+    db: Connection,
+    log: Log,
+) -> str:
+    """The lookups, cleaning and imputation that quotes repeat, learnt from the training rows."""
+    bound_memory(db, [contract_periods.path])
+    preparation, warnings = learn_preparation(
+        training_rows(db, study), lookup_classes, study.factors, study.vocabulary, study.seed
+    )
+    log.warn(*warnings)
+    return preparation.model_dump_json()
+
+
+@table(schemas.Contracts, schemas.ImputedValues, reads=BOOK)
+def contracts(
+    contract_periods: Staged,
+    past_events: Staged,
+    factor_preparation_json: Staged,
+    study: Study,
+    db: Connection,
+) -> tuple[Query, Query]:
+    """The contract rows, with their claims history, and their factors indexed and imputed."""
+    bound_memory(db, [contract_periods.path])
+    return complete_contracts(db, study, Preparation.model_validate_json(factor_preparation_json.text()))
+
+
+@table(
+    schemas.OneWays,
+    schemas.FactorAssociations,
+    schemas.SourceMix,
+    schemas.PoolingTests,
+    reads=("factors",),
+)
+def one_ways(
+    contracts: Staged, contract_covers: pd.DataFrame, claims: pd.DataFrame, study: Study, log: Log
+) -> tuple[pd.DataFrame, ...]:
+    """The book one factor at a time, how its factors go together, and whether its sources can be pooled."""
+    exposure = contracts.frame(["exposure"])["exposure"].to_numpy()
+    factors = {}
+    for name, factor in study.factors.items():
+        values = contracts.frame([name])[name]
+        factors[name] = cut_into_levels(values, exposure, factor.levels)
+        if factor.kind == "categorical" and (alike := lookalikes(values.dropna().unique())):
+            log.warn(
+                f"{name}: {' and '.join(map(repr, alike))} are separate levels. Join them under `levels`."
+            )
+    year, source = (
+        cut_into_levels(contracts.frame([n])[n], exposure, whole=True) for n in ("year", "source")
+    )
+    covers = cover_rows(exposure, contract_covers, claims)
+    rated = [factors[name] for name, f in rating_factors(study.factors).items() if f.column != "source"]
+    tests, warnings = pooling_tests(covers, source, [*rated, year])
+    log.warn(*warnings)
+    shown = factors | {name: own for name, own in (("year", year), ("source", source)) if own.count > 1}
+    return one_way_table(covers, shown), associations(factors), source_mix(factors, source, exposure), tests
+
+
+def steps(study: Study) -> list[Step]:
+    if not study.contracts:
+        return []
+
+    def carrying(step: Step) -> Step:
+        return replace(step, reads=tuple(dict.fromkeys([*step.reads, *study.carried_keys])))
+
+    return [
+        carrying(contract_periods),
+        contract_covers,
+        claims if study.has_snapshots else replace(claims, outputs=claims.outputs[:-1]),
+        carrying(factor_preparation),
+        carrying(contracts),
+        one_ways,
+    ]

@@ -1,0 +1,132 @@
+"""Reads the extracts of claims, and attaches each claim to the contract row in force.
+
+The tables and views, in the order they are made: `claim_rows` (the extracts, in one vocabulary),
+`claim_lines` (the sound rows, with their event), `claim_matches` (each event's contract row, by cover) and
+`named_lines` (the rows kept, under their final identifier).
+"""
+
+from dataclasses import replace
+
+from pricing_pipeline.reading import Column, Reading, key_column, read_input
+from pricing_pipeline.report.formats import money, whole
+from pricing_pipeline.stages.intake.ledger import (
+    REPEATED_ROW,
+    Ledger,
+    count,
+    create_view,
+    prefix_policy_ids,
+    setting_of,
+)
+from pricing_pipeline.stages.intake.settings import ClaimsInput, Study
+from pricing_pipeline.warehouse.log import Audit, Log
+from pricing_pipeline.warehouse.sql import Connection, Query
+
+
+def read_claims(db: Connection, study: Study, audit: Audit, log: Log) -> None:
+    """Makes the tables `kept_claims` and `events` and, from a claims input, `valuations`."""
+    if study.claims:
+        _read_extracts(db, study, study.claims, audit, log)
+    else:
+        Query("intake/claims_on_contracts", {"cover": study.cover_names[0]}).create(db, "kept_claims")
+        Query("intake/events_on_contracts").create(db, "events")
+        if count(db, "kept_claims"):
+            log.note(
+                "Claims come from the contract rows. Each row's cost is shared equally among its claims."
+            )
+    _note_amounts(db, log)
+
+
+def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], audit: Audit, log: Log) -> None:
+    readings = [
+        _read_source(db, f"_claims_{position}", source, setting_of("claims", position, sources))
+        for position, source in enumerate(sources)
+    ]
+    ledger = Ledger(db, readings)
+    shape = {
+        "inputs": list(zip(sources, readings, ledger.offsets, strict=True)),
+        "covers": {code: name for name, c in study.covers.items() for code in [name, *(c.claims or [])]},
+        "only_cover": study.cover_names[0],
+        "valuation_date": study.valuation_date,
+        "repeated": REPEATED_ROW,
+    }
+
+    def query(name: str) -> Query:
+        return Query(f"intake/{name}", shape=shape)
+
+    if not all(source.columns.claim_id for source in sources):
+        ledger.set_aside_repeated_files()
+    create_view(db, "claim_rows", query("claim_rows"))
+    ledger.set_aside(query("claim_faults"))
+    ledger.set_aside(query("repeated_claims"))
+    query("claim_lines").create(db, "claim_lines")
+    query("claim_matches").create(db, "claim_matches")
+    ledger.set_aside(query("unmatched_claims"))
+    ledger.account(audit, "claims", ["amount"])
+    query("named_lines").create(db, "named_lines")
+    query("valuations").create(db, "valuations")
+    query("claims").create(db, "kept_claims")
+    query("events").create(db, "events")
+    _note_matching(db, log)
+
+
+def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str) -> Reading:
+    roles, at = source.columns, f"{setting}.columns"
+    columns = [
+        key_column("policy_id", roles.policy_id, f"{at}.policy_id"),
+        replace(
+            key_column("claim_id", roles.claim_id, f"{at}.claim_id"), required=bool(roles.valuation_date)
+        ),
+        Column("amount", roles.amount, "number", f"{at}.amount", required=True),
+        Column("loss_date", roles.loss_date, "date", f"{at}.loss_date", required=True),
+        Column("year", roles.year, "integer", f"{at}.year", required=not roles.loss_date),
+        Column("cover", roles.cover, "text", f"{at}.cover"),
+        Column("deductible", roles.deductible, "number", f"{at}.deductible"),
+        Column("valuation_date", roles.valuation_date, "date", f"{at}.valuation_date", required=True),
+    ]
+    reading = read_input(db, table, source, columns, setting)
+    prefix_policy_ids(reading, source.policy_prefix)
+    return reading
+
+
+def _note_matching(db: Connection, log: Log) -> None:
+    for reason, claims, amount, expected in Query("intake/lost_claims").relation(db).fetchall():
+        (log.note if expected else log.warn)(
+            f"{claims:,} claims worth {money(amount)} are left out of the price, because {reason}."
+        )
+    found = Query("intake/claim_oddities", {"repeated": REPEATED_ROW}).frame(db).iloc[0]
+    log.counts(
+        found,
+        (
+            log.note,
+            "reused_ids",
+            "claim numbers recur on another policy or date, and are kept as separate claims.",
+        ),
+        (log.warn, "repeats", "claim rows worth {repeated:,.2f} repeat others exactly, and count once."),
+        (log.note, "nil_left_out", "of the {nil_read:,.0f} nil rows read are among those set aside."),
+        (log.note, "several_lines", "claims have several rows for one cover, which are added up."),
+        (log.note, "several_covers", "events touch several covers, and count once in each."),
+        (log.note, "grossed_up", "claims have their deductible added back, {deductibles:,.2f} in all."),
+        (
+            log.warn,
+            "drawn",
+            "claims could belong to several rows of their policy, and go to one drawn in proportion to "
+            "exposure. Dates on both the contracts and the claims would settle it.",
+        ),
+    )
+    if found["stated"] and found["stated"] != found["counted"]:
+        log.warn(
+            f"The claim count in the contracts adds up to {found['stated']:,.0f}, but "
+            f"{found['counted']:,.0f} claims of the claims input match those rows. The claims input is used."
+        )
+
+
+def _note_amounts(db: Connection, log: Log) -> None:
+    found = Query("intake/claim_amounts").frame(db).iloc[0]
+    if found["nil"]:
+        log.note(f"{found['nil']:,.0f} claims are nil.")
+    if found["negative"]:
+        log.note(f"{found['negative']:,.0f} claims are negative, for {money(found['recovered'])} in all.")
+    if found["claims"]:
+        largest = whole(float(f"{found['largest']:.2g}"))  # Its exact cost would identify it in the report.
+        log.note(f"The largest claim is about {largest}, of {money(found['total'])} kept in all.")
+    log.figure("claims", found["claims"])

@@ -1,0 +1,63 @@
+"""Proposes a kind for each column that plays no role, or says why it is no factor."""
+
+from collections.abc import Collection
+
+from pricing_pipeline.stages.intake.proposal import yaml_lines
+from pricing_pipeline.stages.intake.proposal.headers import (
+    fit,
+    looks_like_key,
+    looks_like_outcome,
+    looks_protected,
+    words,
+)
+from pricing_pipeline.stages.intake.proposal.profiles import ColumnProfile, FileProfile
+
+MOST_LEVELS = 200
+FEW_VALUES = 2
+_CODE_WORDS = frozenset(
+    {"code", "region", "zone", "area", "class", "classe", "group", "groupe", "type", "dept"}
+)
+
+
+def factor_lines(file: FileProfile, used: Collection[str], claims: str | None = None) -> dict[str, str]:
+    """By header, the factor's line or a comment. `claims` is the file's own count or cost of claims."""
+    lines = {}
+    for header, column in file.columns.items():
+        if header not in used:
+            value, unsure = _kind(column)
+            reason = _why_not(file, column, claims)
+            left_out = yaml_lines.comment(f"{yaml_lines.setting(header, value)}  # Left out: {reason}.")
+            lines[header] = left_out if reason else yaml_lines.setting(header, value, unsure)
+    return lines
+
+
+def _is_numeric(column: ColumnProfile) -> bool:
+    is_code = column.zero_padded or fit(column.header, "area") == 2
+    return column.holds == "numbers" and column.distinct > FEW_VALUES and not is_code
+
+
+def _kind(column: ColumnProfile) -> tuple[str, str]:
+    kind = "numeric" if _is_numeric(column) else "categorical"
+    if looks_protected(column.header):
+        return f"{{kind: {kind}, protected: true}}", "protected, so it is reported on and moves no price"
+    if kind == "numeric" and _CODE_WORDS & set(words(column.header)) and column.distinct <= MOST_LEVELS:
+        return "categorical", "its numbers look like codes. If they have an order, write numeric"
+    if kind == "numeric" and len(column.numbers) < len(column.commonest):
+        return kind, "some values are not numbers. List those that mean unknown under `missing`"
+    return kind, ""
+
+
+def _why_not(file: FileProfile, column: ColumnProfile, claims: str | None) -> str:
+    if column.distinct + (column.filled < file.rows) < 2:
+        return "it never varies"
+    if column.holds == "dates":
+        return "it holds dates"
+    if looks_like_outcome(column.header) or (claims and file.follows(column.header, claims)):
+        return "it looks like claims or a premium, which would give the answer away"
+    if looks_like_key(column.header) or fit(column.header, "policy_id"):
+        return "it looks like an identifier"
+    if fit(column.header, "latitude") or fit(column.header, "longitude"):
+        return "coordinates serve the zoning"
+    if not _is_numeric(column) and column.distinct > min(MOST_LEVELS, max(file.rows / 2, 10)):
+        return f"it has {column.distinct:,} levels"
+    return ""

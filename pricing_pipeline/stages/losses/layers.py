@@ -1,0 +1,89 @@
+"""Cuts each claim's ultimate into the attritional, excess and atypical layers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.errors import InputError, did_you_mean
+from pricing_pipeline.stages.losses.settings import Atypical, LargeLosses
+from pricing_pipeline.stages.losses.thresholds import examine_tail
+
+MOSTLY_EXCESS = 0.5
+"""With more of the losses than this above the threshold, the severity model speaks for too little."""
+
+
+@dataclass(frozen=True)
+class Layered:
+    claims: pd.DataFrame
+    thresholds: pd.DataFrame
+    curves: pd.DataFrame
+    warnings: list[str]
+
+
+def layer_claims(
+    claims: pd.DataFrame, levels: pd.DataFrame, settings: LargeLosses, *, count_nil: bool, seed: int
+) -> Layered:
+    """Adds `claim_count` and the layers. `levels` holds each claim's factors, for the atypical thresholds.
+
+    Late reports are more claims, not larger ones. So a claim stands for `count_factor` claims that share its
+    ultimate, and the thresholds apply to each of those. Only training claims choose a threshold.
+    """
+    size = claims["ultimate"] / claims["count_factor"]
+    threshold, atypical = pd.Series(np.inf, claims.index), pd.Series(False, claims.index)
+    suggestions, curves = [], []
+    for cover, rows in claims.groupby("cover"):
+        layers, own = settings.of(str(cover)), size[rows.index]
+        tail = examine_tail(own[rows["sample"] == "train"].to_numpy(), layers.threshold, seed)
+        threshold[rows.index] = tail.threshold
+        if layers.atypical:
+            atypical[rows.index] = own > _limits(levels.loc[rows.index], layers.atypical)
+        suggestions.append(tail.suggestions.assign(cover=cover))
+        curves.append(tail.curves.assign(cover=cover))
+    modelled = claims["ultimate"].mask(atypical, 0)
+    attritional = modelled.clip(upper=threshold * claims["count_factor"])
+    layered = claims.assign(
+        claim_count=claims["count_factor"].where(~atypical & ((size > 0) | count_nil), 0),
+        attritional=attritional,
+        excess=modelled - attritional,
+        atypical=claims["ultimate"] - modelled,
+    )
+    return Layered(layered, _stacked(suggestions), _stacked(curves), list(_doubts(layered, settings)))
+
+
+def _limits(levels: pd.DataFrame, settings: Atypical) -> pd.Series | float:
+    above = settings.above or np.inf
+    return above if settings.by is None else levels[settings.by].map(settings.levels).fillna(above)
+
+
+def check_levels(settings: LargeLosses, factor: str, levels: list[str]) -> None:
+    """A misspelt level would leave its atypical claims in the models, unnoticed."""
+    for layers in (settings, *settings.covers.values()):
+        if layers.atypical and layers.atypical.by == factor:
+            for level in sorted(layers.atypical.levels.keys() - set(levels)):
+                raise InputError(
+                    f'large_losses.atypical.levels: {factor} has no level "{level}".'
+                    + did_you_mean(level, levels)
+                )
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [frame for frame in frames if len(frame)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+
+
+def _doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
+    for cover, sums in claims.groupby("cover")[["ultimate", "excess", "atypical"]].sum().iterrows():
+        if not sums["ultimate"]:
+            yield f'Every claim of the cover "{cover}" is nil. Check the column of amounts.'
+        if sums["excess"] > MOSTLY_EXCESS * sums["ultimate"]:
+            yield (
+                f'{sums["excess"] / sums["ultimate"]:.0%} of the losses of the cover "{cover}" lie above the '
+                "large-loss threshold, so its price level rests on a few claims."
+            )
+        if sums["atypical"] and not settings.of(str(cover)).pays_for_atypical:
+            yield (
+                f'Premiums of the cover "{cover}" do not pay for {sums["atypical"]:,.0f} of atypical claims '
+                f"({sums['atypical'] / sums['ultimate']:.1%} of its losses), as load_back is off."
+            )

@@ -1,0 +1,143 @@
+"""The report's sections on development and ultimate losses."""
+
+import pandas as pd
+
+from pricing_pipeline.report import charts, formats
+from pricing_pipeline.report.blocks import Block, Chart, Finding, Grid, Heading, Section, Text
+from pricing_pipeline.report.results import Results
+from pricing_pipeline.stages.losses.report_development import development_section
+from pricing_pipeline.stages.losses.report_tails import tail_blocks
+from pricing_pipeline.stages.losses.settings import Study
+from pricing_pipeline.warehouse.sql import Query
+
+SPREADS = {
+    "attritional": "by attritional premium",
+    "exposure": "per unit of exposure",
+    "claimants": "over claimants",
+}
+
+
+def sections(results: Results) -> list[Section]:
+    found = [development_section(results)] if results.has("reserves") else []
+    return [*found, _ultimate_section(results)] if results.has("ultimate_losses") else found
+
+
+def _ultimate_section(results: Results) -> Section:
+    covers = results.query(Query("losses/losses_by_cover"))
+    thresholds, curves = results.frame("large_loss_thresholds"), results.frame("tail_curves")
+    covers = covers.merge(thresholds[thresholds["diagnostic"] == "used"], how="left")
+    by_year = results.query(Query("losses/losses_by_year"))
+    blocks: list[Block] = [_basis(results), _bridge(covers), *_odd_claims(covers, results.study)]
+    if len(by_year) > 1:
+        blocks += _yearly_charts(by_year)
+    blocks += [Heading("Large losses"), _layers(covers, results.study), *_atypical(covers)]
+    blocks += tail_blocks(thresholds, curves)
+    return Section("Ultimate losses", blocks, [_finding(covers)])
+
+
+def _finding(covers: pd.DataFrame) -> Finding:
+    amount, ultimate, large = (
+        covers[names].sum().sum() for names in (["amount"], ["ultimate"], ["excess", "atypical"])
+    )
+    detail = f"From {formats.whole(covers['claims'].sum())} claims"
+    if amount > 0 and round(ultimate / amount, 3) != 1:
+        detail += f", {formats.change(ultimate / amount - 1)} on their cost as read"
+    if ultimate:
+        chance = covers["variance"].sum() ** 0.5 / ultimate
+        detail += (
+            f"; {formats.percent(large / ultimate)} lies in the large-loss layers. Chance alone gives this "
+            f"total, and so the price level, a standard error of {formats.percent(chance)}"
+        )
+    return Finding("Ultimate losses", formats.compact(ultimate), f"{detail}.")
+
+
+def _basis(results: Results) -> Text:
+    study: Study = results.study
+    money = "They are indexed to the money of one year." if study.indexation else "They are not indexed."
+    if results.has("reserves"):
+        return Text(f"Claims are developed by their origin's factor, which allows for late reports. {money}")
+    return Text(
+        "There is no development data, so the development factor is 1: claims are taken at their present "
+        f"cost, with nothing for late reports. {money}"
+    )
+
+
+def _bridge(covers: pd.DataFrame) -> Grid:
+    shown = covers[
+        ["cover", "claims", "amount", "development", "indexation", "ultimate", "claim_count"]
+    ].rename(columns={"amount": "as_read", "claim_count": "claims_in_the_frequency"})
+    return Grid(
+        "From the cost as read to the ultimate",
+        "ultimate_losses",
+        shown,
+        dict.fromkeys(shown.columns[1:], formats.whole),
+    )
+
+
+def _odd_claims(covers: pd.DataFrame, study: Study) -> list[Block]:
+    nil, negative, recovered = covers[["nil", "negative", "recovered"]].sum()
+    fate = "count in" if study.nil_claims == "count" else "are left out of"
+    blocks: list[Block] = []
+    if nil:
+        blocks.append(Text(f"Nil claims: {formats.whole(nil)}. They {fate} the frequency."))
+    if negative:
+        blocks.append(
+            Text(
+                f"Negative claims: {formats.whole(negative)}, worth {formats.money(recovered)}. They are "
+                f"floored at zero and {fate} the frequency. The other claims are scaled down so that the "
+                "total is unchanged."
+            )
+        )
+    return blocks
+
+
+def _yearly_charts(by_year: pd.DataFrame) -> list[Chart]:
+    years = by_year["year"].map(formats.year)
+    drawn = []
+    for title, unit, read, final in (
+        ("Claim frequency by year", "Claims per year of exposure", "reported", "claim_count"),
+        ("Cost of claims by year", "Cost per year of exposure", "amount", "ultimate"),
+    ):
+        traces = [charts.line("As read", years, by_year[read] / by_year["exposure"], charts.GREY, marks=True)]
+        if (by_year[final] - by_year[read]).abs().max() > 1e-6 * by_year[final].max():
+            traces.append(
+                charts.line(
+                    "At ultimate", years, by_year[final] / by_year["exposure"], charts.BLUE, marks=True
+                )
+            )
+        drawn.append(
+            charts.chart(
+                title, "ultimate_losses", traces, "Year of loss", charts.axis(unit, rangemode="tozero")
+            )
+        )
+    return drawn
+
+
+def _layers(covers: pd.DataFrame, study: Study) -> Grid:
+    layers = [study.large_losses.of(cover) for cover in covers["cover"]]
+    shown = pd.DataFrame(
+        {
+            "cover": covers["cover"],
+            "threshold": covers["threshold"],
+            "set_by": ["the study" if block.threshold else "the rule" for block in layers],
+            "claims_above": covers["large_claims"],
+            "attritional": covers["attritional"],
+            "excess": covers["excess"],
+            "atypical": covers["atypical"],
+            "excess_share": covers["excess"] / covers["ultimate"],
+            "spread": [SPREADS[block.spread] for block in layers],
+        }
+    )
+    written = dict.fromkeys(["claims_above", "attritional", "excess", "atypical"], formats.whole)
+    return Grid("Losses by layer", "ultimate_losses", shown, written | {"excess_share": formats.percent})
+
+
+def _atypical(covers: pd.DataFrame) -> list[Block]:
+    if not (count := covers["atypical_claims"].sum()):
+        return []
+    return [
+        Text(
+            f"Atypical claims: {formats.whole(count)}. They are left out of the models, and listed in "
+            "ultimate_losses as the rows where atypical is above 0."
+        )
+    ]

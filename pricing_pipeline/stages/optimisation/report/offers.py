@@ -1,0 +1,253 @@
+"""The section on the optimised renewal offers."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pricing_pipeline.report import charts, formats
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Section,
+    Text,
+)
+from pricing_pipeline.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axis, chart
+from pricing_pipeline.report.results import Results
+from pricing_pipeline.stages.optimisation.levels import BOXES, WHOLE_BOOK
+from pricing_pipeline.stages.optimisation.report.parts import (
+    FORMATS,
+    MOST_ROWS,
+    OBJECTIVES,
+    fine,
+    gain_interval,
+    gap_text,
+    signed,
+    with_interval,
+)
+from pricing_pipeline.stages.optimisation.settings import Optimisation
+from pricing_pipeline.warehouse.sql import Query
+
+TITLE = "Renewal offers"
+EXTREMES_SHOWN = 7
+NOTABLE_SHARE = 0.1
+SMALLEST_GAP_SHOWN = 1e-4
+
+CAVEATS = {
+    "randomised": "The elasticities come from a randomised price test.",
+    "year_on_year": "The elasticities compare years, so whatever else changed between them is counted as "
+    "a reaction to price. The interval does not cover that.",
+    "observational": "No price was tested at random, so whatever drove both past prices and lapses may bias "
+    "the elasticities. The interval does not cover that.",
+    "assumed": "The elasticities are assumed, not measured. The gain is only as good as they are.",
+}
+
+
+def offers_section(scenarios: pd.DataFrame, results: Results) -> Section:
+    settings = results.study.optimisation
+    solvers = results.frame("solver_comparison").set_index("solver")
+    changes = results.frame("price_changes")
+    book, changes = changes.iloc[0], changes[changes["policies"] >= FEWEST_SHOWN]
+    ranked = _ranked_levels(changes, book["policies"])
+    blocks = [
+        *_introduction(scenarios.loc["optimised"], results),
+        _frontier(results.frame("efficient_frontier"), solvers, settings),
+        _histogram(results),
+        *_who_pays(changes, ranked),
+        *_proof(solvers, results),
+        *_plan(results),
+    ]
+    findings = [
+        _what_to_change(book, ranked),
+        _gain(scenarios, results),
+        _how_sure(scenarios.loc["optimised"], solvers.loc[settings.solver, "gap"]),
+    ]
+    return Section(TITLE, blocks, findings)
+
+
+def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
+    before, after = scenarios.loc["baseline"], scenarios.loc["optimised"]
+    objective, today = OBJECTIVES[results.study.optimisation.objective], formats.compact(before["objective"])
+    retention = with_interval(scenarios, "retention", formats.percent)["optimised"]
+    what_if = "" if "upcoming_renewals" in results.outputs else ", as a what-if on the past book"
+    return Finding(
+        "Gain from optimised offers",
+        signed(after["gain"]),
+        f"In {objective} ({gain_interval(after)}), on top of {today} from the renewals at their baseline "
+        f"prices{what_if}. "
+        f"Retention is {retention} against {formats.percent(before['retention'])}. "
+        f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.",
+        lead=True,
+    )
+
+
+def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
+    detail = (
+        f"That is the mean; {formats.percent(book['share_raised'], 0)} of the offers rise and "
+        f"{formats.percent(book['share_cut'], 0)} fall."
+    )
+    if len(ranked) > 1:
+        low, high = (
+            f"{formats.change(row.mean_change)} ({row.name})" for row in ranked.iloc[[0, -1]].itertuples()
+        )
+        detail += f" By level, from {low} to {high}."
+    return Finding("Change in renewal offers", formats.change(book["mean_change"]), detail, lead=True)
+
+
+def _how_sure(optimised: pd.Series, gap: float) -> Finding:
+    return Finding(
+        "Evidence for the gain",
+        optimised["evidence"].replace("_", " "),
+        f"{CAVEATS[optimised['evidence']]} Under the fitted curves, the offers are proven to be within "
+        f"{gap_text(max(gap, SMALLEST_GAP_SHOWN))} of the optimum.",
+        lead=True,
+    )
+
+
+def _introduction(optimised: pd.Series, results: Results) -> Iterator[Block]:
+    settings = results.study.optimisation
+    yield Text(
+        f"The offers maximise the book's {OBJECTIVES[settings.objective]} within the study's limits. "
+        f"Prices move by {formats.change(optimised['mean_change'])} on average. Every figure here is an "
+        "expectation under the fitted demand curves. The prices are in renewal_offers.csv."
+    )
+    yield Text(CAVEATS[optimised["evidence"]], warning=optimised["evidence"] != "randomised")
+    if pd.notna(optimised["outside_observed"]):
+        yield Text(
+            f"{formats.percent(optimised['outside_observed'])} of the offers move further from the current "
+            f"premium than any past offer did, and {formats.percent(optimised['outside_usual'])} lie outside "
+            "the central 95% of past changes. There the demand curves rest on few or no customers.",
+            warning=optimised["outside_usual"] > NOTABLE_SHARE,
+        )
+
+
+def _frontier(frontier: pd.DataFrame, solvers: pd.DataFrame, settings: Optimisation) -> Chart:
+    traces = [charts.line("Best possible", frontier["retention"], frontier["objective"], BLUE)]
+    for name, solver, colour, symbol in (
+        ("Best flat change", "flat", GREY, "square"),
+        ("Rate book", "rate_book", PURPLE, "triangle-up"),
+        ("Today's offers", "baseline", ORANGE, "circle"),
+        ("Optimised", settings.solver, GREEN, "star"),
+    ):
+        row = solvers.loc[[solver]]
+        marker = {"color": colour, "size": 12, "symbol": symbol}
+        traces.append(charts.points(name, row["retention"], row["objective"]) | {"marker": marker})
+    objective = OBJECTIVES[settings.objective]
+    return chart(
+        f"The most {objective} at each retention, and where today's offers stand",
+        "efficient_frontier",
+        traces,
+        axis("Expected retention", percent=True),
+        f"{objective.capitalize()} (money)",
+    )
+
+
+def _histogram(results: Results) -> Chart:
+    spread = results.query(
+        "SELECT max(optimised_premium / offered_premium) - min(optimised_premium / offered_premium) "
+        "FROM optimised_premiums"
+    ).iloc[0, 0]
+    # Both widths divide the usual caps, so the offers at a cap stay in one bar.
+    width = 0.005 if spread <= 0.5 else 0.025
+    counts = results.query(Query("optimisation/change_histogram", {"width": width}))
+    return chart(
+        "How far the offers move",
+        "optimised_premiums",
+        [charts.bars("Offers", counts["change"], counts["offers"], BLUE) | {"width": 0.9 * width}],
+        axis("Change from the offered premium", percent=True),
+        "Offers",
+    )
+
+
+def _ranked_levels(changes: pd.DataFrame, offers: int) -> pd.DataFrame:
+    """The factors' levels that hold 1% of the offers, from the deepest cut to the steepest rise."""
+    levels = changes[~changes["factor"].isin([WHOLE_BOOK, BOXES]) & (changes["policies"] >= 0.01 * offers)]
+    return levels.assign(name=levels["factor"] + ": " + levels["level"]).sort_values(
+        "mean_change", kind="stable"
+    )
+
+
+def _who_pays(changes: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Block]:
+    if len(changes):
+        yield Heading("Who pays more and who pays less")
+    if len(ranked):
+        ends = ranked.drop(ranked.index[EXTREMES_SHOWN:-EXTREMES_SHOWN])
+        colours = [RED if change > 0 else BLUE for change in ends["mean_change"]]
+        yield chart(
+            "The levels whose offers move most, among those with 1% of the book",
+            "price_changes",
+            [
+                charts.bars("Mean change", ends["mean_change"], ends["name"], across=True)
+                | {"marker": {"color": colours}}
+            ],
+            axis("Mean change in offer", percent=True),
+            "Factor and level",
+            wide=True,
+            height=420,
+        )
+    shown = changes.drop(columns=["offered_premium", "optimised_premium"])
+    if len(boxes := shown[shown["factor"] == BOXES].drop(columns="factor").rename(columns={"level": "box"})):
+        yield Grid("Changes in the segments that PRIM found", "price_changes", boxes, FORMATS)
+    if len(shown := shown[shown["factor"] != BOXES]):
+        grid = Grid("Changes by level", "price_changes", shown, FORMATS, MOST_ROWS)
+        yield Folded("Changes by factor, protected ones included", [grid])
+
+
+def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
+    yield Heading("What set the prices")
+    settings = results.study.optimisation
+    columns = ["chosen", "feasible", "mean_change", "retention", "loss_ratio", "margin", "objective", "gap"]
+    shown = solvers[columns].drop(columns=["objective"] if settings.objective == "margin" else [])
+    yield Grid("The solvers, judged alike after rounding", "solver_comparison", shown.reset_index(), FORMATS)
+    lost = solvers.loc["exact", "objective"] - solvers.loc["rate_book", "objective"]
+    missed = "" if solvers.loc["rate_book", "feasible"] else " It also misses a portfolio constraint."
+    yield Text(
+        "A rate book has one multiplier per level, fitted to the optimal changes. Using it in place of a "
+        f"price per policy changes the {OBJECTIVES[settings.objective]} by {signed(-lost)}.{missed}"
+    )
+    if results.has("shadow_prices"):
+        shadows = results.frame("shadow_prices")
+        is_money = shadows["constraint"] == "min_volume"
+        for name in ("limit", "achieved"):
+            shadows[name] = shadows[name].map(fine).mask(is_money, shadows[name].map(formats.whole))
+        yield Grid(
+            "What loosening each constraint by one point would earn", "shadow_prices", shadows, FORMATS
+        )
+    reasons = results.query(Query("optimisation/reason_totals"))
+    if settings.non_renewal_above is None:
+        reasons = reasons.drop(columns="flagged_for_non_renewal")
+    yield Grid("The bound or constraint behind each price", "optimised_premiums", reasons, FORMATS)
+    books = results.frame("renewal_rate_books")
+    titles = {
+        "rate_book": "Multipliers fitted to the optimum",
+        "grid": "Multipliers of the best grid scenario",
+    }
+    grids = [
+        Grid(titles[method], "renewal_rate_books", rows.drop(columns="method"), FORMATS, MOST_ROWS)
+        for method, rows in books.groupby("method", sort=False)
+    ]
+    yield Folded("The rate books", grids)
+
+
+def _plan(results: Results) -> Iterator[Block]:
+    plan = results.query(Query("optimisation/plan_totals"))
+    if plan.empty or plan["offers"].iloc[0] < FEWEST_SHOWN:
+        return
+    yield Heading("Offers that stay below cost")
+    yield Text(
+        f"{formats.whole(plan['offers'].iloc[0])} optimised offers do not cover their cost. The plan "
+        "brings them up to it in equal rises at the next renewals, as far as their caps allow."
+    )
+    if cut := plan["cut"].iloc[0]:
+        yield Text(
+            f"{formats.whole(cut)} of them are cuts. A retention floor, for one, counts every policy "
+            "alike, which makes it pay to keep cheap ones at a loss. A floor_premium column prevents that.",
+            warning=True,
+        )
+    yield Grid(
+        "The correction, renewal by renewal", "correction_plan", plan.drop(columns=["offers", "cut"]), FORMATS
+    )

@@ -1,0 +1,67 @@
+"""The study keys for the quick quote."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.stages.tariff import settings as tariff
+from pricing_pipeline.stages.zoning import settings as zoning
+from pricing_pipeline.study.names import FactorName, stored_name
+from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings, Source
+
+
+class CurrentTariffColumns(Settings):
+    """Which of your columns plays each role."""
+
+    factor: str = "factor"
+    """A factor of the study, the zoning's area, or `base` for the base rate."""
+    level: str = "level"
+    """A level, or a band such as `18-24`, `[18, 25)`, `< 18` or `75+`. `*` stands for every other level."""
+    relativity: str = "relativity"
+    """What the level multiplies the technical premium by."""
+    cover: str = "cover"
+    """The column may be absent. A blank means every cover."""
+
+
+class CurrentTariffInput(Source):
+    """The rating tables of the technical tariff now in force."""
+
+    columns: CurrentTariffColumns = CurrentTariffColumns()
+    """Which of your columns plays each role."""
+
+
+class QuickQuote(Settings):
+    """A second tariff, refitted on the few questions that a prospect will answer."""
+
+    questions: OneOrMore[FactorName]
+    """The factors that are asked. The zoning's area column may be one."""
+    current_tariff: CurrentTariffInput | None = None
+    """The technical tariff now in force, to compare with."""
+
+
+class Study(tariff.Study, zoning.Study):
+    quick_quote: QuickQuote | None = None
+    """A price from a few questions."""
+
+    @property
+    def area_column(self) -> str | None:
+        """The stored name of the zoning's area."""
+        return stored_name(self.zoning.area) if self.zoning and self.zoning.area else None
+
+    @model_validator(mode="after")
+    def _questions_can_be_priced(self) -> Self:
+        if self.quick_quote is None:
+            return self
+        if not self.has_claims:
+            raise SettingError("quick_quote", "a quick quote is fitted to claims. Add contracts and claims.")
+        known = [*self.factors, *filter(None, [self.area_column])]
+        for position, name in enumerate(self.quick_quote.questions):
+            key = ("quick_quote", "questions", position)
+            if name not in known:
+                raise SettingError(key, f'"{name}" is no factor, nor the area.{did_you_mean(name, known)}')
+            if name in self.factors and self.factors[name].protected:
+                raise SettingError(key, f'"{name}" is protected, so it cannot move a price. Remove it.')
+            if name in self.quick_quote.questions[:position]:
+                raise SettingError(key, f'"{name}" is listed twice.')
+        return self

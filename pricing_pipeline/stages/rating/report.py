@@ -1,0 +1,163 @@
+"""The report's section on the released premiums."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.quoting.commercial import Commercial
+from pricing_pipeline.report import charts, formats
+from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.level_charts import LevelCharts
+from pricing_pipeline.report.results import Results
+from pricing_pipeline.stages.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE, PORTFOLIO
+from pricing_pipeline.warehouse.sql import Query
+
+STRONGEST_NAMED = 3
+CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current", unfolded=3)
+
+
+def sections(results: Results) -> list[Section]:
+    if not results.has("technical_premiums"):
+        return []
+    covers = results.query(Query("rating/cover_summary"))
+    # Rows are taken as independent, so the variance of the total losses is about their sum of squares.
+    margin_of_error = Z_95 * covers.pop("squared_losses").sum() ** 0.5 / covers["losses"].sum()
+    blocks: list[Block] = [
+        Text(
+            "A technical premium is the base rate times one relativity from each rating table, plus any flat "
+            "load. The same tariff is published as tariff.json (for pricing quote), tariff.xlsx (with a "
+            "calculator) and tariff.sql (for a database)."
+        ),
+        _cover_grid(covers),
+    ]
+    if results.has("premium_impact"):
+        impact = results.frame("premium_impact")
+        book = impact[impact["factor"] == PORTFOLIO].iloc[0]
+        terms = results.study.commercial
+        # Optimised offers, where there are any, are what the first screen says to change.
+        movement = replace(_movement(book, terms), lead=not results.has("optimised_premiums"))
+        findings = [_earnings(book, margin_of_error), movement]
+        blocks += _impact_blocks(impact, book, terms)
+    else:
+        findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
+    return [Section("Premiums", [*blocks, *_tariff_blocks(results)], findings)]
+
+
+def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
+    years = results.query("SELECT sum(exposure) AS years FROM contracts")["years"].iloc[0]
+    total = covers["earned"].sum()
+    return Finding(
+        "Expected losses per policy-year",
+        formats.money(total / years),
+        f"±{formats.percent(error)} from chance in the claims (95%); {formats.compact(total)} over the book. "
+        "Give the contracts' premium column to see what the book earns.",
+        lead=True,
+    )
+
+
+def _spread(results: Results, covers: pd.DataFrame) -> list[Finding]:
+    """With no current premiums to correct, what there is to learn is where the risk lies."""
+    largest, tables = covers.iloc[0], results.query(Query("rating/strongest_tables"))
+    strongest = tables.loc[tables["cover"] == largest["cover"], "factor"].head(STRONGEST_NAMED)
+    if strongest.empty:
+        return []
+    low, high = largest[["5th_percentile", "95th_percentile"]]
+    return [
+        Finding(
+            "How far prices should differ" + (f": {largest['cover']}" if len(covers) > 1 else ""),
+            f"{high / low:.1f} times",
+            f"Nine contracts in ten have a technical premium from {formats.money(low)} to "
+            f"{formats.money(high)} a year. What moves it most: {', '.join(strongest)}.",
+            lead=True,
+        )
+    ]
+
+
+def _earnings(book: pd.Series, error: float) -> Finding:
+    premium, losses = book["current_premium"], book["technical_premium"]
+    ratio = losses / premium
+    points = f"±{100 * ratio * error:.1f} points from chance in the claims (95%)"
+    if pd.isna(book["expenses"]):
+        return Finding(
+            "What the book earns before expenses",
+            f"{formats.compact(premium - losses)} a year",
+            f"The latest year's {formats.whole(book['policies'])} policies pay {formats.compact(premium)} "
+            f"at an expected loss ratio of {formats.percent(ratio)}, {points}.",
+            lead=True,
+        )
+    margin = premium - losses - book["expenses"]
+    return Finding(
+        "What the book earns",
+        f"{formats.compact(margin)} a year",
+        f"{formats.percent(margin / premium)} of the latest year's {formats.compact(premium)} of premium, "
+        f"after expected losses of {formats.percent(ratio)} and expenses of "
+        f"{formats.percent(book['expenses'] / premium)}; {points}.",
+        lead=True,
+    )
+
+
+def _movement(book: pd.Series, terms: Commercial | None) -> Finding:
+    moves = (
+        f"{formats.percent(book['share_up'], 0)} of policies would rise by over {NOTICEABLE_CHANGE:.0%}, and "
+        f"{formats.percent(book['share_down'], 0)} fall by as much."
+    )
+    if terms:
+        return Finding("New commercial premiums against current", formats.change(book["change"]), moves)
+    moved = formats.percent(book["share_up"] + book["share_down"], 0)
+    return Finding("Policies that the new tariff would move", moved, f"At the same total premium, {moves}")
+
+
+def _cover_grid(covers: pd.DataFrame) -> Grid:
+    shown = covers.assign(premium_over_losses=covers["earned"] / covers["losses"]).drop(columns="earned")
+    money = dict.fromkeys(
+        ["base_rate", "flat_load", "mean_premium", "5th_percentile", "95th_percentile"], formats.money
+    )
+    others = {"exposure": formats.whole, "losses": formats.whole, "premium_over_losses": formats.percent}
+    return Grid("Annual technical premiums by cover", "technical_premiums", shown, money | others)
+
+
+def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | None) -> list[Block]:
+    basis = (
+        "The new premiums are the commercial ones, compared before tax."
+        if terms
+        else "The study has no commercial terms, so the technical premiums are scaled to the current total."
+    )
+    sizes = impact[impact["factor"] == BY_CHANGE]
+    levels = impact[~impact["factor"].isin([PORTFOLIO, BY_CHANGE])]
+    moved = (levels["change"] - book["change"]).abs() * levels["current_premium"]
+    spread = charts.chart(
+        "How many policies move, and by how much",
+        "premium_impact",
+        [charts.bars("Policies", sizes["level"], sizes["policies"] / book["policies"], charts.BLUE)],
+        "New against current premium",
+        charts.axis("Share of policies", percent=True),
+    )
+    return [
+        Heading("Who goes up and who goes down"),
+        Text(
+            f"The latest year's policies whose current premium is known, before any customer reacts. {basis}"
+        ),
+        spread,
+        *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
+    ]
+
+
+def _tariff_blocks(results: Results) -> list[Block]:
+    ranges = results.query(
+        "SELECT cover, factor, count(*) AS levels, min(relativity) AS lowest, max(relativity) AS highest, "
+        "highest / lowest AS highest_over_lowest FROM rating_tables WHERE tariff = 'full' AND exposure > 0 "
+        "GROUP BY ALL ORDER BY cover, highest_over_lowest DESC, factor"
+    )
+    flagged = results.query(
+        "SELECT cover, fallback, count(*) AS contracts FROM technical_premiums WHERE fallback IS NOT NULL "
+        "GROUP BY ALL ORDER BY contracts DESC, cover, fallback"
+    )
+    ratios = dict.fromkeys(["lowest", "highest", "highest_over_lowest"], formats.ratio)
+    blocks: list[Block] = []
+    if len(flagged):
+        blocks.append(Grid("Contracts that were priced by a fallback", "technical_premiums", flagged))
+    if len(ranges):
+        grid = Grid("The range of each table's relativities", "rating_tables", ranges, ratios, most_rows=100)
+        blocks.append(Folded("The rating tables at a glance", [grid]))
+    return blocks

@@ -1,0 +1,31 @@
+"""The study keys that turn technical premiums into commercial ones."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.quoting.commercial import Commercial
+from pricing_pipeline.stages.tariff import settings as tariff
+from pricing_pipeline.stages.zoning import settings as zoning
+from pricing_pipeline.study.settings import SettingError
+
+
+class Study(tariff.Study, zoning.Study):
+    commercial: Commercial | None = None
+    """Loadings, expenses and tax. Without them, the commercial premium is the technical premium."""
+
+    @property
+    def source_labels(self) -> list[str]:
+        return [source.label for source in self.contracts or [] if source.label]
+
+    @model_validator(mode="after")
+    def _commissions_name_sources(self) -> Self:
+        labels = self.source_labels
+        for label in self.commercial.commission_by_source if self.commercial else ():
+            if label not in labels:
+                raise SettingError(
+                    ("commercial", "commission_by_source", label),
+                    f"no contracts input has this label.{did_you_mean(label, labels)}",
+                )
+        return self

@@ -1,0 +1,92 @@
+"""From a cover's rows to its tariff: the search and the choice of families, then the refit for release."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.glm.design import Design
+from pricing_pipeline.modelling.pricing.assembly import Priced, assemble
+from pricing_pipeline.modelling.pricing.models import Contender, Models, choose_models, refit_models
+from pricing_pipeline.modelling.search import collinearity
+from pricing_pipeline.modelling.search.shortlist import Shortlist, search
+from pricing_pipeline.modelling.search.structure import Structure
+from pricing_pipeline.stages.tariff.settings import TariffSettings
+from pricing_pipeline.study.factors import Factor
+
+
+@dataclass(frozen=True)
+class CoverFit:
+    settings: TariffSettings
+    structure: Structure
+    shortlist: Shortlist
+    design: Design
+    train: np.ndarray
+    contenders: list[Contender]
+    experience: Experience
+    judged_models: Models
+    judged: Priced
+    """Learnt and balanced on the training rows, with the zones of `experience`."""
+    released_models: Models
+    released: Priced
+    """Refitted and balanced on all rows, with the released zones."""
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.shortlist.warnings)
+        settings, terms = self.settings, self.released.tariff.terms
+        warnings += [
+            f"The {c.name} model failed to converge, and was not used." for c in self.contenders if c.failed
+        ]
+        if (count := sum(len(term.frequency) for term in terms)) > settings.max_relativities:
+            warnings.append(
+                f"The levels that cannot be merged come to {count} relativities, over max_relativities."
+            )
+        found = [{levels.factor for levels in term.levels} for term in terms]
+        for first, second in settings.interactions:
+            if {first, second} not in found:
+                warnings.append(f"{first} x {second} has no table: no split of it is usable in this cover.")
+        for coarse, fine in collinearity.nested(self.released_models.frequency):
+            warnings.append(
+                f"The level of {fine} settles that of {coarse}, so the data cannot tell their relativities "
+                "apart. Read the two tables together, or force one factor out."
+            )
+        for main in self.structure.mains:
+            claims = np.bincount(main.merged.codes, self.experience.counts, main.merged.size)
+            claimless = [
+                label for label, count in zip(main.merged.levels.labels, claims, strict=True) if not count
+            ]
+            if claimless and not self.structure.penalised:
+                warnings.append(
+                    f"{main.merged.name} has no claims in {', '.join(claimless)}. An unpenalised premium "
+                    "would be zero there, so it is shrunk towards the base level's."
+                )
+        return warnings
+
+    @property
+    def samples(self) -> dict[str, np.ndarray]:
+        """The rows of each sample that has any. The last is the one to judge on."""
+        return {name: rows for name, rows in (("train", self.train), ("test", ~self.train)) if rows.any()}
+
+
+def fit_cover(
+    rows: pd.DataFrame, factors: Mapping[str, Factor], settings: TariffSettings, seed: int
+) -> CoverFit:
+    """`rows` is a cover's loss experience, with its factors and, if it has zones, their relativities."""
+    train = (rows["sample"] == "train").to_numpy(dtype=bool)
+    experience = Experience.of(rows, train, rows.get("train_relativity"), seed)
+    structure, listed = search(rows, factors, experience, train, settings)
+    design = structure.design(experience.fold)
+    models, contenders = choose_models(structure, design.take(train), experience.take(train))
+    judged = assemble(structure, design, models, experience, train)
+
+    def zoned(column: str) -> Experience:
+        return replace(experience, relativity=rows[column].to_numpy()) if column in rows else experience
+
+    refitted = refit_models(structure, design, zoned("release_relativity"), models)
+    released = assemble(structure, design, refitted, zoned("zone_relativity"), np.ones_like(train))
+    return CoverFit(
+        settings, structure, listed, design, train, contenders, experience, models, judged, refitted, released
+    )

@@ -1,0 +1,157 @@
+"""Standard errors, tests, and the paths that the search took."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from pricing_pipeline.modelling.glm.solver import LOOSE, TIGHT, Fit, solve
+from pricing_pipeline.modelling.pricing.assembly import rating_tables
+from pricing_pipeline.modelling.search.selection import Test
+from pricing_pipeline.modelling.search.structure import MODEL_NAMES
+from pricing_pipeline.stages.tariff.fitting import CoverFit
+
+INTERCEPT_LABEL = "(intercept)"
+CRITERIA = {"likelihood_ratio": "the likelihood-ratio test", "aic": "AIC", "bic": "BIC"}
+
+
+def standard_errors(contrasts: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    variances = np.sum(contrasts @ covariance * contrasts, axis=1)
+    return np.sqrt(np.where(variances > 1e-14, variances, 0))
+
+
+def coefficients(fit: CoverFit) -> pd.DataFrame:
+    """Each released log relativity against its base level, with its Wald test."""
+    models, tables = fit.released_models, rating_tables(fit.structure, fit.design)
+    base = sum((table.cells[table.base] for table in tables), np.eye(fit.design.width)[0])
+    terms = fit.released.tariff.terms
+    contrasts = np.vstack([base, *(table.contrasts for table in tables)])
+    named = {"frequency": models.frequency} | (
+        {"pure_premium": models.tweedie} if models.tweedie else {"severity": models.severity}
+    )
+    frames = []
+    for name, model in named.items():
+        estimate, error = contrasts @ model.effects, standard_errors(contrasts, model.covariance)
+        frame = {
+            "model": name,
+            "factor": [INTERCEPT_LABEL, *(term.name for term in terms for _ in term.labels)],
+            "level": [INTERCEPT_LABEL, *(label for term in terms for label in term.labels)],
+            "estimate": estimate,
+            "std_error": error,
+            "p_value": 2 * ndtr(-np.abs(estimate) / np.where(error > 0, error, np.nan)),
+        }
+        frames.append(pd.DataFrame(frame))
+    return pd.concat(frames, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class TypeThree:
+    likelihood_ratio: Test
+    wald: Test
+    score: Test
+
+
+def type_three(fit: Fit, name: str, tolerance: float = TIGHT) -> TypeThree:
+    """Tests one term against the model refitted without it."""
+    problem = fit.problem
+    tested = np.repeat([b.name == name for b in problem.blocks], [len(b.ridge) for b in problem.blocks])
+    tested[0] = False
+    covariance = fit.coefficient_covariance[:, tested]
+    pull = np.linalg.solve(covariance[tested], fit.coefficients[tested])
+    blocks = [problem.blocks[0], *(b.emptied() if b.name == name else b for b in problem.blocks[1:])]
+    start = problem.fixed + problem.expand(fit.coefficients - covariance @ pull)
+    without = solve(replace(problem, blocks=blocks), start, tolerance)
+    nested = np.zeros(len(tested))
+    nested[~tested] = without.coefficients
+    at_null = replace(without, problem=problem, coefficients=nested)
+    unfinished = without.gradient @ without.step
+    shrinkage = np.eye(tested.sum()) - covariance[tested] * problem.ridge[tested]
+    statistics = (
+        without.objective - unfinished - fit.objective,
+        pull @ fit.coefficients[tested],
+        at_null.gradient @ at_null.step - unfinished,
+    )
+    return TypeThree(*(Test.of(statistic, shrinkage) for statistic in statistics))
+
+
+def factor_tests(fit: CoverFit) -> pd.DataFrame:
+    """Every factor and pair, in each model of the training rows: whether it stays, and on what evidence."""
+    columns = ["model", "factor", "retained", "reason", "degrees_of_freedom", "likelihood_ratio", "p_value"]
+    more = ["wald", "wald_p_value", "score", "score_p_value", "aic_gain", "bic_gain"]
+    return pd.DataFrame(list(_test_rows(fit)), columns=columns + more)
+
+
+def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
+    settings = fit.structure.settings
+    forced = {c.name for c in fit.structure.candidates if c.is_forced or settings.selection == "none"}
+    forced |= {" x ".join(order) for pair in settings.interactions for order in (pair, pair[::-1])}
+    for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
+        model = next(c.fit for c in fit.contenders if c.model == name and c.selected and c.fit)
+        rows = len(model.problem.design.fold)
+        kept = dict.fromkeys(block.name for block in model.problem.blocks[1:] if len(block.ridge))
+        for factor in kept:
+            tests = type_three(model, factor, LOOSE)
+            found = (
+                f"Passes {CRITERIA.get(settings.selection)}."
+                if factor in search.tests
+                else "Helps out of fold."
+            )
+            yield _row(
+                name, factor, True, "Forced in." if factor in forced else found, tests.likelihood_ratio, rows
+            ) | {
+                "wald": tests.wald.statistic,
+                "wald_p_value": tests.wald.p_value,
+                "score": tests.score.statistic,
+                "score_p_value": tests.score.p_value,
+            }
+        for candidate, prior in zip(fit.structure.candidates, search.priors, strict=True):
+            if candidate.name in kept:
+                continue
+            if candidate.is_fixed.any():
+                reason = "Its relativities are fixed."
+            elif prior.any():
+                reason = "Its levels merge into one" + (", to stay monotone." if candidate.direction else ".")
+            else:
+                reason = f"Fails {CRITERIA.get(settings.selection)}."
+            yield _row(
+                name,
+                candidate.name,
+                bool(candidate.is_fixed.any()),
+                reason,
+                search.tests[candidate.name],
+                rows,
+            )
+        for factor, reason in fit.shortlist.left_out.items():
+            yield {"model": name, "factor": factor, "retained": False, "reason": reason}
+
+
+def _row(model: str, factor: str, retained: bool, reason: str, test: Test, rows: int) -> dict[str, object]:
+    return {
+        "model": model,
+        "factor": factor,
+        "retained": retained,
+        "reason": reason,
+        "degrees_of_freedom": test.freedom,
+        "likelihood_ratio": test.statistic,
+        "p_value": test.p_value,
+        "aic_gain": test.gain(2),
+        "bic_gain": test.gain(np.log(rows)),
+    }
+
+
+def search_paths(fit: CoverFit) -> pd.DataFrame:
+    """Cross-validated deviance against the smoothing, and against the number of terms, strongest first."""
+    rows: list[tuple[str, str, float, str | None, float, bool]] = []
+    for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
+        for multiple, deviance in search.deviances.items():
+            rows.append((name, "smoothing", multiple, None, deviance, multiple == search.smoothing))
+        candidates = fit.structure.candidates
+        kept = [c.name for c, prior in zip(candidates, search.priors, strict=True) if prior.any()]
+        kept.sort(key=lambda factor, tests=search.tests: -tests[factor].statistic)  # type: ignore[misc]
+        kept += dict.fromkeys(rectangle.name(candidates) for rectangle in search.rectangles)
+        for count, added in enumerate([None, *kept]):
+            deviance = search.folds.deviance(search.smoothing, kept[:count])
+            rows.append((name, "terms", count, added, deviance, count == len(kept)))
+    return pd.DataFrame(rows, columns=["model", "path", "value", "added", "cv_deviance", "selected"])

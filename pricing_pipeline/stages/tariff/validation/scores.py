@@ -1,0 +1,158 @@
+"""Every model on one scale: deviance, Gini, error, balance, spread and lift."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.modelling import scores as measures
+from pricing_pipeline.modelling.glm.families import GAMMA, POISSON, Family, Response
+from pricing_pipeline.modelling.pricing.models import Contender
+from pricing_pipeline.stages.tariff.fitting import CoverFit
+from pricing_pipeline.stages.tariff.validation.importance import Challenger
+
+LIFT_BANDS = 20
+DOUBLE_LIFT_BANDS = 10
+FIT_COLUMNS = [
+    "model", "family", "sample", "selected", "deviance", "gini", "gini_lower", "gini_upper", "rmse",
+    "balance", "spread", "central_spread", "cv_deviance", "aic", "bic", "parameters", "dispersion",
+    "family_parameter", "reason",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a model is scored against, on the rows of the cover that `rows` marks."""
+
+    family: Family
+    response: Response
+    rows: np.ndarray
+
+    def balanced(self, rate: np.ndarray, train: np.ndarray) -> np.ndarray:
+        """`rate`, for every row of the cover, scaled to the training rows' total."""
+        weight = self.response.weight * train[self.rows]
+        return rate * np.sum(self.response.rate * weight) / np.sum(rate[self.rows] * weight)
+
+    def score(self, rate: np.ndarray, sample: np.ndarray, seed: int) -> dict[str, float]:
+        inside, rate = sample[self.rows], rate[sample & self.rows]
+        observed, weight = self.response.rate[inside], self.response.weight[inside]
+        policy, losses = self.response.policy[inside], observed * weight
+        gini = measures.gini_with_interval(losses, rate, weight, policy, seed)
+        low, high = np.quantile(rate, [0.05, 0.95])
+        return dict(zip(("gini", "gini_lower", "gini_upper"), gini, strict=True)) | {
+            "deviance": self.family.deviance(Response(observed, weight, 0.0, policy), rate),
+            "rmse": np.sqrt(np.average((observed - rate) ** 2, weights=weight)),
+            "balance": np.sum(rate * weight) / losses.sum() if losses.any() else np.nan,
+            "spread": rate.max() / rate.min(),
+            "central_spread": high / low,
+        }
+
+
+def model_scores(
+    fit: CoverFit, challengers: Sequence[Challenger], rivals: Mapping[str, np.ndarray], seed: int
+) -> pd.DataFrame:
+    """`rivals` holds each challenger's frequency, filled in on the sample that it is judged on."""
+    targets = _targets(fit)
+    rows = [
+        {
+            "model": model,
+            "sample": name,
+            "selected": False,
+            **details,
+            **targets[model].score(rate, sample, seed),
+        }
+        for model, details, rate in _predictions(fit, targets)
+        for name, sample in fit.samples.items()
+        if (sample & targets[model].rows).any()
+    ]
+    name, sample = list(fit.samples.items())[-1]
+    for each in challengers:
+        details = {"family": each.name, "reason": each.description, "cv_deviance": each.cv_deviance}
+        scores = targets["frequency"].score(rivals[each.name], sample, seed)
+        rows.append({"model": "frequency", "sample": name, "selected": False, **details, **scores})
+    table = pd.DataFrame(rows, columns=FIT_COLUMNS)
+    return table.sort_values("model", key=lambda models: models.map(list(targets).index), kind="stable")
+
+
+def _targets(fit: CoverFit) -> dict[str, Target]:
+    experience, everything = fit.experience, np.ones_like(fit.train)
+    tweedie = next(contender.family for contender in fit.contenders if contender.name == "tweedie")
+    modelled = experience.pure_premium()
+    return {
+        "frequency": Target(POISSON, experience.frequency(), everything),
+        "severity": Target(GAMMA, experience.severity(), experience.claimed),
+        "pure_premium": Target(tweedie, modelled, everything),
+        "technical_premium": Target(
+            tweedie, replace(modelled, rate=experience.ultimate / experience.exposure), everything
+        ),
+    }
+
+
+def _predictions(
+    fit: CoverFit, targets: Mapping[str, Target]
+) -> Iterator[tuple[str, dict[str, object], np.ndarray]]:
+    for model, target in targets.items():
+        yield model, {"family": "constant"}, target.balanced(np.ones(len(fit.train)), fit.train)
+    models = fit.judged_models
+    held = {"frequency": models.frequency, "severity": models.severity, "pure_premium": models.tweedie}
+    for contender in fit.contenders:
+        fitted = held[contender.model] if contender.selected else contender.fit
+        if contender.failed:
+            continue
+        effects = fitted.effects if fitted else models.frequency.effects + models.severity.effects
+        rate = np.exp(fit.design.predict(effects)) * (
+            1 if contender.model == "severity" else fit.experience.relativity
+        )
+        yield contender.model, _details(contender), targets[contender.model].balanced(rate, fit.train)
+    yield "technical_premium", {"family": "tariff", "selected": True}, fit.judged.premium
+
+
+def _details(contender: Contender) -> dict[str, object]:
+    return {
+        "family": contender.name,
+        "selected": contender.selected,
+        "reason": contender.reason or None,
+        "cv_deviance": contender.cv_deviance,
+        "aic": contender.aic,
+        "bic": contender.bic,
+        "parameters": contender.parameters,
+        "dispersion": contender.fit.pearson_dispersion() if contender.fit else np.nan,
+        "family_parameter": contender.family.parameter or np.nan,
+    }
+
+
+def lift_curves(fit: CoverFit, rivals: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Observed against predicted rates, in bands of the prediction or of its ratio to boosting's."""
+    name, sample = list(fit.samples.items())[-1]
+    experience = fit.experience
+    exposure, frequency = experience.exposure[sample], fit.judged.frequency[sample]
+
+    def curve(
+        kind: str, order: np.ndarray, bands: int, losses: np.ndarray, **rates: np.ndarray
+    ) -> pd.DataFrame:
+        band = measures.equal_bands(order, exposure, bands)
+        years = np.bincount(band, exposure)
+        means = {column: np.bincount(band, rate * exposure) / years for column, rate in rates.items()}
+        observed = np.bincount(band, losses[sample]) / years
+        table = {"curve": kind, "band": np.arange(len(years)) + 1, "exposure": years, "observed": observed}
+        return pd.DataFrame(table | {"rival": np.nan} | means)
+
+    premium = fit.judged.premium[sample]
+    curves = [
+        curve("frequency", frequency, LIFT_BANDS, experience.counts, predicted=frequency),
+        curve("technical_premium", premium, LIFT_BANDS, experience.ultimate, predicted=premium),
+    ]
+    if "boosting" in rivals:
+        rival = rivals["boosting"][sample]
+        curves.append(
+            curve(
+                "double_lift",
+                frequency / rival,
+                DOUBLE_LIFT_BANDS,
+                experience.counts,
+                predicted=frequency,
+                rival=rival,
+            )
+        )
+    return pd.concat(curves, ignore_index=True).assign(sample=name)

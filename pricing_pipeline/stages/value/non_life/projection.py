@@ -1,0 +1,173 @@
+"""Projects model points through the Markov chain, and values each customer from theirs.
+
+A model point is an age, a life table and a set of products. For as long as a customer keeps one of today's
+contracts, its premium and claims stay in the same proportion to the state's mean as today. A contract taken
+up later is an average one. Results are linear in those amounts, so no customer is projected alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.stages.value.arithmetic import ratio
+from pricing_pipeline.stages.value.mortality import OLDEST_AGE, Mortality
+from pricing_pipeline.stages.value.non_life.margins import Accounts, StateMeans, accounts, state_means
+from pricing_pipeline.stages.value.non_life.settings import NEW_UP_TO_TENURE, Customers
+from pricing_pipeline.stages.value.non_life.states import Chain, band_of, holding_codes
+
+
+@dataclass(frozen=True)
+class Book:
+    settings: Customers
+    chain: Chain
+    means: StateMeans
+    age: np.ndarray
+    """By model point, as are `holding` (a position in the chain) and `alive` (also by year)."""
+    holding: np.ndarray
+    alive: np.ndarray
+    point: np.ndarray
+    """By customer, as are `is_new`, and `premium` and `claims` (also by product)."""
+    is_new: np.ndarray
+    premium: np.ndarray
+    claims: np.ndarray
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Expected amounts at today's prices, by model point, year and product."""
+
+    kept_premium: np.ndarray
+    """On today's contracts, for each unit of today's premium."""
+    kept_claims: np.ndarray
+    """On today's contracts, for each unit of today's expected claims."""
+    later_premium: np.ndarray
+    """On the contracts taken up later."""
+    later_claims: np.ndarray
+    later_contracts: np.ndarray
+    """How many are taken up in the year."""
+
+
+def columns_needed(settings: Customers) -> list[str]:
+    amounts = [f"{what}_{name}" for name in settings.products for what in ("premium", "claims")]
+    return ["age", "sex", "tenure", "products", *amounts]
+
+
+def open_book(customers: pd.DataFrame, chain: Chain, mortality: Mortality, settings: Customers) -> Book:
+    age = customers["age"].to_numpy()
+    band = band_of(age, settings)
+    holding = np.searchsorted(chain.holdings, holding_codes(customers["products"], settings))
+    means = state_means(customers, band, holding, chain, settings)
+    premium = customers[[f"premium_{name}" for name in settings.products]].to_numpy(dtype=float)
+    claims = np.empty_like(premium)
+    loss_ratios = ratio(means.claims, means.premium)
+    for n, (name, product) in enumerate(settings.products.items()):
+        claims[:, n] = premium[:, n] * loss_ratios[band, holding, n]
+        if product.expected_claims:
+            own = customers[f"claims_{name}"].to_numpy()
+            claims[:, n] = np.where(np.isnan(own) | (premium[:, n] == 0), claims[:, n], own)
+
+    shape = (len(mortality.rates), OLDEST_AGE + 1, len(chain.holdings))
+    point, kinds = pd.factorize(
+        np.ravel_multi_index((mortality.table_of(customers["sex"]), age, holding), shape), sort=True
+    )
+    tables, ages, holdings = np.unravel_index(kinds, shape)
+    surviving = 1 - mortality.rates[tables, ages, : settings.years - 1]
+    alive = np.cumprod(np.pad(surviving, ((0, 0), (1, 0)), constant_values=1), axis=1)
+    is_new = (customers["tenure"] <= NEW_UP_TO_TENURE).to_numpy()
+    return Book(settings, chain, means, ages, holdings, alive, point, is_new, premium, claims)
+
+
+def project(book: Book) -> Flows:
+    settings, means = book.settings, book.means
+    holds = book.chain.holds(len(settings.products)).astype(float)
+    size, (sets, products) = len(book.age), holds.shape
+    flows = np.zeros((5, size, settings.years, products))
+    kept_premium, kept_claims, premium, claims, taken_up = flows
+    # The chance of each set of products; and of each set with today's contract for a product unbroken.
+    chance = np.eye(sets)[book.holding]
+    unbroken = chance[:, None, :] * holds.T
+    for year in range(settings.years):
+        bands = band_of(book.age + year, settings)
+        for band in np.unique(bands):
+            at, moves = np.flatnonzero(bands == band), book.chain.moves[band]
+            now, kept = chance[at], unbroken[at]
+            premium[at, year], claims[at, year] = now @ means.premium[band], now @ means.claims[band]
+            kept_premium[at, year] = np.einsum("mps,sp->mp", kept, means.premium[band])
+            kept_claims[at, year] = np.einsum("mps,sp->mp", kept, means.claims[band])
+            if year + 1 < settings.years:
+                taken_up[at, year + 1] = now @ ((moves @ holds) * (1 - holds))
+            chance[at] = now @ moves
+            unbroken[at] = (kept.reshape(-1, sets) @ moves).reshape(kept.shape) * holds.T
+    flows *= book.alive[:, :, None]
+    return Flows(
+        ratio(kept_premium, kept_premium[:, :1]),
+        ratio(kept_claims, kept_claims[:, :1]),
+        premium - kept_premium,
+        # A state with no claims today gives no proportion to keep, so its later claims are average ones.
+        claims - np.where(kept_claims[:, :1] > 0, kept_claims, 0),
+        taken_up,
+    )
+
+
+def present_value_factors(settings: Customers) -> np.ndarray:
+    """What an amount at today's prices, in each year, is worth today."""
+    return ((1 + settings.inflation) / (1 + settings.discount_rate)) ** np.arange(settings.years)
+
+
+def customer_values(book: Book, flows: Flows) -> np.ndarray:
+    return _results(book, flows, slice(None), present_value_factors(book.settings)[:, None])[:, 0]
+
+
+def yearly_results(book: Book, flows: Flows, customers: np.ndarray) -> np.ndarray:
+    """By customer and year: the present value of the expected result."""
+    return _results(book, flows, customers, np.diag(present_value_factors(book.settings)))
+
+
+def _results(book: Book, flows: Flows, rows: np.ndarray | slice, factors: np.ndarray) -> np.ndarray:
+    """Customers' yearly results, times a matrix of `factors` by year."""
+    none, point = np.zeros(1), book.point[rows]
+
+    def result(premium: np.ndarray, claims: np.ndarray, contracts: np.ndarray) -> np.ndarray:
+        return accounts(premium, claims, contracts, book.settings).result
+
+    later = result(flows.later_premium, flows.later_claims, flows.later_contracts).sum(axis=2)
+    per_premium, per_claim = result(flows.kept_premium, none, none), result(none, flows.kept_claims, none)
+    results = (later @ factors)[point]
+    for product, acquisition in enumerate(result(none, none, np.ones(1))):
+        premium, claims = book.premium[rows, product, None], book.claims[rows, product, None]
+        results += premium * (per_premium[:, :, product] @ factors)[point]
+        results += claims * (per_claim[:, :, product] @ factors)[point]
+        results += (book.is_new[rows, None] & (premium > 0)) * acquisition * factors[0]
+    return results
+
+
+def book_accounts(book: Book, flows: Flows) -> Accounts:
+    """The whole book's accounts at today's prices, by year and product."""
+
+    def by_point(values: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(book.point, column) for column in values.T])
+
+    customers = np.bincount(book.point)
+    premium, claims, contracts = (
+        np.einsum("m,myp->yp", customers, later)
+        for later in (flows.later_premium, flows.later_claims, flows.later_contracts)
+    )
+    premium += np.einsum("mp,myp->yp", by_point(book.premium), flows.kept_premium)
+    claims += np.einsum("mp,myp->yp", by_point(book.claims), flows.kept_claims)
+    contracts[0] += (book.premium[book.is_new] > 0).sum(axis=0)
+    return accounts(premium, claims, contracts, book.settings)
+
+
+def projection_table(book: Book, flows: Flows) -> pd.DataFrame:
+    settings, lines = book.settings, book_accounts(book, flows)
+    year, product = np.indices(lines.result.shape).reshape(2, -1)
+    prices = (1 + settings.inflation) ** year
+    return pd.DataFrame(
+        {
+            "year": year,
+            "product": np.array(list(settings.products))[product],
+            **{name: line.ravel() * prices for name, line in vars(lines).items()},
+            "present_value": lines.result.ravel() * present_value_factors(settings)[year],
+        }
+    )

@@ -1,1 +1,0 @@
-"""Penalised log-link GLMs on integer-coded factors."""
