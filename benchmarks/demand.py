@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from benchmarks.harness import Result, pricing, timed
 from pricing_pipeline.demo.files import write_csv
-from pricing_pipeline.modelling.glm.regression import Block, Design, fit_logit
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors, fit_logit
 
 POLICIES, YEARS = 250_000, 4
 SECONDS, GIGABYTES = 60, 2
@@ -69,8 +69,12 @@ def _beside_statsmodels(case: str, offers: pd.DataFrame) -> Result:
     codes = [offers[name].to_numpy() // (6 if name in NUMBERS else 1) for name in (*LEVELS, *NUMBERS)]
     change = np.log(offers["offered_premium"] / offers["current_premium"]).to_numpy()
     lapsed = offers["lapsed"].to_numpy(dtype=float)
-    blocks = [Block(), *(Block(own, own.max() + 1, base=0) for own in codes), Block(values=change)]
-    seconds, fit = timed(lambda: fit_logit(Design(blocks, len(offers)), lapsed))
+    blocks = [
+        Predictor(),
+        *(Predictor(own, own.max() + 1, base=0) for own in codes),
+        Predictor(values=change),
+    ]
+    seconds, fit = timed(lambda: fit_logit(Predictors(blocks, len(offers)), lapsed))
     indicators = [own[:, None] == np.arange(1, own.max() + 1) for own in codes]
     dense = np.column_stack([np.ones(len(offers)), *indicators, change])
     peer_seconds, peer = timed(lambda: Logit(lapsed, dense, check_rank=False).fit(disp=0))

@@ -82,3 +82,20 @@ def equal_bands(rate: np.ndarray, exposure: np.ndarray, bands: int) -> np.ndarra
     share = np.bincount(position, exposure) / exposure.sum()
     band = np.minimum(((share.cumsum() - share / 2) * bands).astype(int), bands - 1)
     return np.unique(band, return_inverse=True)[1][position]
+
+
+def ranked_shares(happened: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of events and of the others at each distinct prediction, highest first."""
+    rank = np.unique(-predicted, return_inverse=True)[1]
+    return np.bincount(rank, happened) / happened.sum(), np.bincount(rank, ~happened) / (~happened).sum()
+
+
+def auc(happened: np.ndarray, predicted: np.ndarray) -> tuple[float, float]:
+    """The area under the ROC curve, and its standard error by DeLong's method."""
+    events, others = ranked_shares(happened, predicted)
+    above, below = events.cumsum() - events / 2, 1 - others.cumsum() + others / 2
+    area = others @ above
+    variance = (
+        events @ (below - area) ** 2 / happened.sum() + others @ (above - area) ** 2 / (~happened).sum()
+    )
+    return float(area), float(np.sqrt(variance))

@@ -1,64 +1,147 @@
-"""A factor cut into a few levels, without a look at the claims."""
+"""The one way to cut a column into a few levels without a look at the outcome."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.labels import MISSING_LEVEL, reading_order
-from pricing_pipeline.quoting.levels import Bands, even_edges
+from pricing_pipeline.labels import MISSING_LEVEL, PORTFOLIO, reading_order
+from pricing_pipeline.modelling.options import Factor
+from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
 
+BANDS_SHOWN = 10
 MOST_LEVELS = 200
-RARE_LABEL = "(rare levels)"
+EDGE_DIGITS = 4
 
 
 @dataclass(frozen=True)
-class Coded:
+class Split:
+    """Puts each row in a level. The code `size` stands for none."""
+
     name: str
-    codes: np.ndarray
     labels: list[str]
+    codes: np.ndarray
     ranked: int = 0
     """How many of the levels, from the first, have an order."""
     edges: Sequence[float] = ()
     """Of a banded number."""
 
-    def on(self, rows: np.ndarray) -> "Coded":
-        return Coded(self.name, self.codes[rows], self.labels, self.ranked, self.edges)
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def sums(self, values: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(self.codes, values, self.size)[: self.size]
+
+    def means(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """Without weights, of the known values. Not a number where there is none."""
+        if weights is None:
+            weights, values = ~np.isnan(values), np.nan_to_num(values)
+        return divide(self.sums(values * weights), self.sums(weights))
+
+    def take(self, rows: np.ndarray | slice) -> "Split":
+        return replace(self, codes=self.codes[rows])
+
+    def without_empty_levels(self) -> "Split":
+        used = self.sums() > 0
+        labels = [label for label, is_used in zip(self.labels, used, strict=True) if is_used]
+        codes = np.append(used.cumsum() - 1, len(labels)).astype(self.codes.dtype)
+        return Split(self.name, labels, codes[self.codes])
+
+    def crossed(self, other: "Split", weights: np.ndarray | None = None) -> np.ndarray:
+        """The rows, or their weights, by level of each."""
+        cells = self.codes.astype(np.intp) * other.size + other.codes
+        return np.bincount(cells, weights, self.size * other.size).reshape(self.size, other.size)
 
 
-def code_factor(
-    name: str,
+def divide(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Not a number where `below` is zero."""
+    return above / np.where(below == 0, np.nan, below)
+
+
+def whole_book(rows: int) -> Split:
+    return Split(PORTFOLIO, ["all"], np.zeros(rows, dtype=np.int16))
+
+
+def even_edges(distinct: np.ndarray, weights: np.ndarray, bands: int) -> list[float]:
+    """Of at most `bands` bands of about equal weight, from a number's values in rising order.
+
+    With no more values than bands, each has its own.
+    """
+    if len(distinct) <= bands:
+        return distinct[1:].tolist()
+    quantiles = (weights.sum() - min(weights.min(), 1)) * (np.arange(1, bands) / bands)
+    # The value after the lowest is an edge too, if the lowest fills more than a band by itself.
+    exact = distinct[np.unique(np.searchsorted(weights.cumsum()[:-1], quantiles, side="right").clip(min=1))]
+    short = np.array([float(f"{edge:.{EDGE_DIGITS}g}") for edge in exact])
+    usable = (np.diff(short, prepend=distinct[0]) > 0).all() and short[-1] <= distinct[-1]
+    return (short if usable else exact).tolist()
+
+
+def level_weights(values: pd.Series, weights: np.ndarray | None = None) -> pd.Series:
+    """The rows or the weight of each value, in rising order. In text, blanks are a level."""
+    codes, distinct = pd.factorize(values)
+    sums = pd.Series(np.bincount(codes + 1, weights, len(distinct) + 1))
+    if pd.api.types.is_numeric_dtype(values):
+        return sums[1:].set_axis(np.asarray(distinct, dtype=float)).sort_index()
+    named = sums.set_axis([MISSING_LEVEL, *map(str, distinct)])
+    return named.iloc[int((codes >= 0).all()) :].groupby(level=0).sum()
+
+
+def cut(
     values: pd.Series,
     bands: int,
     order: Sequence[str] | None = None,
     most_levels: int = MOST_LEVELS,
-) -> Coded:
-    """A number is cut at quantiles, unless it has few values. Text keeps its commonest levels."""
-    codes, distinct = pd.factorize(values, sort=True)
-    counts = np.bincount(codes + 1, minlength=len(distinct) + 1)
+    weights: np.ndarray | None = None,
+) -> Bands | Groups:
+    """Bands of about equal size; or the largest levels, then one group of the rest."""
+    return _cut(values, level_weights(values, weights), bands, order or [], most_levels)
+
+
+def _cut(values: pd.Series, sizes: pd.Series, bands: int, order: Sequence[str], most: int) -> Bands | Groups:
     if pd.api.types.is_numeric_dtype(values):
-        coded = _banded(name, np.asarray(distinct, dtype=float), counts, bands)
-    else:
-        coded = _listed(name, [MISSING_LEVEL, *distinct], counts, order or [], most_levels)
-    return coded.on(codes + 1)
+        edges = even_edges(sizes.index.to_numpy(), sizes.to_numpy(), bands)
+        return Bands(factor=str(values.name), edges=edges, has_missing=bool(values.hasnans))
+    largest = list(sizes.sort_values(ascending=False, kind="stable").index)
+    rank = {level: position for position, level in enumerate(order)}
+    common = sorted(largest[:most], key=lambda level: (rank.get(level, len(rank)), reading_order(level)))
+    groups = [[level] for level in common] + [largest[most:]] * (len(largest) > most)
+    return Groups(factor=str(values.name), groups=groups)
 
 
-def _banded(name: str, distinct: np.ndarray, counts: np.ndarray, bands: int) -> Coded:
-    """The level of a blank, and then of each distinct value."""
-    edges = even_edges(distinct, counts[1:], bands)
-    levels = Bands(factor=name, edges=edges.tolist(), has_missing=bool(counts[0]))
-    labels = levels.labels
-    if len(distinct) <= bands:
-        labels[: len(distinct)] = [f"{value:.10g}" for value in distinct]
-    codes = levels.codes(pd.Series([np.nan, *distinct])).astype(np.int16)
-    return Coded(name, codes, labels, len(edges) + 1, levels.edges)
+def split_by(levels: Bands | Groups, values: pd.Series) -> Split:
+    """A value that the levels never saw counts as the base."""
+    codes = levels.codes(values)
+    return Split(levels.factor, levels.labels, np.where(codes == UNSEEN, levels.base, codes))
 
 
-def _listed(name: str, values: list[str], counts: np.ndarray, order: Sequence[str], most: int) -> Coded:
-    common = {values[i] for i in np.argsort(-counts, kind="stable")[:most] if counts[i]}
-    ranked = [level for level in order if level in common]
-    labels = ranked + sorted(common - set(ranked), key=reading_order)
-    position = {label: code for code, label in enumerate(labels)}
-    codes = np.array([position.get(value, len(labels)) for value in values], dtype=np.int16)
-    return Coded(name, codes, labels + [RARE_LABEL] * bool(counts[codes == len(labels)].any()), len(ranked))
+def split_column(
+    name: str,
+    values: pd.Series,
+    bands: int = BANDS_SHOWN,
+    order: Sequence[str] | None = None,
+    most_levels: int = MOST_LEVELS,
+    weights: np.ndarray | None = None,
+) -> Split:
+    """As `cut`, with labels that are fit to show: a band of one value is named by it."""
+    sizes = level_weights(values, weights)
+    levels = _cut(values, sizes, bands, order or [], most_levels)
+    labels, codes = levels.labels, levels.codes(values).astype(np.int16)
+    if isinstance(levels, Groups):
+        if (others := len(sizes) - most_levels) > 1:
+            labels[-1] = f"({others:,} others)"
+        return Split(name, labels, codes, sum(label in (order or ()) for label in labels))
+    if len(sizes) <= bands:
+        labels[: len(sizes)] = [f"{value:.10g}" for value in sizes.index]
+    return Split(name, labels, codes, len(levels.edges) + 1, levels.edges)
+
+
+def split_factors(
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    bands: int = BANDS_SHOWN,
+    most_levels: int = MOST_LEVELS,
+) -> list[Split]:
+    return [split_column(name, rows[name], bands, f.levels, most_levels) for name, f in factors.items()]

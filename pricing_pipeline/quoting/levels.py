@@ -70,18 +70,6 @@ class Groups(BaseModel, frozen=True, extra="forbid"):
         return self.model_copy(update={"groups": groups, "base": int(into[self.base])})
 
 
-def even_edges(distinct: np.ndarray, weights: np.ndarray, bands: int) -> np.ndarray:
-    """The edges of at most `bands` bands of about equal weight, from a number's values in rising order.
-
-    With no more values than bands, each has its own.
-    """
-    edges = distinct[1:]
-    if len(distinct) <= bands:
-        return edges
-    cuts = np.searchsorted(weights.cumsum()[:-1], weights.sum() * np.arange(1, bands) / bands)
-    return edges[np.unique(cuts.clip(max=len(edges) - 1))]
-
-
 def _label(values: list[str]) -> str:
     more = len(values) - MOST_VALUES_NAMED
     return ", ".join(values[:MOST_VALUES_NAMED]) + (f" and {more:,} more" if more > 0 else "")

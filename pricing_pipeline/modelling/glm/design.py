@@ -1,7 +1,7 @@
 """A design matrix of indicators, held as one small integer per row and term."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -23,6 +23,8 @@ class Design:
     columns: np.ndarray
     sizes: tuple[int, ...]
     fold: np.ndarray
+    scales: kernels.Scales = None
+    """Turns a term's indicators into slopes, or into the weights of a curve's knots."""
 
     @classmethod
     def of(cls, codes: Sequence[np.ndarray], sizes: Sequence[int], fold: np.ndarray) -> "Design":
@@ -39,13 +41,24 @@ class Design:
         starts = accumulate(sizes, initial=self.width)
         for term, (code, start) in enumerate(zip(codes, starts, strict=False), len(self.sizes)):
             columns[:, term] = np.where(code < 0, OUTSIDE, code.astype(np.int16) + start)
-        return Design(columns, (*self.sizes, *sizes), self.fold)
+        scales = self.scales and (self.scales[0], np.pad(self.scales[1], (0, len(sizes))))
+        return Design(columns, (*self.sizes, *sizes), self.fold, scales)
+
+    def scaled(self, numbers: Sequence[np.ndarray | None]) -> "Design":
+        """With each term after the intercept multiplied by its numbers, if it has any."""
+        distinct = {id(each): each for each in numbers if each is not None}
+        which = [0, *(0 if each is None else 1 + list(distinct).index(id(each)) for each in numbers)]
+        values = np.column_stack([np.ones(len(self.fold)), *distinct.values()])
+        return replace(self, scales=(values, np.array(which)))
 
     def take(self, rows: np.ndarray) -> "Design":
-        return Design(self.columns[rows], self.sizes, self.fold[rows])
+        scales = self.scales and (self.scales[0][rows], self.scales[1])
+        return Design(self.columns[rows], self.sizes, self.fold[rows], scales)
 
     def first(self, terms: int) -> "Design":
-        return Design(np.ascontiguousarray(self.columns[:, :terms]), self.sizes[:terms], self.fold)
+        return Design(
+            np.ascontiguousarray(self.columns[:, :terms]), self.sizes[:terms], self.fold, self.scales
+        )
 
     @property
     def width(self) -> int:
@@ -68,37 +81,39 @@ class Design:
 
     def _cross_products(self, weight: np.ndarray, parts: int) -> np.ndarray:
         sums, weight = np.zeros((parts, self.width, self.width)), _plain(weight)
-        kernels.add_cross_products(self.columns, weight, self.fold, sums)
+        kernels.add_cross_products(self.columns, self.scales, weight, self.fold, sums)
+        totals = self.scales and self.totals_by(weight, self.fold, parts)
         wholes = np.bincount(self.fold, weight, parts) if parts > 1 else [weight.sum()]
-        for lower, whole in zip(sums, wholes, strict=True):
+        for part, lower in enumerate(sums):
             # An indicator times the intercept is that indicator squared.
-            lower[:, 0] = lower.diagonal()
-            lower[0, 0] = whole
+            lower[:, 0] = lower.diagonal() if totals is None else totals[part]
+            lower[0, 0] = wholes[part]
             lower += np.tril(lower, -1).T
         return sums
 
     def totals(self, value: np.ndarray) -> np.ndarray:
         """X'v."""
-        return self._totals(value, 1)[0]
+        return self.totals_by(value, self.fold, 1)[0]
 
     def fold_totals(self, value: np.ndarray) -> np.ndarray:
-        return self._totals(value, FOLDS)
+        return self.totals_by(value, self.fold, FOLDS)
 
-    def _totals(self, value: np.ndarray, parts: int) -> np.ndarray:
+    def totals_by(self, value: np.ndarray, part: np.ndarray, parts: int) -> np.ndarray:
+        """X'v, with a line for the rows of each part."""
         total = np.zeros((parts, 1 + self.width))
-        kernels.add_totals(self.columns, _plain(value), self.fold, total)
+        kernels.add_totals(self.columns, self.scales, _plain(value), part, total)
         return total[:, 1:]
 
     def predict(self, effects: np.ndarray) -> np.ndarray:
         """The sum of each row's effects. `effects` may have a line for each fold."""
         padded, total = np.pad(np.atleast_2d(effects), ((0, 0), (1, 0))), np.empty(len(self.fold))
-        kernels.sum_effects(self.columns, _plain(padded), self.fold, total)
+        kernels.sum_effects(self.columns, self.scales, _plain(padded), self.fold, total)
         return total
 
     def variances(self, covariance: np.ndarray) -> np.ndarray:
         """Of each row's sum of effects."""
         total = np.empty(len(self.fold))
-        kernels.sum_variances(self.columns, _plain(np.pad(covariance, (1, 0))), total)
+        kernels.sum_variances(self.columns, self.scales, _plain(np.pad(covariance, (1, 0))), total)
         return np.maximum(total, 0)
 
 

@@ -164,7 +164,9 @@ class Fit:
     @property
     def mean(self) -> np.ndarray:
         """Of each row; for the lognormal, its median."""
-        return np.exp(self.problem.design.predict(self.effects) + self.problem.response.offset)
+        return self.problem.family.mean(
+            self.problem.design.predict(self.effects) + self.problem.response.offset
+        )
 
     def policy_dispersion(self) -> float:
         """The variance of the policies' scores over their information.
@@ -173,9 +175,9 @@ class Fit:
         policy's years being alike.
         """
         working = self.problem.working(self.coefficients)
-        ratio = (
-            np.sum(np.bincount(self.problem.response.policy, working.score) ** 2) / working.information.sum()
-        )
+        policy = self.problem.response.policy
+        scores = working.score if policy is None else np.bincount(policy, working.score)
+        ratio = np.sum(scores**2) / working.information.sum()
         least = 1.0 if self.problem.family.counts_claims else LEAST_DISPERSION
         return max(float(ratio) * len(working.score) / self._residual_freedom, least)
 

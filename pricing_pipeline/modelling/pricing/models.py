@@ -5,11 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pricing_pipeline.modelling import scores as measures
+from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.constraints import constrain
 from pricing_pipeline.modelling.glm.design import Design
-from pricing_pipeline.modelling.glm.families import GAMMA, LOGNORMAL, POISSON, Family
+from pricing_pipeline.modelling.glm.families import (
+    GAMMA,
+    LOGNORMAL,
+    POISSON,
+    Family,
+    NegativeBinomial,
+    Tweedie,
+)
 from pricing_pipeline.modelling.glm.solver import LOOSE, TIGHT, Fit, Folds, NotConvergedError, Problem, solve
 from pricing_pipeline.modelling.search.structure import FREQUENCY, SEVERITY, Structure
 
@@ -99,7 +106,9 @@ def fit_family(
         problem = replace(problem, dispersion=Fit.at(problem, problem.nearest(start)).policy_dispersion())
     fit = solve(problem, start, LOOSE)
     if family.name == "negative_binomial":
-        fit = solve(replace(problem, family=family.with_best_shape(response, fit.mean)), fit.effects, LOOSE)
+        fit = solve(
+            replace(problem, family=NegativeBinomial.most_likely(response, fit.mean)), fit.effects, LOOSE
+        )
     if structure.penalised:
         dispersion = fit.policy_dispersion()
     else:
@@ -138,7 +147,7 @@ def choose_models(
         return _Entry.of(model, fit)
 
     poisson = entered("frequency", POISSON, None, settings.frequency)
-    shaped = Family("negative_binomial").with_best_shape(poisson.fit.problem.response, poisson.fit.mean)
+    shaped = NegativeBinomial.most_likely(poisson.fit.problem.response, poisson.fit.mean)
     rival = entered("frequency", shaped, poisson.fit.effects, settings.frequency)
     frequency, counts = _decide(poisson, rival, settings.frequency)
 
@@ -148,11 +157,11 @@ def choose_models(
 
     # Poisson claims with Gamma costs are Tweedie, with a power that the Gamma's shape sets.
     shape = 1 / gamma.fit.pearson_dispersion()
-    family = Family("tweedie", float(np.clip((shape + 2) / (shape + 1), *TWEEDIE_POWERS)))
+    family = Tweedie(float(np.clip((shape + 2) / (shape + 1), *TWEEDIE_POWERS)))
     rival = entered("pure_premium", family, poisson.fit.effects + gamma.fit.effects, settings.pure_premium)
     product = frequency.mean * np.exp(design.predict(severity.fold_effects))
     product *= experience.amounts.sum() / (product @ experience.exposure)
-    deviances = measures.tweedie_deviances(
+    deviances = scores.tweedie_deviances(
         experience.amounts / experience.exposure, product, experience.exposure, family.parameter
     )
     usual = _Entry(Contender("pure_premium", PRODUCT, family, None, float(deviances.mean())), deviances)

@@ -16,9 +16,9 @@ from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, file, table
 
 if TYPE_CHECKING:
+    from pricing_pipeline.modelling.splits import Split
     from pricing_pipeline.stages.demand.logistic import Response
     from pricing_pipeline.stages.demand.prices import Prices
-    from pricing_pipeline.stages.demand.splits import Split
 
 READS = ("demand", "factors")
 COLUMNS = ["year", "current_premium", "offered_premium", "market_premium"]
@@ -90,8 +90,8 @@ def lapse_model(renewals: Staged, lapse_fit_json: Staged, study: Study, log: Log
 
 
 def _boxes(prim_boxes: pd.DataFrame | None, db: Connection) -> list["Split"]:
+    from pricing_pipeline.modelling.splits import Split
     from pricing_pipeline.stages.demand.evidence import PRIM_BOX
-    from pricing_pipeline.stages.demand.splits import Split
 
     splits = []
     for box in [] if prim_boxes is None else prim_boxes.itertuples():

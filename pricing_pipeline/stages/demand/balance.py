@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.modelling.glm.regression import Wald
-from pricing_pipeline.stages.demand.splits import Split
+from pricing_pipeline.modelling.splits import Split
 
 FALSE_ALARMS = 0.001
 """The chance that a truly random test is called unbalanced, over all the variables."""

@@ -7,12 +7,13 @@ import pandas as pd
 from scipy.special import expit
 
 from pricing_pipeline.confidence import Z_95
-from pricing_pipeline.modelling.glm.regression import Block, Design, fit_logit
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors, fit_logit
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.stages.demand.evidence import Method
 from pricing_pipeline.stages.demand.learner import shrunk
 from pricing_pipeline.stages.demand.logistic import Response
 from pricing_pipeline.stages.demand.prices import LEAST_GROUP, LEAST_SPREAD, Prices
-from pricing_pipeline.stages.demand.splits import Estimates, Split, whole_book
+from pricing_pipeline.stages.demand.splits import Estimates
 from pricing_pipeline.stages.demand.variation_rate import Compared
 
 CHANGE_EDGES = (-0.1, -0.05, -0.01, 0.01, 0.05, 0.1, 0.2)
@@ -101,7 +102,7 @@ def memory(response: Response, prices: Prices, previous: np.ndarray) -> pd.DataF
         if term.number in (None, "untested_change")
     ]
     earlier = price[previous[rows]]
-    design = Design([*controls, Block(values=price[rows]), Block(values=earlier)], len(rows))
+    design = Predictors([*controls, Predictor(values=price[rows]), Predictor(values=earlier)], len(rows))
     fit = fit_logit(shrunk(design, lapsed), lapsed, response.fit.log_odds[rows])
     if not fit.converged or not fit.std_errors[-2:].all() or earlier.std() < LEAST_SPREAD:
         return pd.DataFrame()

@@ -10,7 +10,7 @@ from pricing_pipeline.stages.demand.learner import Learner
 from pricing_pipeline.stages.demand.model import Number, Term
 from pricing_pipeline.stages.demand.prices import LEAST_SPREAD
 from pricing_pipeline.stages.demand.settings import Demand
-from pricing_pipeline.stages.demand.splits import cut
+from pricing_pipeline.stages.demand.splits import factor_levels, thin_levels
 
 MOST_BANDS = 10
 LAPSES_PER_BAND = 50
@@ -24,7 +24,7 @@ def factor_terms(learner: Learner) -> Iterator[Term]:
     bands = int(np.clip(learner.lapsed.sum() // LAPSES_PER_BAND, 2, MOST_BANDS))
     for name, factor in learner.factors.items():
         values = learner.variables.offers[name].iloc[learner.rows]
-        yield Term(name=name, role="factor", levels=cut(values, factor, bands))
+        yield Term(name=name, role="factor", levels=factor_levels(values, factor, bands))
 
 
 def _control(name: str, number: Number, known: np.ndarray, low: float, high: float) -> Term:
@@ -74,7 +74,9 @@ def slope_levels(learner: Learner, levels: Bands | Groups) -> Bands | Groups:
     """Levels that are each large enough for a slope of their own."""
     split = learner.split(levels)
     if isinstance(levels, Groups):
-        into = np.where(split.thin(learner.lapsed, OUTCOMES_PER_SLOPE), levels.base, np.arange(split.size))
+        into = np.where(
+            thin_levels(split, learner.lapsed, OUTCOMES_PER_SLOPE), levels.base, np.arange(split.size)
+        )
         return levels.merged(np.unique(into, return_inverse=True)[1])
     lapses = split.sums(learner.lapsed)
     outcomes = np.minimum(lapses, split.sums() - lapses)

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.labels import PORTFOLIO
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.stages.demand.logistic import Response
 from pricing_pipeline.stages.demand.prices import Prices
 from pricing_pipeline.stages.demand.settings import Demand
-from pricing_pipeline.stages.demand.splits import PORTFOLIO, Estimates, Split, whole_book
+from pricing_pipeline.stages.demand.splits import Estimates
 from pricing_pipeline.stages.demand.variation_rate import Compared
 
 PRIM_BOX = "prim_box"

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pricing_pipeline.errors import PricingError
-from pricing_pipeline.modelling.glm.regression import Design, Fit, Wald, fit_logit
+from pricing_pipeline.modelling.glm.regression import Predictors, Regression, Wald, fit_logit
+from pricing_pipeline.modelling.splits import Split, split_by
 from pricing_pipeline.quoting.levels import Bands, Groups
 from pricing_pipeline.stages.demand import stepwise
 from pricing_pipeline.stages.demand.model import Role, Status, Term, Variables, Verdict, design
-from pricing_pipeline.stages.demand.splits import Split, split_by
+from pricing_pipeline.stages.demand.splits import thin_levels
 from pricing_pipeline.study.factors import Factor
 
 THIN_PRECISION = 4.0
@@ -33,7 +34,7 @@ class Learner:
     def split(self, levels: Bands | Groups) -> Split:
         return split_by(levels, self.variables.offers[levels.factor]).take(self.rows)
 
-    def fit(self, terms: Sequence[Term], start: np.ndarray | None = None) -> Fit:
+    def fit(self, terms: Sequence[Term], start: np.ndarray | None = None) -> Regression:
         """If the outcomes are separated even with thin levels shrunk, every coefficient is shrunk."""
         whole = design(terms, self.variables)
         fit = fit_logit(self.with_priors(whole), self.lapsed, start)
@@ -44,7 +45,7 @@ class Learner:
             raise PricingError("The lapse model did not converge. Remove the factors with the most levels.")
         return fit
 
-    def with_priors(self, whole: Design) -> Design:
+    def with_priors(self, whole: Predictors) -> Predictors:
         own = whole if len(self.rows) == whole.rows else whole.take(self.rows)
         return shrunk(own, self.lapsed, everything=self.separated)
 
@@ -57,7 +58,9 @@ class Learner:
             p_value=test.p_value,
         )
 
-    def select(self, terms: list[Term], fit: Fit, candidates: list[int], significance: float) -> list[Term]:
+    def select(
+        self, terms: list[Term], fit: Regression, candidates: list[int], significance: float
+    ) -> list[Term]:
         """Without the candidates that fail their test, and with the levels of the others grouped."""
         staying, tests = stepwise.select(fit, candidates, significance)
         for block, test in tests.items():
@@ -68,7 +71,7 @@ class Learner:
             if block in staying or block not in candidates
         ]
 
-    def grouped(self, term: Term, fit: Fit, block: int) -> Term:
+    def grouped(self, term: Term, fit: Regression, block: int) -> Term:
         if (levels := term.levels) is None:
             return term
         if isinstance(levels, Bands):
@@ -79,7 +82,7 @@ class Learner:
         return term.model_copy(update={"levels": levels.merged(into)})
 
 
-def shrunk(plain: Design, lapsed: np.ndarray, *, everything: bool = False) -> Design:
+def shrunk(plain: Predictors, lapsed: np.ndarray, *, everything: bool = False) -> Predictors:
     """The design with a prior on each thin level or, with `everything`, on all but the intercept."""
     blocks = [plain.blocks[0]]
     for block in plain.blocks[1:]:
@@ -87,7 +90,7 @@ def shrunk(plain: Design, lapsed: np.ndarray, *, everything: bool = False) -> De
         if everything:
             precision = 1.0 if block.values is None else float(block.values.var())
         if block.codes is not None and block.values is None:
-            thin = Split("", [""] * block.size, block.codes).thin(lapsed)
+            thin = thin_levels(Split("", [""] * block.size, block.codes), lapsed)
             precision = np.where(thin, THIN_PRECISION, precision)
         blocks.append(replace(block, precision=precision))
-    return Design(blocks, plain.rows)
+    return Predictors(blocks, plain.rows)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.modelling.glm.regression import Fit, Wald, fit_line, fit_logit
+from pricing_pipeline.modelling.glm.regression import Regression, Wald, fit_line, fit_logit
 from pricing_pipeline.stages.demand import stepwise
 from pricing_pipeline.stages.demand.candidates import (
     control_terms,
@@ -111,8 +111,8 @@ def _price_drivers(
 
 
 def _with_interactions(
-    learner: Learner, terms: list[Term], fit: Fit, settings: Demand, warnings: list[str]
-) -> tuple[list[Term], Fit]:
+    learner: Learner, terms: list[Term], fit: Regression, settings: Demand, warnings: list[str]
+) -> tuple[list[Term], Regression]:
     price, chosen = terms[-1], settings.price_interactions
     slopes = []
     for term in terms:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pricing_pipeline.modelling.glm.regression import ALIASED, Block, Design, Fit
+from pricing_pipeline.modelling.glm.regression import ALIASED, Predictor, Predictors, Regression
+from pricing_pipeline.modelling.splits import Split
 from pricing_pipeline.stages.demand.model import LapseModel, Variables
-from pricing_pipeline.stages.demand.splits import Estimates, Split
+from pricing_pipeline.stages.demand.splits import Estimates, thin_levels
 
 UNIDENTIFIED = 1e-3
 """The share of a gradient that may lie in directions about which the offers say nothing."""
@@ -21,11 +22,11 @@ class Response:
     variables: Variables
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> Regression:
         return self.model.on(self.variables)
 
     @cached_property
-    def slopes(self) -> Design:
+    def slopes(self) -> Predictors:
         return self.model.slopes(self.fit, self.variables)
 
     @cached_property
@@ -40,7 +41,7 @@ class Response:
             replace(block, values=block.times(through_lapse) + slope.times(lapse))
             for block, slope in zip(self.fit.design.blocks, self.slopes.blocks, strict=True)
         ]
-        return np.sqrt(Design(gradient, len(lapse)).variances(self.fit.covariance))
+        return np.sqrt(Predictors(gradient, len(lapse)).variances(self.fit.covariance))
 
     def by(self, split: Split) -> Estimates:
         """Each group's elasticity: the mean of its past offers', weighted by their chance of renewal.
@@ -52,15 +53,16 @@ class Response:
         lapse, weights = fit.lapse, fit.lapse * (1 - fit.lapse)
         renewed = np.maximum(split.sums(1 - lapse), np.finfo(float).eps)
         elasticity = split.sums(self.slope * weights) / renewed
-        groups = Block(split.codes, split.size)
+        groups = Predictor(split.codes, split.size)
         price = fit.design.blocks[self.model.position("price")].values
-        extra = Design([groups, replace(groups, values=price)], len(lapse))
+        extra = Predictors([groups, replace(groups, values=price)], len(lapse))
 
         through_lapse = weights * (self.slope * (1 - 2 * lapse) + elasticity[split.codes])
         gradient = fit.design.cross(groups, through_lapse)
-        for term, block, span in zip(self.model.terms, self.slopes.blocks, self.slopes.spans, strict=True):
-            if term.number == "price":
-                gradient[span] += block.cross(groups, weights)
+        sloped = np.repeat(
+            [t.number == "price" for t in self.model.terms], [b.size for b in self.slopes.blocks]
+        )
+        gradient[sloped] += self.slopes.cross(groups, weights)[sloped]
         extra_gradient = extra.cross(groups, through_lapse)
         extra_gradient[split.size :] += np.diag(split.sums(weights * self.variables.per_log_price))
 
@@ -82,4 +84,4 @@ class Response:
             axis=0
         )
         estimates = Estimates(elasticity + step / renewed, np.sqrt(variance.clip(min=0)) / renewed)
-        return estimates.without(blind | split.thin(lapsed))
+        return estimates.without(blind | thin_levels(split, lapsed))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricing_pipeline.modelling.glm.regression import Block, Design, Fit
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors, Regression
+from pricing_pipeline.modelling.splits import Split, split_by
 from pricing_pipeline.quoting.levels import Levels
 from pricing_pipeline.stages.demand.prices import Prices, log_change
 from pricing_pipeline.stages.demand.settings import PriceTerm
-from pricing_pipeline.stages.demand.splits import Split, split_by
 
 Role = Literal["intercept", "period", "factor", "control", "price", "interaction"]
 Status = Literal["kept", "significant", "drives_price", "not_significant", "aliased"]
@@ -48,14 +48,14 @@ class Term(BaseModel, frozen=True):
             return split_by(self.levels, variables.offers[self.levels.factor])
         return variables.period if self.role == "period" else None
 
-    def block(self, variables: Variables) -> Block:
+    def block(self, variables: Variables) -> Predictor:
         values = None
         if self.number:
             values = variables.numbers[self.number]
             values = np.nan_to_num((values.clip(*self.span) if self.span else values) - self.centre)
         if (split := self.split(variables)) is None:
-            return Block(values=values)
-        return Block(split.codes, split.size, values, self.levels.base if self.levels else 0)
+            return Predictor(values=values)
+        return Predictor(split.codes, split.size, values, self.levels.base if self.levels else 0)
 
 
 class Verdict(BaseModel, frozen=True):
@@ -83,17 +83,19 @@ class LapseModel(BaseModel, frozen=True):
     obstacle: str | None
     """Why the model shows no effect of price."""
 
-    def on(self, variables: Variables) -> Fit:
-        return Fit(design(self.terms, variables), np.array(self.coefficients), np.array(self.covariance))
+    def on(self, variables: Variables) -> Regression:
+        return Regression(
+            design(self.terms, variables), np.array(self.coefficients), np.array(self.covariance)
+        )
 
-    def slopes(self, fit: Fit, variables: Variables) -> Design:
+    def slopes(self, fit: Regression, variables: Variables) -> Predictors:
         """The design of each offer's slope: the derivative of its log-odds in its log price."""
         flat = np.zeros(fit.design.rows)
         blocks = [
             replace(block, values=variables.per_log_price if term.number == "price" else flat)
             for term, block in zip(self.terms, fit.design.blocks, strict=True)
         ]
-        return Design(blocks, fit.design.rows)
+        return Predictors(blocks, fit.design.rows)
 
     def position(self, role: Role) -> int:
         return [term.role for term in self.terms].index(role)
@@ -113,8 +115,8 @@ class LapseModel(BaseModel, frozen=True):
         return _variables(offers, period, change, tested, self.price_term)
 
 
-def design(terms: Sequence[Term], variables: Variables) -> Design:
-    return Design([term.block(variables) for term in terms], len(variables.offers))
+def design(terms: Sequence[Term], variables: Variables) -> Predictors:
+    return Predictors([term.block(variables) for term in terms], len(variables.offers))
 
 
 def past_variables(offers: pd.DataFrame, prices: Prices, price_term: PriceTerm) -> Variables:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.modelling.glm.regression import Block, Design
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors
+from pricing_pipeline.modelling.splits import level_weights, split_by, whole_book
 from pricing_pipeline.quoting.levels import UNSEEN, Groups
 from pricing_pipeline.stages.demand import profiles
 from pricing_pipeline.stages.demand.logistic import Response
@@ -16,7 +17,7 @@ from pricing_pipeline.stages.demand.model import LapseModel
 from pricing_pipeline.stages.demand.prices import Prices
 from pricing_pipeline.stages.demand.profiles import LEAST_SHARE_OF_BOOK
 from pricing_pipeline.stages.demand.settings import Assumed, Demand
-from pricing_pipeline.stages.demand.splits import cut, level_counts, split_by, whole_book
+from pricing_pipeline.stages.demand.splits import factor_levels
 from pricing_pipeline.stages.demand.variation_rate import Compared
 from pricing_pipeline.study.factors import Factor
 
@@ -64,7 +65,7 @@ def from_logit(past: Response, priced: Response) -> PolicyEstimates:
     sloped = [block for block, term in enumerate(priced.model.terms) if term.number == "price"]
     columns = np.r_[tuple(priced.slopes.spans[block] for block in sloped)]
     blocks = [replace(priced.slopes.blocks[block], values=lapse * per_log_price) for block in sloped]
-    errors = principal_errors(Design(blocks, len(lapse)), priced.fit.covariance[np.ix_(columns, columns)])
+    errors = principal_errors(Predictors(blocks, len(lapse)), priced.fit.covariance[np.ix_(columns, columns)])
     return PolicyEstimates(np.maximum(priced.slope, floor) * lapse, priced.std_errors(), errors, warnings)
 
 
@@ -74,7 +75,7 @@ def from_margins(
     assert prices.comparison
     compared = Compared(prices.comparison, prices.change, past["lapsed"].to_numpy())
     book = compared.by(whole_book(len(past)))
-    levels = [cut(past[name], factor) for name, factor in factors.items()]
+    levels = [factor_levels(past[name], factor) for name, factor in factors.items()]
     splits, priced_splits = ([split_by(own, rows[own.factor]) for own in levels] for rows in (past, priced))
     judged = {}
     if settings.rho is None:
@@ -91,8 +92,8 @@ def from_margins(
     )
     margins = fits[0].margins if fits else []
     # The book's error is shared by all, and each level adds its own.
-    blocks = [Block(priced_splits[m.factor].codes, priced_splits[m.factor].size) for m in margins]
-    design = Design([Block(), *blocks], len(priced))
+    blocks = [Predictor(priced_splits[m.factor].codes, priced_splits[m.factor].size) for m in margins]
+    design = Predictors([Predictor(), *blocks], len(priced))
     covariance = np.diag(np.concatenate([book.std_error, *(m.estimates.std_error for m in margins)]) ** 2)
     return PolicyEstimates(
         elasticity.clip(min=LEAST_SHARE_OF_BOOK * book.elasticity),
@@ -108,7 +109,7 @@ def from_margins(
 def from_assumption(assumed: Assumed, past: pd.DataFrame, priced: pd.DataFrame) -> PolicyEstimates:
     elasticity = np.full(len(priced), assumed.elasticity)
     if name := assumed.factor:
-        seen = sorted({*level_counts(past[name]).index, *level_counts(priced[name]).index})
+        seen = sorted({*level_weights(past[name]).index, *level_weights(priced[name]).index})
         for level, own in assumed.levels.items():
             if level not in seen:
                 raise InputError(
@@ -119,7 +120,7 @@ def from_assumption(assumed: Assumed, past: pd.DataFrame, priced: pd.DataFrame) 
     return PolicyEstimates(elasticity, error, [error])
 
 
-def principal_errors(design: Design, covariance: np.ndarray) -> list[np.ndarray]:
+def principal_errors(design: Predictors, covariance: np.ndarray) -> list[np.ndarray]:
     """Independent errors that add up to those of the design's predictions, or else the largest of them.
 
     The first carries the whole error of the mean, so that leaving some out never narrows a total's interval.

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.splits import Split, divide
 from pricing_pipeline.stages.demand import balance
-from pricing_pipeline.stages.demand.splits import Split, divide, factor_splits
+from pricing_pipeline.stages.demand.splits import factor_splits
 from pricing_pipeline.study.factors import Factor
 
 LEAST_SPREAD = 0.001

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.modelling.glm.regression import Wald
-from pricing_pipeline.stages.demand.splits import Estimates, Split, quantile_bands, split_by, whole_book
+from pricing_pipeline.modelling.splits import Split, split_column, whole_book
+from pricing_pipeline.stages.demand.splits import Estimates
 from pricing_pipeline.stages.demand.variation_rate import Compared
 
 RHOS = (0.0, 0.5, 1.0, 1.5)
@@ -142,7 +143,7 @@ def judge_rhos(
         return {}
     predictions = [fit.elasticities(splits, len(held_out)) for fit in fits]
     mean = np.mean(predictions, axis=0)
-    deciles = split_by(quantile_bands("decile", mean, DECILES), pd.Series(mean))
+    deciles = split_column("decile", pd.Series(mean), DECILES)
     measured = compared.only(held_out).by(deciles)
     renewed = held_out & compared.renewed
     known = ~np.isnan(measured.elasticity) & (deciles.sums(renewed) > 0)

@@ -8,10 +8,12 @@ from collections.abc import Collection
 import numpy as np
 from scipy.special import chdtri
 
-from pricing_pipeline.modelling.glm.regression import Fit, Wald, inverse_on, wald
+from pricing_pipeline.modelling.glm.regression import Regression, Wald, inverse_on, wald
 
 
-def select(fit: Fit, candidates: Collection[int], significance: float) -> tuple[set[int], dict[int, Wald]]:
+def select(
+    fit: Regression, candidates: Collection[int], significance: float
+) -> tuple[set[int], dict[int, Wald]]:
     """The candidate blocks that stay, and every candidate's type III test beside those.
 
     The weakest block leaves while any fails its test; then the strongest of those that left may return.
@@ -41,7 +43,7 @@ def select(fit: Fit, candidates: Collection[int], significance: float) -> tuple[
         absent -= {min(returning, key=lambda block: gone[block].p_value)}
 
 
-def group_levels(fit: Fit, block: int, ranked: int, significance: float) -> np.ndarray:
+def group_levels(fit: Regression, block: int, ranked: int, significance: float) -> np.ndarray:
     """Each level's group, from 0: the two closest groups join until every two differ significantly.
 
     The first `ranked` levels have an order. They join only their neighbours, and the others then stay apart.

@@ -8,11 +8,13 @@ import pandas as pd
 from scipy.special import expit
 
 from pricing_pipeline.confidence import Z_95
-from pricing_pipeline.modelling.glm.regression import Block, Design, fit_logit
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors, fit_logit
+from pricing_pipeline.modelling.scores import auc, ranked_shares
+from pricing_pipeline.modelling.splits import Split, split_column, whole_book
 from pricing_pipeline.stages.demand.learner import shrunk
 from pricing_pipeline.stages.demand.logistic import Response
 from pricing_pipeline.stages.demand.prices import Prices
-from pricing_pipeline.stages.demand.splits import Split, quantile_bands, split_by, whole_book
+from pricing_pipeline.stages.demand.splits import thin_levels
 
 ROC_POINTS = 51
 DECILES = 10
@@ -45,7 +47,7 @@ def odds_ratios(response: Response) -> Iterator[pd.DataFrame]:
                 "coefficient": coefficient,
                 "std_error": error,
                 **{name: np.exp(end.clip(max=LARGEST_LOG_ODDS)) for name, end in ends.items()},
-                "shrunk": split.thin(lapsed)
+                "shrunk": thin_levels(split, lapsed)
                 & (term.role in ("factor", "period"))
                 & (np.arange(split.size) != block.base),
             }
@@ -67,21 +69,6 @@ def judged_samples(response: Response) -> dict[str, tuple[np.ndarray, np.ndarray
     }
 
 
-def _ranked(lapsed: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The shares of leavers and of the others at each distinct prediction, highest first."""
-    rank = np.unique(-predicted, return_inverse=True)[1]
-    return np.bincount(rank, lapsed) / lapsed.sum(), np.bincount(rank, ~lapsed) / (~lapsed).sum()
-
-
-def auc(lapsed: np.ndarray, predicted: np.ndarray) -> tuple[float, float]:
-    """The area under the ROC curve, and its standard error by DeLong's method."""
-    left, stayed = _ranked(lapsed, predicted)
-    above, below = left.cumsum() - left / 2, 1 - stayed.cumsum() + stayed / 2
-    area = stayed @ above
-    variance = left @ (below - area) ** 2 / lapsed.sum() + stayed @ (above - area) ** 2 / (~lapsed).sum()
-    return float(area), float(np.sqrt(variance))
-
-
 def fit_rows(samples: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
     rows = [
         (name, len(lapsed), lapsed.mean(), p.mean(), *auc(lapsed, p)) for name, (lapsed, p) in samples.items()
@@ -90,16 +77,14 @@ def fit_rows(samples: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> pd.DataFra
 
 
 def roc(sample: str, lapsed: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
-    left, stayed = (np.r_[0, shares.cumsum()] for shares in _ranked(lapsed, predicted))
+    left, stayed = (np.r_[0, shares.cumsum()] for shares in ranked_shares(lapsed, predicted))
     grid = np.linspace(0, 1, ROC_POINTS)
     found = np.interp(grid, stayed, left).clip(0, 1)
     return pd.DataFrame({"sample": sample, "false_positive_rate": grid, "true_positive_rate": found})
 
 
 def calibration(sample: str, lapsed: np.ndarray, predicted: np.ndarray) -> pd.DataFrame:
-    rows = _rates(
-        split_by(quantile_bands("decile", predicted, DECILES), pd.Series(predicted)), lapsed, predicted
-    )
+    rows = _rates(split_column("decile", pd.Series(predicted), DECILES), lapsed, predicted)
     return rows.assign(
         sample=sample, decile=np.arange(len(rows)) + 1, lift=rows["lapse_rate"] / lapsed.mean()
     )
@@ -143,13 +128,15 @@ def price_slopes(response: Response, prices: Prices) -> pd.DataFrame:
     model, variables = response.model, response.variables
     known = np.flatnonzero(~np.isnan(prices.change))
     lapsed = variables.offers["lapsed"].to_numpy(dtype=float)[known]
-    controls: list[tuple[str, list[Block]]] = [("nothing", [])] if len(known) else []
+    controls: list[tuple[str, list[Predictor]]] = [("nothing", [])] if len(known) else []
     for term, block in zip(model.terms, response.fit.design.blocks, strict=True):
         if len(known) and term.role == "factor" and term.name in model.drivers[:1] and model.obstacle is None:
             controls.append((term.name, [block]))
     rows = []
     for name, blocks in controls:
-        design = Design([Block(), *blocks, Block(values=prices.change)], len(prices.change)).take(known)
+        design = Predictors([Predictor(), *blocks, Predictor(values=prices.change)], len(prices.change)).take(
+            known
+        )
         fit = fit_logit(shrunk(design, lapsed), lapsed)
         if fit.converged and fit.std_errors[-1]:
             rows.append((name, fit.coefficients[-1], fit.std_errors[-1]))

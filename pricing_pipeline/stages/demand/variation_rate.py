@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricing_pipeline.modelling.splits import Split, divide
 from pricing_pipeline.stages.demand.prices import LEAST_SPREAD, Comparison
-from pricing_pipeline.stages.demand.splits import Estimates, Split, divide
+from pricing_pipeline.stages.demand.splits import Estimates, thin_levels
 
 LEAST_CELL = 10
 
@@ -98,4 +99,4 @@ class Compared:
         pooled = Estimates(
             (weights * elasticity).sum(axis=(1, 2)), np.sqrt((weights**2 * variance).sum(axis=(1, 2)))
         )
-        return pooled.without(split.take(rows).thin(self.lapsed[rows]))
+        return pooled.without(thin_levels(split.take(rows), self.lapsed[rows]))

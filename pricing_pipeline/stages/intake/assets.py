@@ -5,16 +5,17 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow
 
+from pricing_pipeline.modelling.splits import MOST_LEVELS, split_column
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.stages.intake import schemas
 from pricing_pipeline.stages.intake.claim_inputs import read_claims
 from pricing_pipeline.stages.intake.completion import complete_contracts, training_rows
 from pricing_pipeline.stages.intake.contract_inputs import read_contracts
-from pricing_pipeline.stages.intake.exploration.levels import cut_into_levels, lookalikes
 from pricing_pipeline.stages.intake.exploration.pooling import pooling_tests
 from pricing_pipeline.stages.intake.exploration.summaries import (
     associations,
     cover_rows,
+    lookalikes,
     one_way_table,
     source_mix,
 )
@@ -28,6 +29,7 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, file, table
 
+BANDS_CHARTED, LEVELS_CHARTED = 12, 24
 # The keys that decide which columns the contracts have. `steps` adds those of later stages.
 BOOK = ("contracts", "joins", "lookups", "rules", "scope", "claims", "covers", "factors")
 
@@ -123,19 +125,17 @@ def one_ways(
     factors = {}
     for name, factor in study.factors.items():
         values = contracts.frame([name])[name]
-        factors[name] = cut_into_levels(values, exposure, factor.levels)
+        factors[name] = split_column(name, values, BANDS_CHARTED, factor.levels, LEVELS_CHARTED, exposure)
         if factor.kind == "categorical" and (alike := lookalikes(values.dropna().unique())):
             log.warn(
                 f"{name}: {' and '.join(map(repr, alike))} are separate levels. Join them under `levels`."
             )
-    year, source = (
-        cut_into_levels(contracts.frame([n])[n], exposure, whole=True) for n in ("year", "source")
-    )
+    year, source = (split_column(n, contracts.frame([n])[n], MOST_LEVELS) for n in ("year", "source"))
     covers = cover_rows(exposure, contract_covers, claims)
     rated = [factors[name] for name, f in rating_factors(study.factors).items() if f.column != "source"]
     tests, warnings = pooling_tests(covers, source, [*rated, year])
     log.warn(*warnings)
-    shown = factors | {name: own for name, own in (("year", year), ("source", source)) if own.count > 1}
+    shown = factors | {name: own for name, own in (("year", year), ("source", source)) if own.size > 1}
     return one_way_table(covers, shown), associations(factors), source_mix(factors, source, exposure), tests
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import special
 
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.quoting.levels import Bands, even_edges
+from pricing_pipeline.modelling.splits import even_edges
+from pricing_pipeline.quoting.levels import Bands
 from pricing_pipeline.stages.monitoring.settings import Monitoring
 from pricing_pipeline.stages.monitoring.signals import Signal
 
@@ -37,7 +38,7 @@ def _levels(factor: str, values: pd.Series, previous: pd.Series) -> pd.Categoric
     if pd.api.types.is_numeric_dtype(values):
         seen = values.notna() & (previous > 0)
         edges = even_edges(values[seen].to_numpy(dtype=float), previous[seen].to_numpy(), BANDS)
-        bands = Bands(factor=factor, edges=edges.tolist(), has_missing=True)
+        bands = Bands(factor=factor, edges=edges, has_missing=True)
         return pd.Categorical.from_codes(bands.codes(values), bands.labels)
     named = values.fillna(MISSING_LEVEL)
     common = previous.rank(method="first", ascending=False) <= MOST_LEVELS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import code_factor
+from pricing_pipeline.modelling.splits import split_column
 from pricing_pipeline.quoting.covers import Lookup
 from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.stages.monitoring.settings import Monitoring
@@ -68,7 +68,7 @@ def who_pays(
     figures = pd.DataFrame({"old": old, "new": new, "up": move > NOTICED_MOVE, "down": move < -NOTICED_MOVE})
     groups = [("portfolio", pd.Categorical(["all"] * len(figures)))]
     for name, order in factors.items():
-        coded = code_factor(name, policies[name], BANDS, order)
+        coded = split_column(name, policies[name], BANDS, order)
         groups.append((name, pd.Categorical.from_codes(coded.codes, coded.labels)))
     tables = []
     for name, levels in groups:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.stages.optimisation import schemas
-from pricing_pipeline.stages.optimisation.levels import Split, split_boxes, split_factors, whole_book
+from pricing_pipeline.stages.optimisation.levels import offer_splits, split_boxes
 from pricing_pipeline.stages.optimisation.offer_file import offers_csv
 from pricing_pipeline.stages.optimisation.settings import Study
 from pricing_pipeline.study.factors import Factor, rating_factors
@@ -183,7 +184,7 @@ def _factors(source: Staged, rows: pd.DataFrame, names: Iterable[str]) -> pd.Dat
 
 
 def _splits(source: Staged, offers: "Offers", factors: Mapping[str, Factor]) -> list[Split]:
-    return split_factors(_factors(source, offers.terms, factors), factors)
+    return offer_splits(_factors(source, offers.terms, factors), factors)
 
 
 def _prices(optimised_premiums: Staged, offers: "Offers") -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.stages.optimisation.levels import Split
+from pricing_pipeline.modelling.splits import Split
 from pricing_pipeline.stages.optimisation.offers import Offers
 from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE
 from pricing_pipeline.stages.optimisation.solvers.kernels import CENTS
@@ -28,7 +28,7 @@ def price_changes(offers: Offers, prices: np.ndarray, splits: Sequence[Split]) -
     }
     return pd.concat(
         pd.DataFrame(
-            {"factor": split.factor, "level": split.levels, "policies": split.sums(book.count).astype(int)}
+            {"factor": split.name, "level": split.labels, "policies": split.sums(book.count).astype(int)}
             | {name: split.means(values, book.count) for name, values in averaged.items()}
             | {name: split.sums(values) for name, values in summed.items()}
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.stages.optimisation.levels import Split
+from pricing_pipeline.modelling.splits import Split
 
 MOST_SWEEPS = 200
 TOLERANCE = 1e-6
@@ -17,7 +17,7 @@ def fit_multipliers(base: np.ndarray, target: np.ndarray, splits: Sequence[Split
     These are the equations of a Poisson GLM with a log link and the offset log(base). Bailey's iteration
     solves them in memory that does not grow with the number of levels.
     """
-    multipliers = [np.ones(len(split.levels)) for split in splits]
+    multipliers = [np.ones(split.size) for split in splits]
     wanted = [split.sums(target) for split in splits]
     fitted = base.copy()
     for _ in range(MOST_SWEEPS):
@@ -44,7 +44,7 @@ def apply_multipliers(
 def rate_book_rows(method: str, splits: Sequence[Split], multipliers: Sequence[np.ndarray]) -> pd.DataFrame:
     return pd.concat(
         pd.DataFrame(
-            {"method": method, "factor": split.factor, "level": split.levels, "multiplier": multiplier}
+            {"method": method, "factor": split.name, "level": split.labels, "multiplier": multiplier}
         )
         for split, multiplier in zip(splits, multipliers, strict=True)
     )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.stages.optimisation import rate_book
-from pricing_pipeline.stages.optimisation.levels import Split, whole_book
 from pricing_pipeline.stages.optimisation.offers import Offers, book_of
 from pricing_pipeline.stages.optimisation.reasons import price_reasons
 from pricing_pipeline.stages.optimisation.settings import Grid, Optimisation
@@ -83,7 +83,7 @@ def _grid_rate_book(
 ) -> tuple[np.ndarray, pd.DataFrame]:
     changes = np.log(optimum / programme.book.base)
     if settings.factors:
-        chosen = [split for split in splits if split.factor in settings.factors]
+        chosen = [split for split in splits if split.name in settings.factors]
     else:
         chosen = rate_book.leading_splits(splits, changes, DEFAULT_GRID_FACTORS) or [whole_book(len(changes))]
     groups = [rate_book.group_levels(split, changes, settings.groups) for split in chosen]

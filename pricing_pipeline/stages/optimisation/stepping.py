@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
-from pricing_pipeline.stages.optimisation.levels import Split, split_values, whole_book
+from pricing_pipeline.modelling.splits import Split, whole_book
+from pricing_pipeline.stages.optimisation.levels import split_values
 from pricing_pipeline.stages.optimisation.offers import annuity
 from pricing_pipeline.stages.optimisation.scenarios import Uncertainty
 from pricing_pipeline.stages.optimisation.settings import Optimisation
@@ -67,7 +68,7 @@ def step_by_step(
 
 def _stepping_split(margins: Book, splits: Sequence[Split], settings: Optimisation) -> Split:
     """The segments that take the steps."""
-    chosen = [split for split in splits if split.factor == settings.step_by_step.factor]
+    chosen = [split for split in splits if split.name == settings.step_by_step.factor]
     ratios = pd.Series(margins.cost / (margins.share * margins.reference)).round(2)
     return chosen[0] if chosen else split_values(COST_RATIO, ratios)
 
@@ -82,7 +83,7 @@ def read_segments(
     cost_error = split.means(margins.cost * uncertainty.cost / net, income)
     # An error in the slope is a larger one in the elasticity at a price that more customers refuse.
     stretch = (1 - kept) / (1 - margins.retention(margins.reference))
-    shape = (settings.horizon.years, 3, len(split.levels))
+    shape = (settings.horizon.years, 3, split.size)
     years = ProjectedYears(
         np.broadcast_to(retention, shape), cost_ratio + np.outer([-1, 0, 1], cost_error) + np.zeros(shape)
     )
@@ -101,8 +102,8 @@ def _decision_rows(split: Split, reading: Reading) -> pd.DataFrame:
     lower, threshold, upper = np.where(np.isfinite(reading.thresholds), reading.thresholds, np.nan)
     return pd.DataFrame(
         {
-            "factor": split.factor,
-            "level": split.levels,
+            "factor": split.name,
+            "level": split.labels,
             "policies": split.sums(np.ones(len(split.codes))).astype(int),
             "retention": reading.retention,
             "cost_ratio": reading.cost_ratio,
@@ -125,7 +126,7 @@ def simulate_steps(
     The strategy never sees those curves. At each renewal it gets only a fresh, noisy measure of each
     segment's elasticity at the prices then in force. The book is taken to be refilled with like customers.
     """
-    renewals, segments = settings.step_by_step.renewals, np.arange(len(split.levels))
+    renewals, segments = settings.step_by_step.renewals, np.arange(split.size)
     multipliers = (1 + settings.step_by_step.step) ** np.arange(-renewals, renewals + 1)
     readings, values, renewed = [], [], []
     for multiplier in multipliers:

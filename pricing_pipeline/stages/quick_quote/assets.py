@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import BANDS_SHOWN, Coded, code_factor
+from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column, split_factors
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.quick_quote import gaps, schemas
 from pricing_pipeline.stages.quick_quote.current import current_premiums
@@ -82,15 +82,15 @@ def quick_quote_tariffs(
     return compared.scores.assign(cover=part), definition, compared.premiums.assign(cover=cover)
 
 
-def _coder(db: Connection, study: Study) -> Callable[[int, np.ndarray], list[Coded]]:
+def _coder(db: Connection, study: Study) -> Callable[[int, np.ndarray], list[Split]]:
     """A function from a number of bands, and some contracts' ids, to their rating factors."""
     factors = rating_factors(study.factors)
     contracts = Query("quick_quote/factors", shape={"factors": factors}).compact_frame(db)
     ids = pd.Index(contracts["contract_id"])
 
-    def coded(bands: int, wanted: np.ndarray) -> list[Coded]:
+    def coded(bands: int, wanted: np.ndarray) -> list[Split]:
         rows = ids.get_indexer(wanted)
-        return [code_factor(name, contracts[name], bands, f.levels).on(rows) for name, f in factors.items()]
+        return [split.take(rows) for split in split_factors(contracts, factors, bands)]
 
     return coded
 
@@ -106,9 +106,9 @@ def quick_quote_gaps(
     asked = [ZONE if name == study.area_column else name for name in study.quick_quote.questions]
     coded = _coder(db, study)
 
-    def factors(bands: int) -> list[Coded]:
+    def factors(bands: int) -> list[Split]:
         zones = (
-            [code_factor(ZONE, pd.Series(rows["zone_relativity"].round(2)), bands)] if study.zoning else []
+            [split_column(ZONE, pd.Series(rows["zone_relativity"].round(2)), bands)] if study.zoning else []
         )
         return coded(bands, rows["contract_id"]) + zones
 
@@ -130,7 +130,7 @@ def question_worth(
         rows = Query("quick_quote/judged_premiums", {"cover": cover}).relation(db).fetchnumpy()
         factors = coded(FINE_BANDS, rows["contract_id"])
         if study.area_column:
-            factors.append(code_factor(study.area_column, pd.Series(rows["area_relativity"]), FINE_BANDS))
+            factors.append(split_column(study.area_column, pd.Series(rows["area_relativity"]), FINE_BANDS))
         codes = {factor.name: factor.codes for factor in factors}
         books.append(
             worth.CoverBook(codes, rows["exposure"], rows["premium"], rows["losses"], rows["held_out"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import Coded
+from pricing_pipeline.modelling.splits import Split
 
 LEAST_LEAF_SHARE = 0.02
 LEAST_GAIN = 0.01
@@ -26,8 +26,8 @@ class Premiums:
 
 
 @dataclass(frozen=True)
-class Split:
-    factor: Coded
+class Fork:
+    factor: Split
     left: np.ndarray
     """Whether each level goes left."""
     exposure: np.ndarray
@@ -35,7 +35,7 @@ class Split:
     gain: float
 
 
-def gaps_by_level(factors: Sequence[Coded], premiums: Premiums, questions: Sequence[str]) -> pd.DataFrame:
+def gaps_by_level(factors: Sequence[Split], premiums: Premiums, questions: Sequence[str]) -> pd.DataFrame:
     weights = (premiums.exposure, premiums.exposure * premiums.quick, premiums.exposure * premiums.full)
     rows = []
     for factor in factors:
@@ -49,7 +49,7 @@ def gaps_by_level(factors: Sequence[Coded], premiums: Premiums, questions: Seque
     )
 
 
-def gap_tree(factors: Sequence[Coded], premiums: Premiums) -> pd.DataFrame:
+def gap_tree(factors: Sequence[Split], premiums: Premiums) -> pd.DataFrame:
     """Breiman's least-squares tree on quick / full - 1, weighted by exposure. Nodes are in reading order.
 
     Unordered levels are ranked afresh in each node, which finds their best split exactly.
@@ -93,8 +93,8 @@ def gap_tree(factors: Sequence[Coded], premiums: Premiums) -> pd.DataFrame:
 
 
 def _best_split(
-    factor: Coded, codes: np.ndarray, exposure: np.ndarray, weighted_gap: np.ndarray, least: float
-) -> Split | None:
+    factor: Split, codes: np.ndarray, exposure: np.ndarray, weighted_gap: np.ndarray, least: float
+) -> Fork | None:
     weights, sums = (np.bincount(codes, each, len(factor.labels)) for each in (exposure, weighted_gap))
     present = np.flatnonzero(weights)
     ranked, loose = present[present < factor.ranked], present[present >= factor.ranked]
@@ -113,11 +113,11 @@ def _best_split(
             gain = gains.max() - sums.sum() ** 2 / weights.sum()
             if best is None or gain > best.gain:
                 left = np.isin(np.arange(len(weights)), order[: allowed[gains.argmax()] + 1])
-                best = Split(factor, left, weights, gain)
+                best = Fork(factor, left, weights, gain)
     return best
 
 
-def _condition(split: Split, side: np.ndarray) -> str:
+def _condition(split: Fork, side: np.ndarray) -> str:
     factor = split.factor
     own, other = (np.flatnonzero(chosen & (split.exposure > 0)) for chosen in (side, ~side))
     bands, other_bands = own[own < factor.ranked], other[other < factor.ranked]

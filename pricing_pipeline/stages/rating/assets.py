@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import BANDS_SHOWN, code_factor
+from pricing_pipeline.modelling.splits import split_factors
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.commercial import policy_premium
 from pricing_pipeline.quoting.covers import RatedCover
@@ -116,8 +116,7 @@ def premium_impact(
     policies = Query("rating/latest_policies", shape={"factors": list(study.factors)}).compact_frame(db)
     if policies.empty:
         return empty(schemas.PremiumImpact)
-    factors = [code_factor(name, policies[name], BANDS_SHOWN, f.levels) for name, f in study.factors.items()]
-    return impact_of(policies, factors, study.commercial)
+    return impact_of(policies, split_factors(policies, study.factors), study.commercial)
 
 
 @file("tariff.sql")

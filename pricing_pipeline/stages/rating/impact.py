@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import Coded
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.quoting.commercial import Commercial, policy_premium, premium_costs
 
-PORTFOLIO, BY_CHANGE = "portfolio", "premium change"
+BY_CHANGE = "premium change"
 NOTICEABLE_CHANGE = 0.05
 CHANGE_EDGES = (-0.5, -0.3, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0)
 
 
 def premium_impact(
-    policies: pd.DataFrame, factors: Sequence[Coded], terms: Commercial | None
+    policies: pd.DataFrame, factors: Sequence[Split], terms: Commercial | None
 ) -> pd.DataFrame:
     """`policies` have a `current_premium` as the user wrote it, a `technical_premium` and a `source`."""
     technical = policies["technical_premium"].to_numpy()
@@ -36,9 +36,8 @@ def premium_impact(
             "share_down": change < -NOTICEABLE_CHANGE,
         }
     )
-    book = Coded(PORTFOLIO, np.zeros(len(policies), dtype=int), ["all"])
     tables = []
-    for factor in (book, _by_change(change), *factors):
+    for factor in (whole_book(len(policies)), _by_change(change), *factors):
         sums = amounts.groupby(factor.codes).sum(min_count=1)
         tables.append(sums.assign(factor=factor.name, level=[factor.labels[code] for code in sums.index]))
     table = pd.concat(tables, ignore_index=True)
@@ -49,8 +48,8 @@ def premium_impact(
     )
 
 
-def _by_change(change: np.ndarray) -> Coded:
+def _by_change(change: np.ndarray) -> Split:
     edges = [f"{edge:+.0%}" for edge in CHANGE_EDGES]
     inner = [f"{edges[i]} to {edges[i + 1]}" for i in range(len(edges) - 1)]
     labels = [f"below {edges[0]}", *inner, f"above {edges[-1]}"]
-    return Coded(BY_CHANGE, np.searchsorted(CHANGE_EDGES, change), labels)
+    return Split(BY_CHANGE, labels, np.searchsorted(CHANGE_EDGES, change))

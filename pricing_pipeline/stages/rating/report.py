@@ -5,12 +5,13 @@ from dataclasses import replace
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.level_charts import LevelCharts
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE, PORTFOLIO
+from pricing_pipeline.stages.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE
 from pricing_pipeline.warehouse.sql import Query
 
 STRONGEST_NAMED = 3

@@ -3,6 +3,7 @@
 import pandas as pd
 import pyarrow
 
+from pricing_pipeline.modelling.splits import split_factors
 from pricing_pipeline.stages.segments import loss_ratios, schemas
 from pricing_pipeline.stages.segments.inputs import claim_records
 from pricing_pipeline.stages.segments.settings import Origin, Study
@@ -67,7 +68,7 @@ def _policy_premiums(
 def elr_by_factor(expected_loss_ratios: Staged, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Expected loss ratios by level, protected factors included."""
     policies = expected_loss_ratios.frame(["current_premium", "technical_premium", "elr", *study.factors])
-    factors = loss_ratios.band_factors(policies, study.factors)
+    factors = split_factors(policies, study.factors, loss_ratios.BANDS, loss_ratios.MOST_LEVELS)
     return (
         stack(loss_ratios.elr_by_factor(policies, factors), empty(schemas.ElrByFactor)),
         stack(loss_ratios.elr_by_pair(policies, factors), empty(schemas.ElrByPair)),
@@ -98,7 +99,7 @@ def prim_boxes(expected_loss_ratios: pd.DataFrame, study: Study, log: Log) -> tu
     log.note(*found.notes)
     log.warn(*found.warnings)
     log.figure("segments", len(found.segments))
-    banded = loss_ratios.band_factors(policies, study.factors)
+    banded = split_factors(policies, study.factors, loss_ratios.BANDS, loss_ratios.MOST_LEVELS)
     return (
         description.box_rows(found.segments, book, policies, settings.target),
         stack(found.trajectories, empty(schemas.PrimTrajectories)),

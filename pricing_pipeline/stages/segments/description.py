@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
+from pricing_pipeline.modelling.splits import Split
 from pricing_pipeline.stages.segments.coding import CodedFactors
 from pricing_pipeline.stages.segments.covering import Book, Segment
-from pricing_pipeline.stages.segments.loss_ratios import Banded
 from pricing_pipeline.stages.segments.rules import box_rule
 from pricing_pipeline.stages.segments.settings import Target
 
@@ -49,7 +49,7 @@ def members(segments: Sequence[Segment], policies: pd.DataFrame) -> Iterator[pd.
 
 
 def relative_frequencies(
-    segments: Sequence[Segment], coded: CodedFactors, factors: Sequence[Banded]
+    segments: Sequence[Segment], coded: CodedFactors, factors: Sequence[Split]
 ) -> Iterator[pd.DataFrame]:
     for segment in segments:
         in_rule = {coded.codings[factor].name for factor in coded.used(segment.box)}

@@ -1,41 +1,24 @@
 """Expected loss ratios by factor and by pair of factors."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.stages.intake.exploration.levels import cut_into_levels
-from pricing_pipeline.study.factors import Factor
+from pricing_pipeline.modelling.splits import Split, whole_book
 
-PORTFOLIO = "portfolio"
-
-
-@dataclass(frozen=True)
-class Banded:
-    """A factor cut into few enough levels to tabulate."""
-
-    name: str
-    labels: list[str]
-    codes: np.ndarray
+BANDS, MOST_LEVELS = 12, 24
+"""Few enough to tabulate by pair."""
 
 
-def band_factors(policies: pd.DataFrame, factors: Mapping[str, Factor]) -> list[Banded]:
-    cuts = {
-        name: cut_into_levels(policies[name], np.ones(len(policies)), f.levels) for name, f in factors.items()
-    }
-    return [Banded(name, levels.labels, levels.codes.astype(np.int32)) for name, levels in cuts.items()]
-
-
-def elr_by_factor(policies: pd.DataFrame, factors: list[Banded]) -> Iterator[pd.DataFrame]:
-    for factor in [Banded(PORTFOLIO, ["all"], np.zeros(len(policies), dtype=np.int32)), *factors]:
+def elr_by_factor(policies: pd.DataFrame, factors: list[Split]) -> Iterator[pd.DataFrame]:
+    for factor in [whole_book(len(policies)), *factors]:
         sums = _loss_ratios(policies, factor.codes)
         yield sums.assign(factor=factor.name, level=np.take(factor.labels, sums.index), position=sums.index)
 
 
-def elr_by_pair(policies: pd.DataFrame, factors: list[Banded]) -> Iterator[pd.DataFrame]:
+def elr_by_pair(policies: pd.DataFrame, factors: list[Split]) -> Iterator[pd.DataFrame]:
     for first, second in combinations(factors, 2):
         sums = _loss_ratios(policies, first.codes * len(second.labels) + second.codes)
         rows, columns = np.divmod(sums.index.to_numpy(), len(second.labels))

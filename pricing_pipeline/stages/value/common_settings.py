@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing_pipeline.study.settings import Share, Source
+from pricing_pipeline.study.settings import Settings, Share, Source
 
 MOST_YEARS = 100
 
@@ -18,3 +18,21 @@ class Assumptions(Source):
 
     max_set_aside: Share = 0
     """The run stops if more than this share of the rows is set aside."""
+
+
+class LifeTableColumns(Settings):
+    """Which of your columns plays each role."""
+
+    birth_year: str = "birth_year"
+    """The generation. A file without this column serves all generations."""
+    age: str = "age"
+    """In whole years."""
+    survivors: str = "survivors"
+    """Those alive at that age. Zeros before the first survivors mean that the age is not tabulated."""
+
+
+class LifeTable(Assumptions):
+    """A life table, with one row per generation and age."""
+
+    columns: LifeTableColumns = LifeTableColumns()
+    """Which of your columns plays each role."""

@@ -10,8 +10,8 @@ from pricing_pipeline.reading import Column, Reading, read_input
 from pricing_pipeline.reading.columns import Kind
 from pricing_pipeline.sql_text import identifier
 from pricing_pipeline.stages.value.attributes import Attribute
+from pricing_pipeline.stages.value.common_settings import LifeTable
 from pricing_pipeline.stages.value.mortality import OLDEST_AGE, rates_by_age_today
-from pricing_pipeline.stages.value.settings import LifeTable
 from pricing_pipeline.study.settings import Settings
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection

@@ -4,29 +4,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from pricing_pipeline.stages.value.common_settings import Assumptions
+from pricing_pipeline.stages.value.common_settings import LifeTable
 from pricing_pipeline.stages.value.life.settings import Savings
 from pricing_pipeline.stages.value.non_life.settings import Customers
 from pricing_pipeline.stages.value.survival.settings import Durations
-from pricing_pipeline.study.settings import BaseStudy, SettingError, Settings
-
-
-class LifeTableColumns(Settings):
-    """Which of your columns plays each role."""
-
-    birth_year: str = "birth_year"
-    """The generation. A file without this column serves all generations."""
-    age: str = "age"
-    """In whole years."""
-    survivors: str = "survivors"
-    """Those alive at that age. Zeros before the first survivors mean that the age is not tabulated."""
-
-
-class LifeTable(Assumptions):
-    """A life table, with one row per generation and age."""
-
-    columns: LifeTableColumns = LifeTableColumns()
-    """Which of your columns plays each role."""
+from pricing_pipeline.study.settings import BaseStudy, SettingError
 
 
 class Study(BaseStudy):

@@ -10,7 +10,15 @@ from scipy.optimize import minimize
 
 from pricing_pipeline.modelling.glm.constraints import constrain
 from pricing_pipeline.modelling.glm.design import FOLDS, OUTSIDE, Design
-from pricing_pipeline.modelling.glm.families import GAMMA, LOGNORMAL, POISSON, Family, Response, gamma_shape
+from pricing_pipeline.modelling.glm.families import (
+    GAMMA,
+    LOGNORMAL,
+    POISSON,
+    NegativeBinomial,
+    Response,
+    Tweedie,
+    gamma_shape,
+)
 from pricing_pipeline.modelling.glm.solver import INTERCEPT, Block, Folds, Problem, solve
 
 ROWS, SIZES = 3000, (6, 3, 1)
@@ -49,14 +57,14 @@ def test_the_passes_over_codes_match_dense_algebra():
     [
         (POISSON, COUNTS / EXPOSURE, sm.families.Poisson(), COUNTS),
         (
-            Family("negative_binomial", 2.0),
+            NegativeBinomial(2.0),
             COUNTS / EXPOSURE,
             sm.families.NegativeBinomial(alpha=0.5),
             COUNTS,
         ),
         (GAMMA, COSTS, sm.families.Gamma(LOG), COSTS),
         (LOGNORMAL, COSTS, sm.families.Gaussian(), np.log(COSTS)),
-        (Family("tweedie", 1.5), COUNTS * COSTS, sm.families.Tweedie(LOG, 1.5), COUNTS * COSTS),
+        (Tweedie(1.5), COUNTS * COSTS, sm.families.Tweedie(LOG, 1.5), COUNTS * COSTS),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
@@ -96,7 +104,7 @@ def test_log_likelihoods_match_scipy():
     shape, sigma = gamma_shape(costs, MEAN), np.sqrt(np.mean(np.log(COSTS / MEAN) ** 2))
     for family, response, logs in (
         (POISSON, counts, stats.poisson.logpmf(COUNTS, expected)),
-        (Family("negative_binomial", 2.0), counts, stats.nbinom.logpmf(COUNTS, 2, 2 / (2 + expected))),
+        (NegativeBinomial(2.0), counts, stats.nbinom.logpmf(COUNTS, 2, 2 / (2 + expected))),
         (GAMMA, costs, stats.gamma.logpdf(COSTS, shape, scale=MEAN / shape)),
         (LOGNORMAL, costs, stats.lognorm.logpdf(COSTS, sigma, scale=MEAN)),
     ):

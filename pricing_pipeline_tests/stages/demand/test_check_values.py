@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pricing_pipeline.modelling.splits import Split, whole_book
 from pricing_pipeline.stages.demand import behaviour, price_tests, variation_rate
 from pricing_pipeline.stages.demand.prices import Comparison
-from pricing_pipeline.stages.demand.splits import Split, whole_book
 from pricing_pipeline.stages.demand.variation_rate import Compared
 
 

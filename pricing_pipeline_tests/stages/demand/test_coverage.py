@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from pricing_pipeline.confidence import Z_95
-from pricing_pipeline.stages.demand.splits import factor_splits, whole_book
+from pricing_pipeline.modelling.splits import whole_book
+from pricing_pipeline.stages.demand.splits import factor_splits
 from pricing_pipeline_tests.stages.demand.books import FACTORS, Learnt, simulate, true_elasticities
 
 DESIGNS = {"randomised": {"hidden": 1.0}, "observational": {"gap": 0, "noise": 0.08}}

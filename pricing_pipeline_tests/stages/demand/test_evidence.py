@@ -6,10 +6,11 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit
 
-from pricing_pipeline.modelling.glm.regression import Block, Design
+from pricing_pipeline.modelling.glm.regression import Predictor, Predictors
+from pricing_pipeline.modelling.splits import whole_book
 from pricing_pipeline.stages.demand import behaviour, policies, validation
 from pricing_pipeline.stages.demand.logistic import Response
-from pricing_pipeline.stages.demand.splits import factor_splits, whole_book
+from pricing_pipeline.stages.demand.splits import factor_splits
 from pricing_pipeline.study.factors import Factor
 from pricing_pipeline_tests.stages.demand.books import FACTORS, Learnt, draw, simulate, true_elasticities
 
@@ -110,7 +111,7 @@ def priced_draw(response, coefficients):
 def test_principal_errors_keep_the_covariance_or_at_least_that_of_the_mean():
     rng = np.random.default_rng(0)
     for size in (5, 20):
-        design, root = Design([Block(np.arange(60) % size, size)], 60), rng.normal(size=(size, size))
+        design, root = Predictors([Predictor(np.arange(60) % size, size)], 60), rng.normal(size=(size, size))
         errors = np.array(policies.principal_errors(design, root @ root.T))
         whole = (root @ root.T)[np.ix_(*[np.arange(60) % size] * 2)]
         assert (errors.T @ errors).mean() == pytest.approx(whole.mean())

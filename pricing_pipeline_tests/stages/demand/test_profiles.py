@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pricing_pipeline.modelling.splits import Split
 from pricing_pipeline.stages.demand import profiles
 from pricing_pipeline.stages.demand.prices import Comparison
-from pricing_pipeline.stages.demand.splits import Estimates, Split
+from pricing_pipeline.stages.demand.splits import Estimates
 from pricing_pipeline.stages.demand.variation_rate import Compared
 
 

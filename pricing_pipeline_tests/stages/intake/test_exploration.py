@@ -5,13 +5,13 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.stats.contingency import association
 
-from pricing_pipeline.stages.intake.exploration.levels import cut_into_levels, lookalikes
+from pricing_pipeline.modelling.splits import split_column
 from pricing_pipeline.stages.intake.exploration.pooling import GAMMA, POISSON, source_test
-from pricing_pipeline.stages.intake.exploration.summaries import cramers_v
+from pricing_pipeline.stages.intake.exploration.summaries import cramers_v, lookalikes
 
 
 def levels(values):
-    return cut_into_levels(pd.Series(values), np.ones(len(values)))
+    return split_column("x", pd.Series(values), 12, None, 24)
 
 
 def simulated(rng, effect, size=4000):

@@ -35,7 +35,7 @@ def test_the_offers_beat_the_baseline_and_a_flat_change_at_equal_retention(truth
 def test_the_step_by_step_loop_climbs_toward_the_true_optimum(truth):
     """Each year draws real lapses under a price test of 5% either way, and decides on those alone."""
     rng, split = np.random.default_rng(0), split_values("", pd.Series(truth.cost / truth.offered))
-    ratios, climb = np.ones(len(split.levels)), [truth.margin(truth.offered)]
+    ratios, climb = np.ones(split.size), [truth.margin(truth.offered)]
     for _ in range(20):
         prices, dearer = truth.offered * ratios[split.codes], rng.random(len(truth.offered)) < 0.5
         renewed = rng.random(len(prices)) < truth.retention(prices * np.where(dearer, 1.05, 1 / 1.05))

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from pricing_pipeline import InputError
+from pricing_pipeline.modelling.splits import whole_book
 from pricing_pipeline.stages.optimisation.changes import correction_plan
 from pricing_pipeline.stages.optimisation.frontier import efficient_frontier
-from pricing_pipeline.stages.optimisation.levels import split_values, whole_book
+from pricing_pipeline.stages.optimisation.levels import split_values
 from pricing_pipeline.stages.optimisation.rate_book import apply_multipliers, fit_multipliers
 from pricing_pipeline.stages.optimisation.repricing import reprice
 from pricing_pipeline.stages.optimisation.scenarios import Uncertainty, scenario_rows
@@ -107,7 +108,7 @@ def test_a_chosen_solver_that_misses_a_constraint_offers_nothing():
 def test_the_rate_book_is_a_poisson_glm():
     frame = random_offers(400)
     base, target, splits = frame["offered_premium"].to_numpy(), repriced(frame).prices, splits_of(frame)
-    levels = pd.DataFrame({split.factor: split.codes.astype(str) for split in splits})
+    levels = pd.DataFrame({split.name: split.codes.astype(str) for split in splits})
     design = sm.add_constant(pd.get_dummies(levels, drop_first=True, dtype=float))
     theirs = sm.GLM(target, design, sm.families.Poisson(), offset=np.log(base)).fit().fittedvalues
     splits = [whole_book(400), *splits]

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from sklearn.tree import DecisionTreeRegressor
 
-from pricing_pipeline.modelling.splits import code_factor
+from pricing_pipeline.modelling.splits import split_column
 from pricing_pipeline.stages.quick_quote import gaps, worth
 
 
@@ -42,7 +42,7 @@ def test_the_tree_has_the_leaves_of_scikit_learns():
     exposure = rng.uniform(0.1, 1, 5000)
     gap = 0.02 * factors["x"] - 0.3 * (factors["y"] > 14) + 2 * (factors["z"] + factors["x"] > 36)
     premiums = gaps.Premiums(exposure, 100 * (1 + gap.to_numpy()), np.full(5000, 100.0))
-    tree = gaps.gap_tree([code_factor(name, values, 50) for name, values in factors.items()], premiums)
+    tree = gaps.gap_tree([split_column(name, values, 50) for name, values in factors.items()], premiums)
     leaves = tree[tree["split_on"].isna()]
 
     variance = np.cov(gap, aweights=exposure, ddof=0)

@@ -1,13 +1,14 @@
 """One-way tables, associations between factors, and each source's mix."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.stages.intake.exploration.levels import Levels
+from pricing_pipeline.modelling.splits import Split
 
 MOST_ROWS_COMPARED = 200_000
 CAPPED_AT_QUANTILE = 0.99
@@ -46,7 +47,7 @@ def cover_rows(exposure: np.ndarray, held: pd.DataFrame, claims: pd.DataFrame) -
     return covers
 
 
-def one_way_table(covers: list[CoverRows], factors: Mapping[str, Levels]) -> pd.DataFrame:
+def one_way_table(covers: list[CoverRows], factors: Mapping[str, Split]) -> pd.DataFrame:
     tables = []
     for cover in covers:
         priced = ~np.isnan(cover.earned_premium)
@@ -59,9 +60,9 @@ def one_way_table(covers: list[CoverRows], factors: Mapping[str, Levels]) -> pd.
         }
         for name, levels in factors.items():
             codes = levels.codes[cover.positions]
-            sums = {key: np.bincount(codes, values, levels.count) for key, values in measures.items()}
+            sums = {key: np.bincount(codes, values, levels.size) for key, values in measures.items()}
             keys = {"cover": cover.name, "factor": name, "level": levels.labels}
-            tables.append(pd.DataFrame(keys | {"position": range(levels.count)} | sums))
+            tables.append(pd.DataFrame(keys | {"position": range(levels.size)} | sums))
     if not tables:
         return pd.DataFrame()
     table = pd.concat(tables).query("exposure > 0")
@@ -72,12 +73,6 @@ def one_way_table(covers: list[CoverRows], factors: Mapping[str, Levels]) -> pd.
         severity=table["amount"] / table["claims"].where(table["claims"] > 0),
         loss_ratio=table["priced_amount"] / premium,
     )
-
-
-def crossed(first: Levels, second: Levels, weights: np.ndarray | None = None) -> np.ndarray:
-    """The rows, or their weights, by level of each."""
-    cells = first.codes.astype(np.intp) * second.count + second.codes
-    return np.bincount(cells, weights, first.count * second.count).reshape(first.count, second.count)
 
 
 def cramers_v(counts: np.ndarray) -> float:
@@ -92,19 +87,27 @@ def cramers_v(counts: np.ndarray) -> float:
     return float(min(1, np.sqrt(excess / most)))
 
 
-def associations(factors: Mapping[str, Levels]) -> pd.DataFrame:
+def associations(factors: Mapping[str, Split]) -> pd.DataFrame:
     sampled = {
-        name: Levels(levels.labels, levels.codes[:: 1 + len(levels.codes) // MOST_ROWS_COMPARED])
+        name: levels.take(slice(None, None, 1 + len(levels.codes) // MOST_ROWS_COMPARED))
         for name, levels in factors.items()
     }
-    pairs = [(a, b, cramers_v(crossed(sampled[a], sampled[b]))) for a, b in combinations(factors, 2)]
+    pairs = [(a, b, cramers_v(sampled[a].crossed(sampled[b]))) for a, b in combinations(factors, 2)]
     table = pd.DataFrame(pairs, columns=["factor", "other", "cramers_v"])
     return table.sort_values("cramers_v", ascending=False, kind="stable")
 
 
-def source_mix(factors: Mapping[str, Levels], source: Levels, exposure: np.ndarray) -> pd.DataFrame:
+def source_mix(factors: Mapping[str, Split], source: Split, exposure: np.ndarray) -> pd.DataFrame:
     rows = []
-    for name, levels in factors.items() if source.count > 1 else ():
-        for label, own in zip(source.labels, crossed(source, levels, exposure), strict=True):
+    for name, levels in factors.items() if source.size > 1 else ():
+        for label, own in zip(source.labels, source.crossed(levels, exposure), strict=True):
             rows += [(name, label, level, n, own[n] / own.sum()) for n, level in enumerate(levels.labels)]
     return pd.DataFrame(rows, columns=["factor", "source", "level", "position", "share"])
+
+
+def lookalikes(levels: Iterable[str]) -> list[str]:
+    """The first few levels that differ from each other only in case or spacing."""
+    spellings = defaultdict(list)
+    for level in sorted(levels):
+        spellings[" ".join(level.casefold().split())].append(level)
+    return next((own for own in spellings.values() if len(own) > 1), [])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
@@ -18,7 +19,7 @@ from pricing_pipeline.report.blocks import (
 )
 from pricing_pipeline.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axis, chart
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.optimisation.levels import BOXES, WHOLE_BOOK
+from pricing_pipeline.stages.optimisation.levels import BOXES
 from pricing_pipeline.stages.optimisation.report.parts import (
     FORMATS,
     MOST_ROWS,
@@ -165,7 +166,7 @@ def _histogram(results: Results) -> Chart:
 
 def _ranked_levels(changes: pd.DataFrame, offers: int) -> pd.DataFrame:
     """The factors' levels that hold 1% of the offers, from the deepest cut to the steepest rise."""
-    levels = changes[~changes["factor"].isin([WHOLE_BOOK, BOXES]) & (changes["policies"] >= 0.01 * offers)]
+    levels = changes[~changes["factor"].isin([PORTFOLIO, BOXES]) & (changes["policies"] >= 0.01 * offers)]
     return levels.assign(name=levels["factor"] + ": " + levels["level"]).sort_values(
         "mean_change", kind="stable"
     )

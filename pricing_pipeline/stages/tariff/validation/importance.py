@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling import scores as measures
+from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.experience import Experience
 
 MOST_IMPORTANCE_ROWS = 10_000
@@ -47,7 +47,7 @@ def importance(
     donors = np.random.default_rng(seed).choice(len(chosen), len(chosen), p=times / times.sum())
 
     def deviance(model: Challenger, frame: pd.DataFrame) -> float:
-        return np.average(measures.poisson_deviances(counts, model.predict(frame) * exposure), weights=times)
+        return np.average(scores.poisson_deviances(counts, model.predict(frame) * exposure), weights=times)
 
     found = []
     for model in models:

@@ -18,7 +18,7 @@ def residuals(fit: Fit, rng: np.random.Generator) -> dict[str, np.ndarray]:
     family, whole = fit.problem.family, fit.problem.response
     rows = rng.choice(len(whole.rate), min(len(whole.rate), MOST_ROWS), replace=False)
     y, w, mean = whole.rate[rows], whole.weight[rows], fit.mean[rows]
-    response = Response(y, w, 0.0, whole.policy[rows])
+    response = Response(y, w)
     working = family.working(response, np.log(mean))
     scale = 1.0 if family.counts_claims else fit.pearson_dispersion()
     pearson = working.score / np.sqrt(working.information * scale)

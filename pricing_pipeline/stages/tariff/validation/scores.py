@@ -37,11 +37,12 @@ class Target:
     def score(self, rate: np.ndarray, sample: np.ndarray, seed: int) -> dict[str, float]:
         inside, rate = sample[self.rows], rate[sample & self.rows]
         observed, weight = self.response.rate[inside], self.response.weight[inside]
+        assert self.response.policy is not None
         policy, losses = self.response.policy[inside], observed * weight
         gini = measures.gini_with_interval(losses, rate, weight, policy, seed)
         low, high = np.quantile(rate, [0.05, 0.95])
         return dict(zip(("gini", "gini_lower", "gini_upper"), gini, strict=True)) | {
-            "deviance": self.family.deviance(Response(observed, weight, 0.0, policy), rate),
+            "deviance": self.family.deviance(Response(observed, weight), rate),
             "rmse": np.sqrt(np.average((observed - rate) ** 2, weights=weight)),
             "balance": np.sum(rate * weight) / losses.sum() if losses.any() else np.nan,
             "spread": rate.max() / rate.min(),
