@@ -5,31 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.marginal_totals import marginal_totals
 from pricing_pipeline.modelling.splits import Split
 
-MOST_SWEEPS = 200
 TOLERANCE = 1e-6
 
 
 def fit_multipliers(base: np.ndarray, target: np.ndarray, splits: Sequence[Split]) -> list[np.ndarray]:
-    """The multipliers on `base` under which every level's premiums add up to those of `target`.
-
-    These are the equations of a Poisson GLM with a log link and the offset log(base). Bailey's iteration
-    solves them in memory that does not grow with the number of levels.
-    """
-    multipliers = [np.ones(split.size) for split in splits]
-    wanted = [split.sums(target) for split in splits]
-    fitted = base.copy()
-    for _ in range(MOST_SWEEPS):
-        largest = 0.0
-        for split, multiplier, total in zip(splits, multipliers, wanted, strict=True):
-            correction = total / split.sums(fitted)
-            multiplier *= correction
-            fitted *= correction[split.codes]
-            largest = max(largest, np.abs(correction - 1).max())
-        if largest < TOLERANCE:
-            break
-    return multipliers
+    """The multipliers on `base` under which every level's premiums add up to those of `target`."""
+    return marginal_totals([split.codes for split in splits], base, target, TOLERANCE)[1]
 
 
 def apply_multipliers(

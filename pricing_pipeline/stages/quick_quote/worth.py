@@ -13,12 +13,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.marginal_totals import marginal_totals
 from pricing_pipeline.modelling.scores import gini
 
 MOST_FOR_EVERY_SET = 7
 """With more questions, each best set is the one before it plus a question."""
 MOST_ROWS = 40_000
-MOST_SWEEPS = 50
 TOLERANCE = 1e-3
 
 Questions = tuple[str, ...]
@@ -41,26 +41,6 @@ class CoverBook:
         )
 
 
-def marginal_totals(
-    codes: Sequence[np.ndarray], exposure: np.ndarray, amounts: np.ndarray, tolerance: float = TOLERANCE
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Bailey's method, which solves a Poisson GLM: the fitted amounts, and each factor's relativities."""
-    fitted = exposure * amounts.sum() / exposure.sum()
-    codes = [code.astype(np.intp) for code in codes]
-    totals = [np.bincount(code, amounts) for code in codes]
-    relativities = [np.ones(len(total)) for total in totals]
-    for _ in range(MOST_SWEEPS):
-        largest = 0.0
-        for code, total, relativity in zip(codes, totals, relativities, strict=True):
-            step = np.divide(total, np.bincount(code, fitted), out=np.ones(len(total)), where=total > 0)
-            fitted *= step[code]
-            relativity *= step
-            largest = max(largest, np.abs(step - 1).max())
-        if largest < tolerance:
-            break
-    return fitted, relativities
-
-
 def question_worth(
     books: Sequence[CoverBook], questions: Sequence[str], unasked: Sequence[str], seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -77,7 +57,9 @@ def question_worth(
         explained, tables = [], []
         for sample in samples:
             codes = [sample.codes[name] for name in sorted(names)]
-            fitted, relativities = marginal_totals(codes, sample.exposure, sample.premium * sample.exposure)
+            amounts = sample.premium * sample.exposure
+            flat = sample.exposure * amounts.sum() / sample.exposure.sum()
+            fitted, relativities = marginal_totals(codes, flat, amounts, TOLERANCE)
             explained.append(_explained(sample, fitted))
             tables.append(relativities)
         return float(np.dot(scales, explained)), tables

@@ -73,10 +73,11 @@ def test_cramers_v_matches_scipy_on_large_counts_and_has_no_bias_on_small():
 
 def test_levels_are_few_and_every_row_has_one():
     numbers = levels([*np.linspace(1000.001, 1000.1, 120), None])
-    assert len(set(numbers.labels)) == 13 and np.bincount(numbers.codes).tolist() == [10] * 12 + [1]
+    # A quantile's own value opens its band.
+    assert len(set(numbers.labels)) == 13 and numbers.sums().tolist() == [9, *[10] * 10, 11, 1]
     texts = levels([str(n) for n in range(100)] + ["7"] * 5)
     assert texts.labels[-1] == "(76 others)" and "7" in texts.labels
-    assert levels([None, None]).labels == levels([np.nan]).labels == ["missing"]
+    assert levels([None, None]).labels == levels([np.nan]).without_empty_levels().labels == ["missing"]
     assert lookalikes(["Diesel", "petrol", "diesel"]) == ["Diesel", "diesel"]
 
 

@@ -6,13 +6,14 @@ import pytest
 import statsmodels.api as sm
 from sklearn.tree import DecisionTreeRegressor
 
+from pricing_pipeline.modelling.marginal_totals import marginal_totals
 from pricing_pipeline.modelling.splits import split_column
 from pricing_pipeline.stages.quick_quote import gaps, worth
 
 
 def test_marginal_totals_match_the_published_two_by_two_fit():
     amounts = np.array([15185.6, 18523.5, 14716.1, 17431.3])
-    fitted, _ = worth.marginal_totals([np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])], np.ones(4), amounts)
+    fitted, _ = marginal_totals([np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])], np.ones(4), amounts, 1e-9)
     assert fitted == pytest.approx([15305.39, 18403.71, 14596.31, 17551.09], abs=0.01)
 
 
