@@ -17,8 +17,8 @@ STAGES = (
     "renewals",
     "segments",
     "demand",
-    "optimisation",
     "value",
+    "optimisation",
     "monitoring",
 )
 
