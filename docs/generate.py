@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.graph.studies import study_class
 from pricing_pipeline.stages import stage_modules
-from pricing_pipeline.study.settings import Source
+from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.schema import columns_of
 from pricing_pipeline.warehouse.steps import Step
 

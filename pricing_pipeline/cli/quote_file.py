@@ -22,7 +22,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.pricer import Pricer, echoed_names
 from pricing_pipeline.quoting.risk_files import Batch, read_risks
-from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.files import replace_durably
 from pricing_pipeline.warehouse.sql import connect
 

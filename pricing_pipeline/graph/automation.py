@@ -6,7 +6,7 @@ import dagster as dg
 from pydantic import BaseModel
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import current_release

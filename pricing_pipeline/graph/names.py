@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.steps import Step
 

@@ -6,7 +6,7 @@ import dagster as dg
 
 from pricing_pipeline.graph.keys import asset_key, op_name
 from pricing_pipeline.graph.names import source_name, sources_of
-from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
 

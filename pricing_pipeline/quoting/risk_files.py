@@ -17,7 +17,7 @@ from pricing_pipeline.quoting.pricer import Pricer
 from pricing_pipeline.reading import Column, Reading, read_headers, read_input
 from pricing_pipeline.reading.layout import RawTable
 from pricing_pipeline.sql_text import identifiers
-from pricing_pipeline.study.settings import ReadOptions, Source
+from pricing_pipeline.study.sources import ReadOptions, Source
 from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.sql import Connection, to_compact_frame
 

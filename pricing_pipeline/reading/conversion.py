@@ -18,7 +18,7 @@ from pricing_pipeline.reading.columns import Column, Kind
 from pricing_pipeline.reading.layout import RawTable
 from pricing_pipeline.reading.spelling import Readings
 from pricing_pipeline.sql_text import literal
-from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.sql import Connection
 
 Use = tuple[int, Kind]

@@ -12,7 +12,7 @@ from pricing_pipeline.reading.layout import Cell, RawTable, tidy_headers
 from pricing_pipeline.reading.text_files import open_text
 from pricing_pipeline.reading.workbooks import open_workbook
 from pricing_pipeline.sql_text import file_literal, identifier, literal
-from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.sql import Connection, connect
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

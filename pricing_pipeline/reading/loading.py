@@ -24,7 +24,7 @@ from pricing_pipeline.reading.conversion import (
 from pricing_pipeline.reading.formats import open_file
 from pricing_pipeline.reading.layout import RawTable
 from pricing_pipeline.sql_text import identifier, literal
-from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.sql import Connection
 
 SQL_TYPES = {

@@ -12,7 +12,7 @@ from pricing_pipeline.reading.columns import Column
 from pricing_pipeline.reading.formats import open_file
 from pricing_pipeline.reading.loading import LoadedFile, append_file, create_table
 from pricing_pipeline.sql_text import identifier, identifiers, literal
-from pricing_pipeline.study.settings import Source
+from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.log import Audit, stack
 from pricing_pipeline.warehouse.sql import Connection, to_frame

@@ -25,7 +25,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading import layout
 from pricing_pipeline.reading.layout import Cell, RawTable
 from pricing_pipeline.sql_text import file_literal, literal
-from pricing_pipeline.study.settings import ReadOptions
+from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.sql import Connection
 

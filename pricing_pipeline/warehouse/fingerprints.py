@@ -9,7 +9,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from pricing_pipeline.bundled import bundled
-from pricing_pipeline.study.settings import BaseStudy, sources_in
+from pricing_pipeline.study.settings import BaseStudy
+from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.steps import Step
 

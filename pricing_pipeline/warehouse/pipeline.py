@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.study.operations import OperatedStudy
-from pricing_pipeline.study.settings import sources_in
+from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import code_hash, digest, input_files, recipe
 from pricing_pipeline.warehouse.releases import Release, current_release, existing_release
 from pricing_pipeline.warehouse.staging import Staged, Staging

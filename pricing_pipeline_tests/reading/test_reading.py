@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading import Column, factor_columns, read_headers, read_input, workbooks
 from pricing_pipeline.study.factors import Factor
-from pricing_pipeline.study.settings import Source
+from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.log import Audit
 from pricing_pipeline.warehouse.sql import connect
 

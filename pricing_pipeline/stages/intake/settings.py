@@ -10,7 +10,8 @@ from pricing_pipeline.stages.intake.conditions import parse_condition
 from pricing_pipeline.stages.intake.vocabulary import Kind, Vocabulary, build_vocabulary
 from pricing_pipeline.study.factor_cleaning import Names
 from pricing_pipeline.study.factors import Factors
-from pricing_pipeline.study.settings import BaseStudy, OneOrMore, SettingError, Settings, Source
+from pricing_pipeline.study.settings import BaseStudy, OneOrMore, SettingError, Settings
+from pricing_pipeline.study.sources import Source
 
 ONLY_COVER = "all"
 

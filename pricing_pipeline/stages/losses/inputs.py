@@ -4,7 +4,8 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading import Column, key_column, read_input
-from pricing_pipeline.stages.losses.settings import ONLY_SEGMENT, TrianglesInput
+from pricing_pipeline.stages.losses.settings import ONLY_SEGMENT
+from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
 from pricing_pipeline.warehouse.log import Audit
 from pricing_pipeline.warehouse.sql import Connection
 

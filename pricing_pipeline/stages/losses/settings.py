@@ -7,9 +7,10 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.stages.intake import settings as intake
+from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.study.names import FactorName
-from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings, Source
+from pricing_pipeline.study.settings import SettingError, Settings
 
 ONLY_SEGMENT = "all"
 
@@ -21,33 +22,6 @@ def overruled(general: Block, particular: Block | None) -> Block:
     if particular is None:
         return general
     return general.model_copy(update={key: getattr(particular, key) for key in particular.model_fields_set})
-
-
-class TriangleColumns(Settings):
-    """Which of your columns plays each role."""
-
-    origin: str
-    """The year of the losses, or any whole number that orders the periods, such as 202403."""
-    age: str
-    """The development age: a whole number, in any unit."""
-    cumulative: str
-    """The cumulative amount. A blank is unknown; zero is a value."""
-    segment: OneOrMore[str] | None = None
-    """The columns that tell one triangle from another. Several are joined with `|`."""
-    count: str | None = None
-    """The cumulative number of claims."""
-    premium: str | None = None
-    """The origin's earned premium, for Bornhuetter-Ferguson."""
-
-
-class TrianglesInput(Source):
-    """Cumulative triangles, with one row per cell."""
-
-    columns: TriangleColumns
-    """Which of your columns plays each role."""
-    covers: dict[str, str] = {}
-    """The segment that develops each cover's claims. By default, that of the cover's name, or the only one
-    if there is no `segment` column."""
 
 
 class Cell(Settings):

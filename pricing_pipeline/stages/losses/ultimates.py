@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.stages.losses.settings import ONLY_SEGMENT, TrianglesInput
+from pricing_pipeline.stages.losses.settings import ONLY_SEGMENT
+from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
 
 SAME_BASIS = 0.1
 """Claims further than this from their triangle's latest amounts are probably not on its basis."""

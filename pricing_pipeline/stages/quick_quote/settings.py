@@ -8,7 +8,8 @@ from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.stages.tariff import settings as tariff
 from pricing_pipeline.stages.zoning import settings as zoning
 from pricing_pipeline.study.names import FactorName, stored_name
-from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings, Source
+from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
+from pricing_pipeline.study.sources import Source
 
 
 class CurrentTariffColumns(Settings):

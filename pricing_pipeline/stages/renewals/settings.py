@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, NonNegativeInt, Tag, model_validator
 
 from pricing_pipeline.stages.intake import settings as intake
-from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings, Source
+from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
+from pricing_pipeline.study.sources import Source
 
 
 class OfferColumns(Settings):

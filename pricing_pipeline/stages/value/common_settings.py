@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from pricing_pipeline.study.settings import Settings, Share, Source
+from pricing_pipeline.study.settings import Settings, Share
+from pricing_pipeline.study.sources import Source
 
 MOST_YEARS = 100
 

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from pricing_pipeline.stages.intake.settings import Kind
 from pricing_pipeline.stages.losses import settings as losses
 from pricing_pipeline.study.names import stored_name
-from pricing_pipeline.study.settings import SettingError, Settings, Source
+from pricing_pipeline.study.settings import SettingError, Settings
+from pricing_pipeline.study.sources import Source
 
 
 class CentroidColumns(Settings):

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pricing_pipeline.reading import Column, read_headers, read_input, spelling
 from pricing_pipeline.sql_text import identifier, identifiers
-from pricing_pipeline.study.settings import Source
+from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.sql import Connection
 
 VALUES_EXAMINED = 2000

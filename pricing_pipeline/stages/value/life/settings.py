@@ -5,7 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from pricing_pipeline.stages.value.common_settings import MOST_YEARS, Assumptions, Rate, Years
-from pricing_pipeline.study.settings import SettingError, Settings, Share, Source
+from pricing_pipeline.study.settings import SettingError, Settings, Share
+from pricing_pipeline.study.sources import Source
 
 FEWEST_SCENARIOS = 100
 

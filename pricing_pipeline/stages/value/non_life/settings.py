@@ -7,7 +7,8 @@ from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from pricing_pipeline.stages.value.attributes import SURVIVAL_NAMES, Attribute, with_stored_names
 from pricing_pipeline.stages.value.common_settings import Assumptions, FactorKinds, Rate, Years
-from pricing_pipeline.study.settings import SettingError, Settings, Share, Source
+from pricing_pipeline.study.settings import SettingError, Settings, Share
+from pricing_pipeline.study.sources import Source
 
 GONE, NO_PRODUCTS = "gone", "none"
 JOINER = "+"

@@ -4,7 +4,8 @@ from pydantic import PositiveFloat
 
 from pricing_pipeline.stages.value.attributes import SURVIVAL_NAMES, Attribute, with_stored_names
 from pricing_pipeline.stages.value.common_settings import FactorKinds
-from pricing_pipeline.study.settings import Settings, Source
+from pricing_pipeline.study.settings import Settings
+from pricing_pipeline.study.sources import Source
 
 EPISODE_YEARS = 5.0
 
