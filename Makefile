@@ -34,5 +34,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,dev]"
+	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,service,dev]"
 	touch $@ .venv/.product
