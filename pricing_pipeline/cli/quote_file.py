@@ -22,6 +22,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.pricer import Pricer, echoed_names
 from pricing_pipeline.quoting.risk_files import Batch, read_risks
+from pricing_pipeline.quoting.risks import RiskError
 from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.files import replace_durably
 from pricing_pipeline.warehouse.sql import connect
@@ -84,7 +85,11 @@ def quote_file(pricer: Pricer, risks: Path, options: ReadOptions, out: Path, *, 
     summary, suffix = Summary(), out.suffix.lower()
 
     def quote(batch: Batch) -> tuple[Summary, list[str], Any]:
-        prices = pricer.price(batch.typed, explain=explain)
+        try:
+            prices = pricer.price(batch.typed, explain=explain)
+        except RiskError as error:
+            where = f"{risks.name}, line {batch.lines[error.row]:,}"
+            raise InputError(f"{where}, column {error} Nothing was priced.") from error
         names = echoed_names(batch.headers, prices)
         if suffix == ".parquet":
             rendered = _as_table(batch.written.rename_columns(names), prices)

@@ -9,20 +9,11 @@ from pydantic import model_validator
 
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.quoting import fallbacks
-from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
-from pricing_pipeline.quoting.terms import CoverTariff
+from pricing_pipeline.quoting.claim_sizes import LEAST_SHARE, ClaimSizes
+from pricing_pipeline.quoting.curves import Curve
+from pricing_pipeline.quoting.levels import UNSEEN, Groups
+from pricing_pipeline.quoting.terms import Axis, CoverTariff, Lookup, Place, place
 from pricing_pipeline.quoting.zone_map import ZoneMap
-
-
-@dataclass(frozen=True)
-class Lookup:
-    """One rating table, and the level of each row in it."""
-
-    name: str
-    labels: list[str]
-    frequency: np.ndarray
-    severity: np.ndarray
-    cells: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -30,42 +21,63 @@ class Rated:
     prices: pd.DataFrame
     lookups: list[Lookup]
     flags: fallbacks.Flags
+    net_share: np.ndarray | None = None
+    """What the deductible and the limit leave of the ground-up cost."""
 
 
 class RatedCover(CoverTariff, frozen=True):
     usual: dict[str, str | float]
     """Each factor's commonest level, or its median. It stands in for a value that has no level."""
     zones: ZoneMap | None = None
+    claim_sizes: ClaimSizes | None = None
+    """With these, the base rates and the tables are from the ground up, before any deductible or limit."""
 
     @model_validator(mode="after")
     def _has_usual_values(self) -> Self:
         for levels in self.tables:
             usual = self.usual.get(levels.factor)
-            fits = isinstance(usual, float if isinstance(levels, Bands) else str)
+            fits = isinstance(usual, str if isinstance(levels, Groups) else float)
             if not fits or self.usual_code(levels) == UNSEEN:
                 raise ValueError(f"usual needs a value of {levels.factor} that has a level.")
         return self
 
     @classmethod
-    def of(cls, tariff: CoverTariff, rows: pd.DataFrame, zones: ZoneMap | None = None) -> Self:
+    def of(
+        cls,
+        tariff: CoverTariff,
+        rows: pd.DataFrame,
+        zones: ZoneMap | None = None,
+        claim_sizes: ClaimSizes | None = None,
+    ) -> Self:
         """`rows` are the cover's contracts, with their exposure."""
-        usual = {name: usual_value(rows[name], rows["exposure"].to_numpy()) for name in tariff.factors}
-        return cls(**dict(tariff), usual=usual, zones=zones)
+        sizes = {x.factor for x in tariff.tables if isinstance(x, Curve) and x.scale == "log"}
+        values = {
+            name: rows[name].where(rows[name] > 0) if name in sizes else rows[name] for name in tariff.factors
+        }
+        usual = {name: usual_value(each, rows["exposure"].to_numpy()) for name, each in values.items()}
+        return cls(**dict(tariff), usual=usual, zones=zones, claim_sizes=claim_sizes)
 
     @property
     def base_rate(self) -> float:
         return self.base_frequency * self.base_severity
 
     @property
+    def amounts(self) -> list[str]:
+        """The inputs that hold the deductible and the limits."""
+        return self.claim_sizes.columns if self.claim_sizes else []
+
+    @property
     def columns(self) -> list[str]:
-        return [*self.factors, *(self.zones.columns if self.zones else ())]
+        return list(
+            dict.fromkeys([*self.factors, *(self.zones.columns if self.zones else ()), *self.amounts])
+        )
 
     @property
     def zone_name(self) -> str:
         """The zones' name among the rating tables."""
         return "geographic_zone" if "zone" in map(str.casefold, self.factors) else "zone"
 
-    def usual_code(self, levels: Bands | Groups) -> int:
+    def usual_code(self, levels: Axis) -> int:
         return int(levels.codes(pd.Series([self.usual[levels.factor]]))[0])
 
     def zone_relativities(self, risks: pd.DataFrame) -> np.ndarray:
@@ -76,34 +88,50 @@ class RatedCover(CoverTariff, frozen=True):
     def rate(self, risks: pd.DataFrame) -> Rated:
         """Prices cleaned risks, and flags those that need a fallback."""
         flags: dict[str, np.ndarray] = {}
-        lookups = []
-        for term in self.terms:
-            cells = np.zeros(len(risks), dtype=np.int32)
-            for levels in term.levels:
-                values = risks[levels.factor]
-                codes = levels.codes(values)
-                if isinstance(levels, Bands) and levels.observed:
-                    (low, high), numbers = levels.observed, values.to_numpy(dtype=float, na_value=np.nan)
-                    flags[fallbacks.beyond(levels.factor, low, high)] = (numbers < low) | (numbers > high)
-                text, unseen = fallbacks.unseen(levels.factor, self.usual[levels.factor]), codes == UNSEEN
-                flags[text] = flags.get(text, False) | unseen
-                cells *= len(levels.labels)
-                cells += np.where(unseen, self.usual_code(levels), codes) if unseen.any() else codes
-            lookups.append(
-                Lookup(term.name, term.labels, np.array(term.frequency), np.array(term.severity), cells)
-            )
-        term_cells = [lookup.cells for lookup in lookups]
-        offset = np.ones(len(risks))
-        if self.zones:
+        lookups = [
+            term.at([self._place(levels, risks[levels.factor], flags) for levels in term.levels])
+            for term in self.terms
+        ]
+        if self.zones is None:
+            frequency, severity = self._multiplied(lookups, np.ones(len(risks)))
+        else:
             zones, reasons = self.zones.locate(risks)
-            relativities = np.array(self.zones.relativities)
-            offset = relativities[zones]
-            lookups.append(
-                Lookup(self.zone_name, self.zones.labels, relativities, np.ones(len(relativities)), zones)
-            )
+            tables = np.array(self.zones.relativities), np.array(self.zones.severity_relativities)
+            zone = Lookup(self.zone_name, self.zones.labels, tables[0], tables[1], zones)
+            frequency, severity = self._multiplied(lookups, zone.row_frequency)
+            severity *= zone.row_severity
+            lookups.append(zone)
             codes, texts = pd.factorize(reasons)
             flags |= {text: codes == code for code, text in enumerate(texts) if text}
-        return Rated(self.price_cells(term_cells, offset), lookups, flags)
+        if self.claim_sizes is None:
+            return Rated(self._prices(frequency, severity), lookups, flags)
+        deductible, limit, stood_in = self.claim_sizes.terms(risks)
+        cost, claims = self.claim_sizes.shares(severity, deductible, limit)
+        flags |= stood_in | {fallbacks.NOTHING_COVERED: cost <= LEAST_SHARE}
+        return Rated(self._prices(frequency * claims, severity * cost / claims), lookups, flags, cost)
+
+    def _place(self, levels: Axis, values: pd.Series, flags: dict[str, np.ndarray]) -> Place:
+        """Puts a value that has no level where the usual one is, and adds to the `flags`."""
+        codes, shares = place(levels, values)
+        found = {}
+        if isinstance(levels, Groups):
+            if levels.has_unseen:
+                found[fallbacks.new_level(levels)] = codes == len(levels.groups)
+        elif known := fallbacks.known_range(levels):
+            numbers = values.to_numpy(dtype=float, na_value=np.nan)
+            outside = (numbers < known[0]) | (numbers > known[1])
+            if isinstance(levels, Curve) and levels.scale == "log":
+                found[fallbacks.not_positive(levels.factor)] = numbers <= 0
+                outside &= numbers > 0
+            found[fallbacks.beyond(levels, *known)] = outside
+        usual, unseen = self.usual[levels.factor], codes == UNSEEN
+        for text, rows in (found | {fallbacks.unseen(levels.factor, usual): unseen}).items():
+            flags[text] = flags[text] | rows if text in flags else rows
+        if unseen.any():
+            codes[unseen], share = place(levels, pd.Series([usual]))
+            if shares is not None:
+                shares[unseen] = share
+        return codes, shares
 
 
 def usual_value(values: pd.Series, exposure: np.ndarray) -> str | float:

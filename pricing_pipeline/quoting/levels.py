@@ -1,15 +1,16 @@
 """How a factor's values fall into the levels of a rating table."""
 
 import itertools
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from pricing_pipeline.labels import MISSING_LEVEL
 
 UNSEEN = -1
+UNSEEN_LEVEL = "(unseen)"
 MOST_VALUES_NAMED = 12
 
 
@@ -25,6 +26,10 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
     """The position of the base level."""
     observed: tuple[float, float] | None = None
     """The lowest and highest values in the book."""
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) + 1 + self.has_missing
 
     @property
     def labels(self) -> list[str]:
@@ -52,20 +57,39 @@ class Groups(BaseModel, frozen=True, extra="forbid"):
     groups: list[list[str]]
     base: int = 0
     """The position of the base level."""
+    has_unseen: bool = False
+    """The values in no group have a level of their own, after the groups."""
+    parent: str | None = None
+    """The factor that this one refines. Its own term carries an unseen value, whose level here is 1."""
+
+    @model_validator(mode="after")
+    def _can_fall_back(self) -> Self:
+        if self.parent and not self.has_unseen:
+            raise ValueError(f"{self.factor} has a parent, so it needs has_unseen and a level for it.")
+        return self
+
+    @property
+    def size(self) -> int:
+        return len(self.groups) + self.has_unseen
 
     @property
     def labels(self) -> list[str]:
-        return [_label(group) for group in self.groups]
+        labels = [group[0] if len(group) == 1 else _label(group) for group in self.groups]
+        return labels + [UNSEEN_LEVEL] * self.has_unseen
+
+    @property
+    def positions(self) -> dict[str, int]:
+        return {value: code for code, group in enumerate(self.groups) for value in group}
 
     def codes(self, values: pd.Series) -> np.ndarray:
-        position = {value: code for code, group in enumerate(self.groups) for value in group}
+        positions, unseen = self.positions, len(self.groups) if self.has_unseen else UNSEEN
         seen, distinct = pd.factorize(values)
-        return np.array([position.get(str(v), UNSEEN) for v in [*distinct, MISSING_LEVEL]])[seen]
+        return np.array([positions.get(str(v), unseen) for v in [*distinct, MISSING_LEVEL]])[seen]
 
     def merged(self, into: np.ndarray) -> "Groups":
-        """Each level goes into the one that `into` numbers."""
-        groups: list[list[str]] = [[] for _ in range(into.max() + 1)]
-        for group, number in zip(self.groups, into, strict=True):
+        """Each group goes into the one that `into` numbers."""
+        groups: list[list[str]] = [[] for _ in range(into[: len(self.groups)].max() + 1)]
+        for group, number in zip(self.groups, into[: len(self.groups)], strict=True):
             groups[number] += group
         return self.model_copy(update={"groups": groups, "base": int(into[self.base])})
 

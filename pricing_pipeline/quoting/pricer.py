@@ -11,9 +11,10 @@ from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.commercial import Commercial, markup
 from pricing_pipeline.quoting.covers import Rated, RatedCover
-from pricing_pipeline.quoting.levels import Bands, Groups
+from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.preparation import Preparation, origin_column
-from pricing_pipeline.quoting.risks import Input, as_numbers, as_text, find_headers
+from pricing_pipeline.quoting.risks import Input, RiskError, as_numbers, as_text, find_headers
+from pricing_pipeline.quoting.terms import Axis
 
 SOURCE = "source"
 """The input that chooses the commission."""
@@ -35,7 +36,7 @@ class Pricer:
     def commissions(self) -> Mapping[str, float]:
         return self.commercial.commission_by_source if self.commercial else {}
 
-    def tables(self, factor: str) -> list[Bands | Groups]:
+    def tables(self, factor: str) -> list[Axis]:
         return [x for cover in self.covers.values() for x in cover.tables if x.factor == factor]
 
     def known_levels(self, factor: str) -> list[str]:
@@ -52,14 +53,15 @@ class Pricer:
 
     def observed(self, factor: str) -> tuple[float, float] | None:
         """The range of a number that every cover has seen."""
-        ranges = [x.observed for x in self.tables(factor) if isinstance(x, Bands) and x.observed]
+        known = [fallbacks.known_range(x) for x in self.tables(factor) if not isinstance(x, Groups)]
+        ranges = [each for each in known if each]
         return (max(low for low, _ in ranges), min(high for _, high in ranges)) if ranges else None
 
     def example(self) -> dict[str, str | float | None]:
         """An ordinary risk: a value, or a blank, for each input that moves the price."""
         values: dict[str, str | float | None] = {SOURCE: None} if self.commissions else {}
         for cover in reversed(list(self.covers.values())):
-            values |= cover.usual
+            values = dict.fromkeys(cover.amounts) | values | cover.usual
             if cover.zones:
                 values |= dict.fromkeys(cover.zones.columns)
                 if areas := cover.zones.areas:
@@ -97,7 +99,10 @@ class Pricer:
             values = frame.iloc[:, headers.index(header)]
             number = self.inputs[name].kind == "number"
             typed[name] = as_numbers(values) if number else as_text(values, self._known_codes(name))
-        prices = self.price(typed, explain=explain)
+        try:
+            prices = self.price(typed, explain=explain)
+        except RiskError as error:
+            raise InputError(f"The frame, row {error.row + 1:,}, column {error}") from error
         prices = prices.astype(dict.fromkeys(prices.select_dtypes("category"), object))
         echoed = frame.iloc[np.arange(len(frame)).repeat(len(self.covers))].reset_index(drop=True)
         renamed = {
@@ -108,6 +113,11 @@ class Pricer:
     def price(self, typed: pd.DataFrame, *, explain: bool = False) -> pd.DataFrame:
         """The prices alone, one row per risk and cover, from columns with the inputs' names and types."""
         risks, cleaned = self._clean(typed)
+        for sizes in filter(None, (cover.claim_sizes for cover in self.covers.values())):
+            try:
+                sizes.refuse_impossible(risks)
+            except RiskError as error:
+                raise RiskError(self.inputs[error.field].column, error.problem, error.row) from None
         rated = {name: cover.rate(risks) for name, cover in self.covers.items()}
         source = risks[SOURCE] if self.commissions else None
         unknown = {} if source is None else {fallbacks.UNKNOWN_SOURCE: _unknown(source, self.commissions)}
@@ -115,16 +125,18 @@ class Pricer:
             np.sum([r.prices["technical_premium"] for r in rated.values()], axis=0), self.commercial, source
         )
         tables = list(dict.fromkeys(lookup.name for each in rated.values() for lookup in each.lookups))
+        netted = any(cover.claim_sizes for cover in self.covers.values())
         blocks = []
         for name, each in rated.items():
             cover = self.covers[name]
-            own = {text: rows for factor in cover.factors for text, rows in cleaned.get(factor, {}).items()}
+            read = [*cover.factors, *cover.amounts]
+            own = {text: rows for factor in read for text, rows in cleaned.get(factor, {}).items()}
             block = each.prices.assign(
                 commercial_premium=each.prices["technical_premium"] * loading,
                 fallback=fallbacks.describe({**own, **each.flags, **unknown}, len(risks)),
             )
             block.insert(0, "cover", pd.Categorical.from_codes(np.zeros(len(risks), dtype=np.int8), [name]))
-            blocks.append(block.join(_explanation(cover, each, tables)) if explain else block)
+            blocks.append(block.join(_explanation(cover, each, tables, netted=netted)) if explain else block)
         return _interleave(blocks)
 
     def _clean(self, typed: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, fallbacks.Flags]]:
@@ -182,17 +194,19 @@ def _unknown(source: pd.Series, commissions: Mapping[str, float]) -> np.ndarray:
     return (source.notna() & ~source.isin(list(commissions))).to_numpy()
 
 
-def _explanation(cover: RatedCover, rated: Rated, tables: Sequence[str]) -> pd.DataFrame:
-    """The base rate times the relativities, plus the flat load, is the technical premium."""
+def _explanation(cover: RatedCover, rated: Rated, tables: Sequence[str], *, netted: bool) -> pd.DataFrame:
+    """Base rate x the relativities x any net share + flat load = technical premium."""
     rows = len(rated.prices)
     lookups = {lookup.name: lookup for lookup in rated.lookups}
     columns: dict[str, object] = {"base_rate": np.full(rows, cover.base_rate)}
     for name in tables:
-        labels, relativities, cells = [""], np.ones(1), np.zeros(rows, dtype=np.int8)
+        labels, relativities, cells = [""], np.ones(rows), np.zeros(rows, dtype=np.int8)
         if lookup := lookups.get(name):
-            labels, relativities, cells = lookup.labels, lookup.frequency * lookup.severity, lookup.cells
+            labels, relativities, cells = lookup.labels, lookup.row_relativity, lookup.cells
         columns[f"{name}_level"] = pd.Categorical(labels).take(cells)
-        columns[f"{name}_relativity"] = relativities[cells]
+        columns[f"{name}_relativity"] = relativities
+    if netted:
+        columns["net_share"] = np.ones(rows) if rated.net_share is None else rated.net_share
     return pd.DataFrame(columns | {"flat_load": np.full(rows, cover.flat_load)})
 
 

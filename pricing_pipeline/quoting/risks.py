@@ -13,6 +13,17 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.factor_cleaning import as_number
 
 
+class RiskError(InputError):
+    """A risk that cannot be priced. `field` names the input at fault, and `row` counts from 0."""
+
+    def __init__(self, field: str, problem: str, row: int = 0) -> None:
+        super().__init__(field, problem, row)
+        self.field, self.problem, self.row = field, problem, row
+
+    def __str__(self) -> str:
+        return f'"{self.field}": {self.problem}.'
+
+
 class Input(BaseModel, frozen=True, extra="forbid"):
     column: str
     """Its header in the user's files. Its name in the tariff is accepted too."""

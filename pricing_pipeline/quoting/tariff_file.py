@@ -3,29 +3,46 @@
 import json
 import os
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Final, Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, NonNegativeFloat, ValidationError, model_validator
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.quoting.covers import RatedCover
-from pricing_pipeline.quoting.levels import Bands
+from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.pricer import SOURCE, Pricer
 from pricing_pipeline.quoting.risks import Input
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
+
+
+class RatingPeriod(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """The policies that the base rates are for: written evenly over `months`, each for `term_months`."""
+
+    start: date
+    months: NonNegativeFloat
+    term_months: NonNegativeFloat
+
+    @property
+    def description(self) -> str:
+        written = f"in the {self.months:g} months from" if self.months else "on"
+        return f"Rates for policies of {self.term_months:g} months that start {written} {self.start}."
 
 
 class Tariff(BaseModel, frozen=True, extra="forbid"):
     """The released tariff of every cover, with the cleaning of its factors and the commercial terms."""
 
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     study: str
     simulated: bool
+    proposed: bool = False
+    """It holds the rates that were selected for sale, and not the fitted costs."""
+    rating_period: RatingPeriod | None = None
     inputs: dict[str, Input]
     preparation: Preparation
     commercial: Commercial | None = None
@@ -35,7 +52,8 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
     @model_validator(mode="after")
     def _reads_what_it_rates(self) -> Self:
         for cover in [*self.covers.values(), *self.quick_covers.values()]:
-            kinds = [(x.factor, "number" if isinstance(x, Bands) else "text") for x in cover.tables]
+            kinds = [(x.factor, "text" if isinstance(x, Groups) else "number") for x in cover.tables]
+            kinds += [(name, "number") for name in cover.amounts]
             for name, kind in [*kinds, *(cover.zones.columns.items() if cover.zones else ())]:
                 if name not in self.inputs or self.inputs[name].kind != kind:
                     raise ValueError(f'"{name}" is rated, so inputs must list it with the kind "{kind}".')
@@ -71,7 +89,9 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
             if name not in offered:
                 raise InputError(f'The tariff has no cover "{name}".{did_you_mean(name, offered)}')
         chosen = {name: cover for name, cover in offered.items() if name in wanted}
-        preparation = self.preparation.only(name for cover in chosen.values() for name in cover.factors)
+        preparation = self.preparation.only(
+            name for cover in chosen.values() for name in [*cover.factors, *cover.amounts]
+        )
         read = {SOURCE, *(column.name for column in preparation.inputs)}
         read |= {name for cover in chosen.values() for name in cover.columns}
         inputs = {name: given for name, given in self.inputs.items() if name in read}

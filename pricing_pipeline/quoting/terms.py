@@ -1,36 +1,81 @@
-"""A cover's tariff: base rates, and a rating table for each factor or pair."""
+"""A cover's tariff: base rates, and a rating table for each factor, or for two or three crossed."""
 
 import itertools
 import math
-from typing import Self
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups, Levels
+from pricing_pipeline.quoting.curves import Curve, interpolate
+from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
 
 PAIR_SEPARATOR = " x "
+MOST_CROSSED = 3
+
+Axis = Bands | Groups | Curve
+"""One factor of a rating table."""
+Place = tuple[np.ndarray, np.ndarray | None]
+"""Each row's level on an axis and, on a curve, its share of the way to the next knot."""
+
+
+def place(levels: Axis, values: pd.Series) -> Place:
+    return levels.place(values) if isinstance(levels, Curve) else (levels.codes(values), None)
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """One rating table, and where each row falls in it."""
+
+    name: str
+    labels: list[str]
+    frequency: np.ndarray
+    severity: np.ndarray
+    cells: np.ndarray
+    """On a curve this is the nearest knot, whose relativity is not the row's."""
+    segments: tuple[np.ndarray, list[tuple[int, np.ndarray]]] | None = None
+    """With curves: the cell at the start of each row's segment, and each curve's stride and shares."""
+
+    def rows_of(self, table: np.ndarray) -> np.ndarray:
+        """Each row's own relativity under any `table`, which has one per label."""
+        return interpolate(table, *self.segments) if self.segments else table[self.cells]
+
+    @property
+    def row_frequency(self) -> np.ndarray:
+        return self.rows_of(self.frequency)
+
+    @property
+    def row_severity(self) -> np.ndarray:
+        return self.rows_of(self.severity)
+
+    @property
+    def row_relativity(self) -> np.ndarray:
+        return self.row_frequency * self.row_severity
 
 
 class Term(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
-    """The rating table of one factor, or of a pair. A pair's cells run along its second factor first."""
+    """The rating table of one factor, or of several crossed. Its cells run along the last factor first."""
 
-    levels: list[Levels] = Field(min_length=1)
+    levels: list[Annotated[Axis, Field(discriminator="kind")]] = Field(min_length=1, max_length=MOST_CROSSED)
     frequency: list[PositiveFloat]
     severity: list[PositiveFloat]
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        size = math.prod(len(levels.labels) for levels in self.levels)
+        size = math.prod(self.shape)
         if not size == len(self.frequency) == len(self.severity):
             raise ValueError(f"{self.name} needs a frequency and a severity for each of its {size} levels.")
         for levels in self.levels:
             if isinstance(levels, Bands):
                 if not (np.isfinite(levels.edges).all() and (np.diff(levels.edges) > 0).all()):
                     raise ValueError(f"the edges of {levels.factor} must be numbers that rise.")
-            elif sum(map(len, levels.groups)) > len(set().union(*levels.groups)):
+            elif isinstance(levels, Groups) and sum(map(len, levels.groups)) > len(
+                set().union(*levels.groups)
+            ):
                 raise ValueError(f"a value of {levels.factor} is listed twice.")
         return self
 
@@ -39,7 +84,18 @@ class Term(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         return PAIR_SEPARATOR.join(levels.factor for levels in self.levels)
 
     @property
+    def shape(self) -> list[int]:
+        return [levels.size for levels in self.levels]
+
+    @property
+    def strides(self) -> list[int]:
+        """How many cells apart two neighbouring levels of each factor are."""
+        return [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.levels))]
+
+    @property
     def labels(self) -> list[str]:
+        if len(self.levels) == 1:
+            return self.levels[0].labels
         return [PAIR_SEPARATOR.join(cell) for cell in itertools.product(*(x.labels for x in self.levels))]
 
     @property
@@ -47,14 +103,31 @@ class Term(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         return np.multiply(self.frequency, self.severity)
 
     def cells(self, risks: pd.DataFrame) -> np.ndarray:
-        cells = np.zeros(len(risks), dtype=np.int64)
-        for levels in self.levels:
-            codes = levels.codes(risks[levels.factor])
+        return self.look_up(risks).cells
+
+    def look_up(self, risks: pd.DataFrame) -> Lookup:
+        """Stops at a value that has no level."""
+        places = [place(levels, risks[levels.factor]) for levels in self.levels]
+        for levels, (codes, _) in zip(self.levels, places, strict=True):
             if (codes == UNSEEN).any():
                 value = risks[levels.factor].to_numpy()[codes == UNSEEN][0]
                 raise InputError(f'The tariff has no level "{value}" of {levels.factor}.')
-            cells = cells * len(levels.labels) + codes
-        return cells
+        return self.at(places)
+
+    def at(self, places: Sequence[Place]) -> Lookup:
+        frequency, severity = np.array(self.frequency), np.array(self.severity)
+        cells, curves = places[-1][0], []
+        for axis, (stride, (codes, shares)) in enumerate(zip(self.strides, places, strict=True), start=1):
+            if axis < len(places):
+                cells = cells + codes * stride
+            if shares is not None:
+                curves.append((stride, shares))
+        nearest = cells.astype(np.int32)
+        for stride, shares in curves:
+            nearest += (shares > 0.5) * np.int32(stride)
+        return Lookup(
+            self.name, self.labels, frequency, severity, nearest, (cells, curves) if curves else None
+        )
 
 
 class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -68,7 +141,7 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     terms: list[Term]
 
     @property
-    def tables(self) -> list[Bands | Groups]:
+    def tables(self) -> list[Axis]:
         """The levels of every term. A factor that is also in a pair comes twice."""
         return [levels for term in self.terms for levels in term.levels]
 
@@ -77,17 +150,20 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         return list(dict.fromkeys(levels.factor for levels in self.tables))
 
     def price(self, risks: pd.DataFrame, offset: np.ndarray | None = None) -> pd.DataFrame:
-        cells = [term.cells(risks) for term in self.terms]
-        return self.price_cells(cells, np.ones(len(risks)) if offset is None else offset)
+        """By the terms alone. `offset` multiplies the frequency."""
+        lookups = (term.look_up(risks) for term in self.terms)
+        return self._prices(*self._multiplied(lookups, np.ones(len(risks)) if offset is None else offset))
 
-    def price_cells(self, cells: list[np.ndarray], offset: np.ndarray) -> pd.DataFrame:
-        """Prices rows from their cell in each term. `offset` multiplies the frequency."""
+    def _multiplied(self, lookups: Iterable[Lookup], offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         frequency = self.base_frequency * offset
         severity = np.full(len(offset), self.base_severity)
-        for term, cell in zip(self.terms, cells, strict=True):
-            frequency *= np.asarray(term.frequency)[cell]
-            severity *= np.asarray(term.severity)[cell]
+        for lookup in lookups:
+            frequency *= lookup.row_frequency
+            severity *= lookup.row_severity
+        return frequency, severity
+
+    def _prices(self, frequency: np.ndarray, severity: np.ndarray) -> pd.DataFrame:
         if self.flat_load:
-            severity += self.flat_load / frequency
+            severity = severity + self.flat_load / frequency
         prices = {"frequency": frequency, "severity": severity, "technical_premium": frequency * severity}
         return pd.DataFrame(prices, copy=False)

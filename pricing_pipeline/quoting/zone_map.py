@@ -95,6 +95,8 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     """The last zone is for the risks that cannot be placed."""
     relativities: list[PositiveFloat]
     """Of claim frequency, one per label."""
+    severities: list[PositiveFloat] | None = None
+    """The relativities of the cost of a claim, if the zones rate it."""
     areas: Areas | None = None
     cells: Cells | None = None
 
@@ -102,6 +104,8 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def _is_whole(self) -> Self:
         if len(self.labels) != len(self.relativities):
             raise ValueError("each zone needs one label and one relativity.")
+        if self.severities is not None and len(self.severities) != len(self.labels):
+            raise ValueError("severities needs one relativity for each zone.")
         if not (self.cells or (self.areas and self.areas.zones)):
             raise ValueError("a zone map needs areas or cells.")
         used = [*self.areas.zones.values(), *self.areas.prefix_zones.values()] if self.areas else []
@@ -112,6 +116,10 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         if not set(used) <= set(range(len(self.labels))):
             raise ValueError("an area or a cell is in a zone that has no label.")
         return self
+
+    @property
+    def severity_relativities(self) -> list[float]:
+        return self.severities or [1.0] * len(self.labels)
 
     @property
     def unplaced(self) -> int:

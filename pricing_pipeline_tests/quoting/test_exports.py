@@ -20,7 +20,7 @@ def named(risks):
 
 
 def query_of(tariff):
-    return Query("rating/tariff", shape=template_values(tariff)).text
+    return Query("quoting/tariff", shape=template_values(tariff)).text
 
 
 def workbook_of(tariff):

@@ -118,7 +118,7 @@ def damaged(**changes):
     [
         ("name: study", "is not JSON"),
         ("[]", "no format_version"),
-        ('{"format_version": 2}', "later release"),
+        ('{"format_version": 3}', "later release"),
         (damaged(frequency=[1, 2]), "each of its 3 levels"),
         (damaged(frequency=[1, -2, 1]), r"frequency\.1: Input should be greater than 0"),
         (damaged(severity=[1, float("nan"), 1]), "finite"),

@@ -84,7 +84,7 @@ def assemble(
         if table.factor:
             fixed = table.factor.is_fixed
             frequency[fixed], severity[fixed] = table.factor.fixed[fixed], 1.0
-        terms.append(Term(levels=table.levels, frequency=frequency.tolist(), severity=severity.tolist()))
+        terms.append(Term(levels=[*table.levels], frequency=frequency.tolist(), severity=severity.tolist()))
     frequency, severity = (
         np.exp(design.predict(each) - each[0] - base) for each, base in zip(effects, bases, strict=True)
     )

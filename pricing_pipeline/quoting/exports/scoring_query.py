@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.covers import RatedCover
-from pricing_pipeline.quoting.levels import Bands
+from pricing_pipeline.quoting.levels import Bands, Groups
 from pricing_pipeline.quoting.portable_sql import number
 from pricing_pipeline.quoting.preparation import origin_column
 from pricing_pipeline.quoting.pricer import SOURCE, Pricer
@@ -44,11 +44,12 @@ def _remarks(pricer: Pricer, cover: RatedCover) -> list[tuple[str, str]]:
         if isinstance(levels, Bands):
             if levels.observed:
                 low, high = levels.observed
-                found[fallbacks.beyond(name, low, high)] = [
+                found[fallbacks.beyond(levels, low, high)] = [
                     f"{value} NOT BETWEEN {number(low)} AND {number(high)}"
                 ]
             unseen = [] if levels.has_missing else [f"{value} IS NULL"]
         else:
+            assert isinstance(levels, Groups)
             known = _listed(sorted(set().union(*levels.groups)))
             unseen = [f"COALESCE({value}, {literal(MISSING_LEVEL)}) NOT IN ({known})"]
         found.setdefault(fallbacks.unseen(name, cover.usual[name]), []).extend(unseen)

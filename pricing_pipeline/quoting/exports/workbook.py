@@ -14,6 +14,7 @@ from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
 from pricing_pipeline.quoting.covers import RatedCover
+from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.exports import sheets
 from pricing_pipeline.quoting.exports.lookups import Lookups
 from pricing_pipeline.quoting.exports.sheets import HEADER, MONEY, RATIO, Pair, reference, write_cells
@@ -152,6 +153,7 @@ def _level_numbers(
     for term in cover.terms:
         number = ""
         for levels in term.levels:
+            assert not isinstance(levels, Curve)
             shown = int(levels.codes(pd.Series([example[levels.factor]]))[0]) + 1
             title = f"{name}: {levels.factor}" + (f" in {term.name}" if len(term.levels) > 1 else "")
             own = lookups.level_number(title, levels, shown)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.quoting.levels import Bands
+from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.stages.monitoring import drift
 from pricing_pipeline.stages.monitoring.breaks import demand_breaks
@@ -53,7 +53,7 @@ def comparable_covers(db: Connection, old: Tariff, new: Tariff, log: Log) -> lis
     """The covers in both tariffs whose old tariff can still price the contracts."""
     present, covers = columns(db, "contracts"), []
     for name, cover in old.covers.items():
-        numbers = {levels.factor: isinstance(levels, Bands) for levels in cover.tables}
+        numbers = {levels.factor: not isinstance(levels, Groups) for levels in cover.tables}
         gone = [c for c in cover.columns if c not in present or numbers.get(c, present[c]) != present[c]]
         if name not in new.covers:
             log.warn(f'Cover "{name}" is no longer priced, so it is not compared.')

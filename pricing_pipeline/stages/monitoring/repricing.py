@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.modelling.splits import split_column
-from pricing_pipeline.quoting.covers import Lookup
 from pricing_pipeline.quoting.tariff_file import Tariff
+from pricing_pipeline.quoting.terms import Lookup
 from pricing_pipeline.stages.monitoring.settings import Monitoring
 from pricing_pipeline.stages.monitoring.signals import Signal
 
@@ -48,14 +48,18 @@ def _moves(old: Lookup | None, new: Lookup | None, rows: int) -> pd.DataFrame:
     """
     unrated = Lookup("", [NOT_RATED], np.ones(1), np.ones(1), np.zeros(rows, dtype=int))
     old, new = old or unrated, new or unrated
-    pairs, policies = np.unique(old.cells.astype(int) * len(new.labels) + new.cells, return_counts=True)
+    both = old.cells.astype(int) * len(new.labels) + new.cells
+    pairs, pair, policies = np.unique(both, return_inverse=True, return_counts=True)
     table = pd.DataFrame({"policies": policies})
     rebased = []
     for side, lookup, cells in zip(
         ("old", "new"), (old, new), np.divmod(pairs, len(new.labels)), strict=True
     ):
         table[f"{side}_level"] = np.array(lookup.labels)[cells]
-        table[f"{side}_relativity"] = relativity = (lookup.frequency * lookup.severity)[cells]
+        relativity = (lookup.frequency * lookup.severity)[cells]
+        if lookup.segments:
+            relativity = np.bincount(pair, lookup.row_relativity) / policies
+        table[f"{side}_relativity"] = relativity
         rebased.append(relativity / np.average(relativity, weights=policies))
     return table.assign(change=rebased[1] / rebased[0] - 1)
 

@@ -4,7 +4,7 @@ import jinja2
 
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.covers import RatedCover
-from pricing_pipeline.quoting.levels import Bands
+from pricing_pipeline.quoting.levels import Bands, Groups
 from pricing_pipeline.quoting.pricer import SOURCE, Pricer
 from pricing_pipeline.quoting.terms import Term
 from pricing_pipeline.quoting.zone_map import BY_MEAN, BY_PREFIX, NOWHERE
@@ -48,7 +48,7 @@ def _question(pricer: Pricer, name: str, example: str | float | None) -> dict[st
         "example": f"{example:.10g}" if isinstance(example, float) else example or "",
         "choices": sorted(choices) if len(choices) <= MOST_CHOICES else [],
         "observed": observed,
-        "beyond": observed and fallbacks.beyond(name, *observed),
+        "beyond": observed and fallbacks.beyond(Bands(factor=name, edges=[]), *observed),
         "valid": cleaning and [cleaning.lowest, cleaning.highest],
         "blanks": cleaning.missing if cleaning else [],
     }
@@ -79,5 +79,6 @@ def _table(cover: RatedCover, term: Term) -> dict[str, object]:
     table = {"factor": levels.factor, "relativities": term.relativities.tolist()}
     if isinstance(levels, Bands):
         return {**table, "edges": levels.edges}
+    assert isinstance(levels, Groups)
     unseen = fallbacks.unseen(levels.factor, cover.usual[levels.factor])
     return {**table, "groups": levels.groups, "usual": cover.usual_code(levels), "unseen": unseen}

@@ -6,27 +6,39 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.quoting.commercial import Commercial
-from pricing_pipeline.quoting.covers import Lookup, RatedCover
+from pricing_pipeline.quoting.covers import RatedCover
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.pricer import SOURCE
 from pricing_pipeline.quoting.risks import Input
-from pricing_pipeline.quoting.tariff_file import FORMAT_VERSION, Tariff
+from pricing_pipeline.quoting.tariff_file import FORMAT_VERSION, RatingPeriod, Tariff
+from pricing_pipeline.quoting.terms import Lookup
 from pricing_pipeline.stages.rating.settings import Study
 from pricing_pipeline.study.names import stored_name
 
 
 def assemble_tariff(
-    study: Study, covers: Mapping[str, RatedCover], quick: Mapping[str, RatedCover], preparation: Preparation
+    study: Study,
+    covers: Mapping[str, RatedCover],
+    quick: Mapping[str, RatedCover],
+    preparation: Preparation,
+    rating_period: RatingPeriod | None = None,
+    headers: Mapping[str, str] | None = None,
 ) -> Tariff:
-    """Only what moves a price goes into the file: no protected factor, and none that the search dropped."""
+    """Only what moves a price goes into the file: no protected factor, and none that the search dropped.
+
+    `headers` are the names in users' files of the deductibles and limits that are not factors.
+    """
     every = [*covers.values(), *quick.values()]
     rated = {name for cover in every for name in cover.factors}
+    amounts = [name for cover in every for name in cover.amounts]
     located = {name for cover in every if cover.zones for name in cover.zones.columns}
-    preparation = preparation.only(rated)
+    preparation = preparation.only([*rated, *amounts])
     inputs = {column.name: Input(column=column.header, kind=column.kind) for column in preparation.inputs}
     for header, kind in study.zoning.headers.items() if study.zoning else ():
         if stored_name(header) in located:
             inputs[stored_name(header)] = Input(column=header, kind=kind)
+    for name in amounts:
+        inputs.setdefault(name, Input(column=(headers or {}).get(name, name), kind="number"))
     commercial = _with_every_source(study)
     if commercial and commercial.commission_by_source:
         inputs[SOURCE] = Input(column=SOURCE, kind="text")
@@ -34,6 +46,7 @@ def assemble_tariff(
         format_version=FORMAT_VERSION,
         study=study.name,
         simulated=study.simulated,
+        rating_period=rating_period,
         inputs=inputs,
         preparation=preparation,
         commercial=commercial,

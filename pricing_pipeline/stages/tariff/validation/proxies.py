@@ -30,8 +30,7 @@ def proxies(fit: CoverFit, rows: pd.DataFrame, shown: Sequence[Shown]) -> pd.Dat
             return np.bincount(codes, values * exposure)[large] / np.bincount(codes, exposure)[large]
 
         logs = {
-            term.name: mean(np.log(np.multiply(term.frequency, term.severity))[term.cells(rows)])
-            for term in fit.released.tariff.terms
+            term.name: mean(np.log(term.look_up(rows).row_relativity)) for term in fit.released.tariff.terms
         }
         if "zone_relativity" in rows:
             logs[ZONE] = mean(np.log(rows["zone_relativity"].to_numpy()))
