@@ -12,6 +12,7 @@ class Factor(Protocol):
     levels: list[str] | None
     monotone: Literal["increasing", "decreasing"] | None
     protected: bool
+    control: bool
     include: Literal["auto", "always", "never"]
     bands: list[float] | None
     groups: list[list[str]] | None

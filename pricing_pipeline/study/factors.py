@@ -23,6 +23,8 @@ class Factor(Cleaning, Control):
     """The only direction in which the premium may move as the factor rises."""
     protected: bool = False
     """Reported on, and never used in a price."""
+    control: bool = False
+    """Allowed for in the fit, and never rated. Prices assume its mix among the policies in force."""
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -32,6 +34,11 @@ class Factor(Cleaning, Control):
             raise SettingError("levels", "only an ordered factor lists its levels.")
         if self.levels and len(set(self.levels)) < len(self.levels):
             raise SettingError("levels", "a level is listed twice.")
+        for key in ("protected", "monotone", "relativities") if self.control else ():
+            if getattr(self, key):
+                raise SettingError(
+                    "control", f"a control is fitted freely and never rated. Remove it, or {key}."
+                )
         if self.monotone and self.kind == "categorical":
             raise SettingError("monotone", "categorical levels have no order. Use kind: ordered.")
         return self
@@ -56,7 +63,7 @@ Factors = Annotated[dict[FactorName, Factor], BeforeValidator(_spell_out)]
 
 def rating_factors(factors: dict[str, Factor]) -> dict[str, Factor]:
     """The factors that may move a price."""
-    return {name: factor for name, factor in factors.items() if not factor.protected}
+    return {name: factor for name, factor in factors.items() if not (factor.protected or factor.control)}
 
 
 def factors_of(cover: str, factors: dict[str, Factor]) -> dict[str, Factor]:

@@ -4,6 +4,7 @@ SELECT
     {% if with_claims %}
     -- A number is lighter than the identifier, and groups the same rows.
     hash(contracts.policy_id) AS policy_id,
+    contracts.year,
     experience.sample,
     experience.claim_count,
     experience.modelled_amount,

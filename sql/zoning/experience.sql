@@ -2,6 +2,7 @@
 SELECT
     contract_id,
     hash(contracts.policy_id) AS policy_id,
+    contracts.year,
     experience.sample,
     experience.exposure,
     {% for factor in factors %}

@@ -1,6 +1,7 @@
 """Turns fitted effects into rating tables, balanced to the losses."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,24 +36,46 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Control:
+    codes: np.ndarray
+    relativities: np.ndarray
+    """A line for frequency, and one for severity."""
+
+
+@dataclass(frozen=True)
 class Priced:
-    """A tariff, and its annual figures on every row."""
+    """A tariff, and its annual figures on every row, at the row's own year and other controls.
+
+    The tariff itself knows no control. It stands at their mean over the rows that it was balanced on.
+    """
 
     tariff: CoverTariff
     frequency: np.ndarray
     modelled: np.ndarray
     """The premium without the flat load."""
+    controls: Mapping[str, Control]
+    scale: tuple[float, float]
+    """With the controls' relativities, it takes the tariff's frequency and severity to a row's own."""
 
     @property
     def premium(self) -> np.ndarray:
         return self.modelled + self.tariff.flat_load
+
+    def quoted(self, keeping: Collection[str] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """`frequency` and `modelled` as the tariff gives them, times the relativities of some controls."""
+        frequency, modelled = self.frequency / self.scale[0], self.modelled / np.prod(self.scale)
+        for name, control in self.controls.items():
+            if name not in keeping:
+                frequency /= control.relativities[0][control.codes]
+                modelled /= control.relativities.prod(axis=0)[control.codes]
+        return frequency, modelled
 
 
 def rating_tables(structure: Structure, design: Design) -> list[Table]:
     identity = np.eye(design.width)
     tables = [
         Table([main.merged.levels], identity[span], main.merged.levels.base, main.merged)
-        for main, span in zip(structure.mains, design.spans[1:], strict=False)
+        for main, span in zip(structure.rated, design.spans[1:], strict=False)
     ]
     columns = identity[design.width - len(structure.rectangles) :]
     for pair, rectangles in by_pair(structure.rectangles).items():
@@ -97,13 +120,27 @@ def assemble(
     losses = experience.ultimate[balance_on].sum() - flat
     losses = losses if losses > 0 else experience.amounts[balance_on].sum()
     base_severity = losses / np.sum(frequency * severity * exposure)
-    tariff = CoverTariff(
+    modelled = frequency * severity * base_severity
+    controls = {
+        main.merged.name: Control(main.merged.codes, np.exp([each[span] for each in effects]))
+        for main, span in zip(structure.mains, design.spans[1:], strict=False)
+        if main.fine.is_control
+    }
+    own = CoverTariff(
         base_frequency=base_frequency,
         base_severity=base_severity,
         flat_load=flat / exposure.sum(),
         terms=terms,
     )
-    return Priced(tariff, frequency, frequency * severity * base_severity)
+    priced = Priced(own, frequency, modelled, controls, (1.0, 1.0))
+    if not controls:
+        return priced
+    claims, cost = (
+        mine @ exposure / (plain @ exposure)
+        for mine, plain in zip((frequency, modelled), priced.quoted(), strict=True)
+    )
+    rebased = {"base_frequency": base_frequency * claims, "base_severity": base_severity * cost / claims}
+    return replace(priced, tariff=own.model_copy(update=rebased), scale=(1 / claims, claims / cost))
 
 
 def _exactly_monotone(structure: Structure, design: Design, models: Models) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Fast main-effects fits, for the stages that need a tariff of their own.
 
-`rows` holds `exposure`, `claim_count` and the factors. With `policy_id`, a policy's rows share a fold. With
+`rows` holds `exposure`, `claim_count` and the factors. With `policy_id`, a policy's rows share a fold. A
+`year` is a control. With
 `modelled_amount`, `ultimate` and `flat_amount`, severity is fitted too; without them each claim costs 1.
 `offset` is a known relativity of each row's frequency.
 """
@@ -24,8 +25,9 @@ class MainEffects:
     tariff: CoverTariff
     """Fitted and balanced on the `learn_on` rows."""
     frequency: np.ndarray
+    """At each row's own year and other controls."""
     premium: np.ndarray
-    """Both annual, for every row, with the offset."""
+    """As quoted. Both are annual, for every row, with the offset."""
     warnings: list[str]
     released: Callable[[np.ndarray | None], CoverTariff]
     """Refits the same levels on all rows, with the offset that it is given."""
@@ -56,4 +58,10 @@ def fit_main_effects(
             structure, design, refit_models(structure, design, whole, models), whole, everything
         ).tariff
 
-    return MainEffects(priced.tariff, priced.frequency, priced.premium, listed.warnings, released)
+    return MainEffects(
+        priced.tariff,
+        priced.frequency,
+        priced.quoted()[1] + priced.tariff.flat_load,
+        listed.warnings,
+        released,
+    )

@@ -62,11 +62,15 @@ class Candidate:
 
     @property
     def keeps_its_levels(self) -> bool:
-        return self.factor.bands is not None or self.factor.groups is not None
+        return self.factor.bands is not None or self.factor.groups is not None or self.is_control
 
     @property
     def is_forced(self) -> bool:
-        return self.factor.include == "always" or bool(self.factor.relativities)
+        return self.factor.include == "always" or bool(self.factor.relativities) or self.is_control
+
+    @property
+    def is_control(self) -> bool:
+        return self.factor.control
 
 
 def candidate(

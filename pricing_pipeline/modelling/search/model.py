@@ -96,7 +96,8 @@ def search_model(
     saved = (deviances[1.0] - deviances[best]) * len(problem.design.fold) / fit.problem.dispersion
     smoothing = settings.smoothing or (best if saved > WORTHWHILE_DEVIANCE else 1.0)
     if smoothing != 1:
-        priors = [prior / smoothing for prior in priors]
+        free = {term for term, candidate in enumerate(candidates) if candidate.is_control}
+        priors = [prior if term in free else prior / smoothing for term, prior in enumerate(priors)]
         rectangles = [replace(r, variance=r.variance / smoothing) for r in rectangles]
         fit = refit(problem, candidates, priors, rectangles, fit)
     return Searched(fit, priors[: len(candidates)], rectangles, tests, smoothing, folds, deviances)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing_pipeline.modelling.search.candidates import Candidate
+from pricing_pipeline.modelling.search.controls import control_prior
 from pricing_pipeline.quoting.levels import Groups
 
 STARTING_VARIANCE = 0.1**2
@@ -80,6 +81,8 @@ def _scaled(covariances: np.ndarray, candidate: Candidate) -> np.ndarray:
 
 
 def starting_prior(candidate: Candidate) -> np.ndarray:
+    if candidate.is_control:
+        return control_prior(candidate)
     return STARTING_VARIANCE * shapes(candidate).sum(axis=0)
 
 

@@ -34,7 +34,7 @@ class Proposal:
 def splits(candidate: Candidate, effects: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The ways to cut a factor in two: by rank or by level, and by main effect. `weights` is information."""
     level = np.arange(candidate.size)
-    if candidate.is_fixed.any():
+    if candidate.is_fixed.any() or candidate.is_control:
         return np.zeros((0, candidate.size), dtype=bool)
     if not candidate.ranked:
         largest = np.argsort(-weights, kind="stable")[:MOST_SPLITS]

@@ -74,11 +74,17 @@ def smooth(fit: Fit, priors: Sequence[np.ndarray], candidates: Sequence[Candidat
     """Re-estimates each factor's prior, and drops none."""
     residual, priors = Residual(fit, priors), list(priors)
     for term, candidate in enumerate(candidates):
+        if candidate.is_control:
+            continue
         span = fit.problem.design.spans[term + 1]
         prior = smoothing.best_prior(residual.on(span).given(-priors[term]), smoothing.shapes(candidate))
         residual.widen(span, prior - priors[term])
         priors[term] = prior
     return priors
+
+
+def _test(evidence: Evidence, prior: np.ndarray) -> Test:
+    return Test.of(evidence.likelihood_ratio(prior), prior @ evidence.given(prior).information)
 
 
 def select(
@@ -90,9 +96,12 @@ def select(
     support = [residual.on(s).given(-prior).support(prior) for s, prior in zip(spans, priors, strict=True)]
     for term in np.argsort(np.round(support[: len(candidates)], 6), kind="stable"):
         candidate, evidence = candidates[term], residual.on(spans[term]).given(-priors[term])
+        if candidate.is_control:
+            tests[candidate.name] = _test(evidence, priors[term])
+            continue
         shapes = smoothing.shapes(candidate)
         prior = smoothing.best_prior(evidence, shapes)
-        test = Test.of(evidence.likelihood_ratio(prior), prior @ evidence.given(prior).information)
+        test = _test(evidence, prior)
         if test.passes(settings, len(fit.problem.design.fold), len(shapes)):
             prior = smoothing.with_steps(evidence, candidate, prior)
         elif candidate.is_forced or settings.selection == "none":

@@ -9,7 +9,7 @@ import pandas as pd
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.options import Factor, Options
-from pricing_pipeline.modelling.search import collinearity
+from pricing_pipeline.modelling.search import collinearity, controls
 from pricing_pipeline.modelling.search.candidates import Candidate, candidate
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS, Structure, find_structure
 
@@ -33,7 +33,7 @@ def shortlist(
     train: np.ndarray,
     max_bands: int,
 ) -> Shortlist:
-    """The factors that the search may use, in their fine levels."""
+    """The factors that the search may use, in their fine levels. The controls come last."""
     claims = experience.counts[train].sum()
     if not claims or not experience.amounts[train].any():
         raise InputError(
@@ -45,20 +45,24 @@ def shortlist(
     warnings, bands = [], max_bands
     while True:
         candidates = [
-            candidate(name, factor, rows, train, experience.policy, bands)
-            for name, factor in factors.items()
+            candidate(
+                name, factor, rows, train, experience.policy, controls.MOST_BANDS if factor.control else bands
+            )
+            for name, factor in sorted(factors.items(), key=lambda each: each[1].control)
             if name not in left_out
         ]
         if sum(each.size for each in candidates) <= MOST_FINE_LEVELS or bands // 2 < FEWEST_BANDS:
             break
         bands //= 2
+    if claims >= FEWEST_CLAIMS:
+        candidates += controls.year_control(rows, train, experience.policy)
     if bands < max_bands:
         warnings.append(f"The factors have so many levels that a numeric one starts from {bands} bands.")
     for name, original in collinearity.copies(candidates, rows, train).items():
         left_out[name] = f"A copy of {original}."
         warnings.append(f"{name} copies {original}, so {name} is left out of the tariff.")
     for each in candidates:
-        if np.count_nonzero(each.exposure) < 2 and not each.factor.relativities:
+        if np.count_nonzero(each.exposure) < 2 and not (each.factor.relativities or each.is_control):
             left_out[each.name] = "It has one level in the training rows."
         elif claims < FEWEST_CLAIMS and not each.is_forced:
             left_out.setdefault(each.name, "Too few claims.")

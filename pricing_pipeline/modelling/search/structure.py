@@ -51,6 +51,11 @@ class Structure:
     def penalised(self) -> bool:
         return self.settings.smoothing != 0
 
+    @property
+    def rated(self) -> list[MainEffect]:
+        """The main effects that have a rating table. They come before the controls."""
+        return [main for main in self.mains if not main.fine.is_control]
+
     @cached_property
     def rectangles(self) -> list[Rectangle]:
         return [rectangle for search in self.searches for rectangle in search.rectangles]
@@ -147,7 +152,11 @@ def find_structure(
         for c in curves
     ]
     in_pairs = cell_count([r for search in searches for r in search.rectangles], candidates)
-    excess = sum(c.candidate.size for c in curves) + in_pairs - settings.max_relativities
+    excess = (
+        sum(c.candidate.size for c in curves if not c.candidate.is_control)
+        + in_pairs
+        - settings.max_relativities
+    )
     tolerance = merging.tolerance_for(orders, excess)
     mains = [
         c.merge(merging.merged_levels(c.candidate.size, order, tolerance))

@@ -49,7 +49,11 @@ def compare_tariffs(
     questions, exposure = study.quick_quote.questions, rows["exposure"].to_numpy()
     held_out = (rows["sample"] == "test").to_numpy()
     located = study.area_column in questions and zones is not None and zones.areas is not None
-    factors = {name: factor for name, factor in factors_of(cover, study.factors).items() if name in questions}
+    factors = {
+        name: factor
+        for name, factor in factors_of(cover, study.factors).items()
+        if name in questions or factor.control
+    }
 
     # A quick quote knows the area and not the address, so it is judged with the mean of the area.
     area_mean = np.ones(len(rows))

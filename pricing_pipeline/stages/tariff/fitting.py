@@ -53,7 +53,7 @@ class CoverFit:
                 f"The level of {fine} settles that of {coarse}, so the data cannot tell their relativities "
                 "apart. Read the two tables together, or force one factor out."
             )
-        for main in self.structure.mains:
+        for main in self.structure.rated:
             claims = np.bincount(main.merged.codes, self.experience.counts, main.merged.size)
             claimless = [
                 label for label, count in zip(main.merged.levels.labels, claims, strict=True) if not count

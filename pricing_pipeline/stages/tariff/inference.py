@@ -14,6 +14,7 @@ from pricing_pipeline.modelling.search.structure import MODEL_NAMES
 from pricing_pipeline.stages.tariff.fitting import CoverFit
 
 INTERCEPT_LABEL = "(intercept)"
+CONTROL = "A control: it is allowed for, and not rated."
 CRITERIA = {"likelihood_ratio": "the likelihood-ratio test", "aic": "AIC", "bic": "BIC"}
 
 
@@ -26,6 +27,9 @@ def coefficients(fit: CoverFit) -> pd.DataFrame:
     """Each released log relativity against its base level, with its Wald test."""
     models, tables = fit.released_models, rating_tables(fit.structure, fit.design)
     base = sum((table.cells[table.base] for table in tables), np.eye(fit.design.width)[0])
+    for main, span in zip(fit.structure.mains, fit.design.spans[1:], strict=False):
+        if main.fine.is_control:
+            base[span] = main.merged.exposure / main.merged.exposure.sum()
     terms = fit.released.tariff.terms
     contrasts = np.vstack([base, *(table.contrasts for table in tables)])
     named = {"frequency": models.frequency} | (
@@ -86,6 +90,7 @@ def factor_tests(fit: CoverFit) -> pd.DataFrame:
 def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
     settings = fit.structure.settings
     forced = {c.name for c in fit.structure.candidates if c.is_forced or settings.selection == "none"}
+    controls = {c.name for c in fit.structure.candidates if c.is_control}
     forced |= {" x ".join(order) for pair in settings.interactions for order in (pair, pair[::-1])}
     for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
         model = next(c.fit for c in fit.contenders if c.model == name and c.selected and c.fit)
@@ -98,9 +103,8 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
                 if factor in search.tests
                 else "Helps out of fold."
             )
-            yield _row(
-                name, factor, True, "Forced in." if factor in forced else found, tests.likelihood_ratio, rows
-            ) | {
+            found = CONTROL if factor in controls else "Forced in." if factor in forced else found
+            yield _row(name, factor, factor not in controls, found, tests.likelihood_ratio, rows) | {
                 "wald": tests.wald.statistic,
                 "wald_p_value": tests.wald.p_value,
                 "score": tests.score.statistic,
@@ -149,9 +153,11 @@ def search_paths(fit: CoverFit) -> pd.DataFrame:
             rows.append((name, "smoothing", multiple, None, deviance, multiple == search.smoothing))
         candidates = fit.structure.candidates
         kept = [c.name for c, prior in zip(candidates, search.priors, strict=True) if prior.any()]
+        controls = [c.name for c in candidates if c.is_control]
+        kept = [factor for factor in kept if factor not in controls]
         kept.sort(key=lambda factor, tests=search.tests: -tests[factor].statistic)  # type: ignore[misc]
         kept += dict.fromkeys(rectangle.name(candidates) for rectangle in search.rectangles)
         for count, added in enumerate([None, *kept]):
-            deviance = search.folds.deviance(search.smoothing, kept[:count])
+            deviance = search.folds.deviance(search.smoothing, controls + kept[:count])
             rows.append((name, "terms", count, added, deviance, count == len(kept)))
     return pd.DataFrame(rows, columns=["model", "path", "value", "added", "cv_deviance", "selected"])

@@ -6,7 +6,6 @@ from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.reading import Column, read_frame, read_input
 from pricing_pipeline.stages.zoning import schemas
 from pricing_pipeline.stages.zoning.settings import Study, ZoningSettings
-from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
@@ -95,7 +94,7 @@ def zoning(
     as_quoted = pd.DataFrame({name: locations[role] for role, name in columns.items() if name}, copy=False)
     made: list[list[pd.DataFrame]] = []
     for cover in study.cover_names:
-        factors = rating_factors(factors_of(cover, study.factors))
+        factors = {name: f for name, f in factors_of(cover, study.factors).items() if not f.protected}
         experience = Query("zoning/experience", {"cover": cover}, {"factors": factors}).compact_frame(db)
         if experience.empty:
             continue

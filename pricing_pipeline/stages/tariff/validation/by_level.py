@@ -25,7 +25,7 @@ class Shown:
 
 
 def shown_factors(fit: CoverFit, rows: pd.DataFrame, factors: Mapping[str, Factor]) -> list[Shown]:
-    rated = {main.merged.name: main.merged for main in fit.structure.mains}
+    rated = {main.merged.name: main.merged for main in fit.structure.rated}
     return [
         Shown(rated[name], "rated")
         if name in rated
@@ -107,7 +107,7 @@ def stability(fit: CoverFit, year: np.ndarray) -> pd.DataFrame:
     counts, expected = fit.experience.counts[known], (fit.released.frequency * fit.experience.exposure)[known]
     dispersion = fit.released_models.frequency.problem.dispersion
     for main, term in zip(
-        fit.structure.mains if len(years) > 1 else [], fit.released.tariff.terms, strict=False
+        fit.structure.rated if len(years) > 1 else [], fit.released.tariff.terms, strict=False
     ):
         shape = (main.merged.size, len(years))
         cell = main.merged.codes[known].astype(int) * len(years) + period[known]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.search.candidates import Candidate
 
 MOST_IMPORTANCE_ROWS = 10_000
 
@@ -35,14 +36,14 @@ def thinned(counts: np.ndarray, among: np.ndarray, most: int, seed: int) -> tupl
 def importance(
     models: Sequence[Challenger],
     rows: pd.DataFrame,
-    names: Sequence[str],
+    candidates: Sequence[Candidate],
     experience: Experience,
     among: np.ndarray,
     seed: int,
 ) -> pd.DataFrame:
     """How much each model's mean deviance rises when one factor is shuffled."""
     chosen, times = thinned(experience.counts, among, MOST_IMPORTANCE_ROWS, seed)
-    sample, counts = rows.iloc[chosen][list(names)], experience.counts[chosen]
+    sample, counts = rows.iloc[chosen][[each.name for each in candidates]], experience.counts[chosen]
     exposure = (experience.exposure * experience.relativity)[chosen]
     donors = np.random.default_rng(seed).choice(len(chosen), len(chosen), p=times / times.sum())
 
@@ -52,7 +53,7 @@ def importance(
     found = []
     for model in models:
         intact = deviance(model, sample)
-        for name in names:
+        for name in (each.name for each in candidates if not each.is_control):
             shuffled = sample.copy()
             shuffled[name] = sample[name].array[donors]
             found.append((model.name, name, deviance(model, shuffled) - intact))

@@ -25,7 +25,11 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     names = [candidate.name for candidate in candidates]
     judged = rows.loc[sample, names]
     rivals = []
-    if fit.settings.challengers and candidates and experience.counts[fit.train].sum() >= FEWEST_CLAIMS:
+    if (
+        fit.settings.challengers
+        and not all(c.is_control for c in candidates)
+        and experience.counts[fit.train].sum() >= FEWEST_CLAIMS
+    ):
         # scikit-learn is slow to import.
         from pricing_pipeline.stages.tariff.validation import challengers
 
@@ -42,5 +46,5 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     return Judgement(
         scores.model_scores(fit, rivals, rates, seed),
         scores.lift_curves(fit, rates),
-        importance(models, rows, names, experience, sample, seed),
+        importance(models, rows, candidates, experience, sample, seed),
     )
