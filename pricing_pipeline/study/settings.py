@@ -54,11 +54,15 @@ class Holdout(Settings):
     """The share of policies held out, drawn from the seed."""
     column: str | None = None
     """A yes/no column that marks the held-out rows."""
+    from_year: Annotated[int, Field(ge=1)] | None = None
+    """Holds out the rows of this calendar year and later, which tests the models on the future."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         if self.column is not None and "share" in self.model_fields_set:
             raise ValueError("give either share or column, not both.")
+        if self.from_year is not None and (self.column is not None or "share" in self.model_fields_set):
+            raise ValueError("give from_year alone, without share or column.")
         return self
 
 

@@ -7,7 +7,8 @@ WITH mapped AS (
         _file,
         _reason,
         {{ source.title | literal }} AS source,
-        policy_id, claim_id, loss_date, valuation_date, amount, deductible,
+        policy_id, claim_id, loss_date, valuation_date, deductible,
+        {{ "1::DOUBLE AS " if not has_amounts }}amount,
         coalesce(year(loss_date), year) AS year,
         {{ source.add_deductible }} AS adds_deductible,
         {% if source.columns.cover %}

@@ -13,9 +13,9 @@ policies AS (
 ),
 contested AS (
     SELECT
-        _key, _file, source, policy_id, year, exposure, premium, _first, _last, _end,
+        _key, _file, source, policy_id, year, exposure, premium, _first, _last, _end, _open, _written,
         md5(row(
-            source, year, _given_exposure, _first, _term_last, premium, claim_count, claim_amount,
+            source, year, _given_exposure, _first, _term_last, premium, claim_count, claim_amount, _deductible, _limit,
             {% for name in own %}{{ name | identifier }}, {% endfor %}_held_out
         )::VARCHAR) AS content
     FROM contract_rows
@@ -23,6 +23,8 @@ contested AS (
 )
 SELECT
     _key, policy_id, year, exposure, _first, _last, _end,
+    -- A row that takes over the rest of another's term is an adjustment of that term.
+    if(_open, _written, min(_written) OVER (PARTITION BY policy_id, _end)) AS _term_start,
     _first IS NOT NULL AND _file < max(_file) OVER (PARTITION BY policy_id, source, _first) AS is_restated,
     row_number() OVER (PARTITION BY policy_id, content ORDER BY _file DESC, _key) > 1 AS is_repeat,
     row_number() OVER (

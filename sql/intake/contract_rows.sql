@@ -38,8 +38,11 @@ WITH mapped AS (
         NULL::DATE AS _end,
         {% endif %}
         {{ is_open if roles.end_date else "false" }} AS _open,
+        start_date AS _written,
         _cancel_date,
         premium,
+        _deductible,
+        _limit,
         {{ "false" if roles.premium else "true" }} AS _sums_covers,
         {% if claims_on_rows and not roles.claim_count %}
         (coalesce(claim_amount, 0) <> 0)::BIGINT AS claim_count,
@@ -49,7 +52,7 @@ WITH mapped AS (
         {% else %}
         coalesce(claim_count, try_cast(_stated_claims AS BIGINT)) AS claim_count,
         {% endif %}
-        claim_amount,
+        {{ "claim_count::DOUBLE AS " if claims_on_rows and not has_amounts }}claim_amount,
         {{ "claim_count IS NULL" if claims_on_rows and roles.claim_count else "false" }} AS _uncounted,
         {% for name in own %}
         {% if name in labels and name not in reading.present %}

@@ -5,7 +5,7 @@ WITH ordered AS (
         {% for name in own + joined %}
         {{ name | identifier }},
         {% endfor %}
-        _key, claim_count, claim_amount,
+        _key, _written, _deductible, _limit, claim_count, claim_amount,
         -- Drawn before the sort: what follows it runs on one thread.
         ({{ sample }}) = 'test' AS _held_out
     FROM pieces

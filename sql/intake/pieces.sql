@@ -3,14 +3,18 @@
 {% from "intake/macros.sql" import total %}
 WITH spans AS (
     SELECT
-        contract_rows.* REPLACE (coalesce(_won_first, _first) AS _first, coalesce(_won_last, _last) AS _last),
+        contract_rows.* REPLACE (
+            coalesce(_won_first, _first) AS _first,
+            coalesce(_won_last, _last) AS _last,
+            coalesce(_term_start, _written) AS _written
+        ),
         _rank,
         -- A given exposure is shared over the whole term, unless it was already cut at the valuation date.
         if(abs(exposure - (contract_rows._last - contract_rows._first + 1) / 365.25) < least(0.01, (_term_last - contract_rows._last) / 730),
             contract_rows._last, _term_last)
             - contract_rows._first + 1 AS _term_days
     FROM contract_rows
-    LEFT JOIN (SELECT _key, _rank FROM contested_rows) USING (_key)
+    LEFT JOIN (SELECT _key, _rank, _term_start FROM contested_rows) USING (_key)
     LEFT JOIN won_spans USING (_key)
     WHERE _reason IS NULL
 ),

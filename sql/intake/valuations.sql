@@ -14,7 +14,7 @@ days AS (SELECT DISTINCT event, cover, valuation_date FROM amounts),
 totals AS (
     SELECT
         days.event, days.cover, days.valuation_date,
-        list_sum(list_sort(list(amount))) AS net,
+        {{ "list_sum(list_sort(list(amount)))" if has_amounts else "1::DOUBLE" }} AS net,
         max(deductible) AS deductible,
         max(added) AS added
     FROM days

@@ -22,7 +22,7 @@ from pricing_pipeline.stages.intake.exploration.summaries import (
 from pricing_pipeline.stages.intake.imputation import learn_preparation
 from pricing_pipeline.stages.intake.ledger import bound_memory
 from pricing_pipeline.stages.intake.settings import Study
-from pricing_pipeline.stages.intake.vocabulary import cover_held_column, cover_premium_columns
+from pricing_pipeline.stages.intake.vocabulary import cover_premium_columns, cover_terms, holds_cover_sql
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -51,9 +51,12 @@ def contract_periods(
 
 @table(schemas.ContractCovers, reads=("covers",))
 def contract_covers(contract_periods: Staged, study: Study) -> Query:
-    """The covers that each contract holds, and their premiums."""
-    columns = {"premium_columns": cover_premium_columns(study), "held_column": cover_held_column}
-    return Query("intake/contract_covers", shape={"covers": study.covers, **columns})
+    """The covers that each contract holds, with their premiums, deductibles and limits."""
+    holds = [holds_cover_sql(study, position) for position in range(len(study.cover_names))]
+    covers = zip(
+        study.cover_names, cover_premium_columns(study) or [[]], cover_terms(study), holds, strict=True
+    )
+    return Query("intake/contract_covers", shape={"covers": list(covers)})
 
 
 @table(
@@ -61,7 +64,7 @@ def contract_covers(contract_periods: Staged, study: Study) -> Query:
     schemas.PastEvents,
     schemas.ClaimSnapshots,
     working=(schemas.PastEvents,),
-    reads=("claims", "covers", "valuation_date"),
+    reads=("contracts", "claims", "covers", "valuation_date"),
 )
 def claims(
     contract_periods: Staged,

@@ -29,11 +29,15 @@ def read_claims(db: Connection, study: Study, audit: Audit, log: Log) -> None:
     else:
         Query("intake/claims_on_contracts", {"cover": study.cover_names[0]}).create(db, "kept_claims")
         Query("intake/events_on_contracts").create(db, "events")
-        if count(db, "kept_claims"):
+        if study.has_amounts and count(db, "kept_claims"):
             log.note(
                 "Claims come from the contract rows. Each row's cost is shared equally among its claims."
             )
-    _note_amounts(db, log)
+    if study.has_amounts:
+        _note_amounts(db, log)
+    elif study.has_claims:
+        log.note("The claims have no amounts. Each counts as 1, so every cost is a number of claims.")
+    log.figure("claims", count(db, "kept_claims"))
 
 
 def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], audit: Audit, log: Log) -> None:
@@ -48,6 +52,7 @@ def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], aud
         "only_cover": study.cover_names[0],
         "valuation_date": study.valuation_date,
         "repeated": REPEATED_ROW,
+        "has_amounts": study.has_amounts,
     }
 
     def query(name: str) -> Query:
@@ -66,7 +71,7 @@ def _read_extracts(db: Connection, study: Study, sources: list[ClaimsInput], aud
     query("valuations").create(db, "valuations")
     query("claims").create(db, "kept_claims")
     query("events").create(db, "events")
-    _note_matching(db, log)
+    _note_matching(db, study, log)
 
 
 def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str) -> Reading:
@@ -88,10 +93,13 @@ def _read_source(db: Connection, table: str, source: ClaimsInput, setting: str) 
     return reading
 
 
-def _note_matching(db: Connection, log: Log) -> None:
+def _note_matching(db: Connection, study: Study, log: Log) -> None:
+    def worth(amount: str) -> str:
+        return f" worth {amount}" if study.has_amounts else ""
+
     for reason, claims, amount, expected in Query("intake/lost_claims").relation(db).fetchall():
         (log.note if expected else log.warn)(
-            f"{claims:,} claims worth {money(amount)} are left out of the price, because {reason}."
+            f"{claims:,} claims{worth(money(amount))} are left out of the price, because {reason}."
         )
     found = Query("intake/claim_oddities", {"repeated": REPEATED_ROW}).frame(db).iloc[0]
     log.counts(
@@ -101,9 +109,9 @@ def _note_matching(db: Connection, log: Log) -> None:
             "reused_ids",
             "claim numbers recur on another policy or date, and are kept as separate claims.",
         ),
-        (log.warn, "repeats", "claim rows worth {repeated:,.2f} repeat others exactly, and count once."),
+        (log.warn, "repeats", f"claim rows{worth('{repeated:,.2f}')} repeat others exactly, and count once."),
         (log.note, "nil_left_out", "of the {nil_read:,.0f} nil rows read are among those set aside."),
-        (log.note, "several_lines", "claims have several rows for one cover, which are added up."),
+        (log.note, "several_lines", "claims have several rows for one cover, which make one claim."),
         (log.note, "several_covers", "events touch several covers, and count once in each."),
         (log.note, "grossed_up", "claims have their deductible added back, {deductibles:,.2f} in all."),
         (
@@ -129,4 +137,3 @@ def _note_amounts(db: Connection, log: Log) -> None:
     if found["claims"]:
         largest = whole(float(f"{found['largest']:.2g}"))  # Its exact cost would identify it in the report.
         log.note(f"The largest claim is about {largest}, of {money(found['total'])} kept in all.")
-    log.figure("claims", found["claims"])

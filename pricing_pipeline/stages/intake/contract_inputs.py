@@ -29,7 +29,7 @@ from pricing_pipeline.stages.intake.ledger import (
     setting_of,
 )
 from pricing_pipeline.stages.intake.proposal.headers import claim_count_header
-from pricing_pipeline.stages.intake.settings import ContractsInput, Study
+from pricing_pipeline.stages.intake.settings import ContractColumns, ContractsInput, Cover, Study
 from pricing_pipeline.stages.intake.side_tables import (
     lookup_classes,
     match_rates,
@@ -39,8 +39,9 @@ from pricing_pipeline.stages.intake.side_tables import (
 from pricing_pipeline.stages.intake.vocabulary import (
     Variable,
     Vocabulary,
-    cover_held_column,
     cover_premium_columns,
+    cover_terms,
+    holds_cover_sql,
 )
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -87,11 +88,12 @@ def read_contracts(
         "tests": _tests(study, vocabulary),
         "cover_premiums": [column for columns in cover_premium_columns(study) for column in columns],
         "claims_on_rows": study.has_claims and not study.claims,
+        "has_amounts": study.has_amounts,
         "valuation_date": study.valuation_date,
         "years": (FIRST_YEAR, LAST_YEAR),
         "most_claims": MOST_CLAIMS_ON_A_ROW,
         "repeated": REPEATED_ROW,
-        "sample": sample_sql(study.holdout.share, study.seed),
+        "sample": sample_sql(study.holdout.share, study.seed, study.holdout.from_year),
     }
 
     def query(name: str) -> Query:
@@ -110,6 +112,7 @@ def read_contracts(
     ledger.account(audit, "contracts", MEASURES)
     if not count(db, "contract_rows WHERE _reason IS NULL"):
         raise InputError(_nothing_left(db, readings))
+    _check_held_out_years(db, study.holdout.from_year, log)
     note_contracts(db, study, shape, log)
     excluded = query("excluded_periods").relation(db).to_arrow_table()
     return query("periods"), excluded, lookup_classes(db, sides), match_rates(db, sides, log)
@@ -129,6 +132,8 @@ def _read_source(db: Connection, study: Study, position: int, own: Sequence[Vari
         Column("premium", roles.premium, "number", f"{setting}.columns.premium"),
         Column("claim_count", roles.claim_count, "integer", f"{setting}.columns.claim_count"),
         Column("claim_amount", roles.claim_amount, "number", f"{setting}.columns.claim_amount"),
+        Column("_deductible", roles.deductible, "number", f"{setting}.columns.deductible"),
+        Column("_limit", roles.limit, "number", f"{setting}.columns.limit"),
         holdout_column(HELD_OUT, study.holdout),
         *(_column(variable, source, setting, study) for variable in own),
     ]
@@ -177,6 +182,7 @@ def _tests(study: Study, vocabulary: Vocabulary) -> list[Test]:
     return [
         *(broken(text, f"it is outside the scope {text}", True) for text in study.scope),
         *_claims_without_cover(study),
+        *_unsound_terms(study),
         *ranges,
         *(broken(text, f"it breaks the rule {text}", False) for text in study.rules),
     ]
@@ -186,14 +192,44 @@ def _claims_without_cover(study: Study) -> list[Test]:
     """Claims on the contract row belong to the only cover, which the row must then hold."""
     if study.claims or not study.has_claims or not study.covers:
         return []
-    (cover,), (parts,) = study.covers.values(), cover_premium_columns(study)
-    if not (cover.held or parts):
+    fails = f"claim_count > 0 AND NOT {holds_cover_sql(study, 0)}"
+    shown = "claim_amount" if study.has_amounts else "claim_count"
+    return [Test("it has claims and does not hold the cover", fails, [shown])]
+
+
+def _unsound_terms(study: Study) -> list[Test]:
+    """Only a cover that the row holds is judged: systems write a limit of 0 for the others."""
+    named: list[ContractColumns | Cover] = [source.columns for source in study.contracts or []]
+    named += study.covers.values()
+    if not any(own.deductible or own.limit for own in named):
         return []
-    held = (
-        cover_held_column(0) if cover.held else " + ".join(f"coalesce({part}, 0)" for part in parts) + " > 0"
-    )
-    fails = f"claim_count > 0 AND NOT coalesce({held}, false)"
-    return [Test("it has claims and does not hold the cover", fails, ["claim_amount"])]
+    tests = []
+    for position, (name, terms) in enumerate(zip(study.cover_names, cover_terms(study), strict=True)):
+        deductible, limit = terms.values()
+        held, of = holds_cover_sql(study, position), f" of {name}" if len(study.covers) > 1 else ""
+        tests += [
+            Test(f"the deductible{of} is negative", f"{held} AND {deductible} < 0", [deductible]),
+            Test(f"the limit{of} is not positive", f"{held} AND {limit} <= 0", [limit]),
+            Test(
+                f"the deductible{of} is not below its limit",
+                f"{held} AND {deductible} >= {limit}",
+                [deductible, limit],
+            ),
+        ]
+    return tests
+
+
+def _check_held_out_years(db: Connection, from_year: int | None, log: Log) -> None:
+    if from_year is None:
+        return
+    first, last = db.execute("SELECT min(year), max(year) FROM pieces WHERE _test IS NULL").fetchall()[0]
+    if first >= from_year:
+        raise InputError(
+            f"holdout.from_year: the contracts begin in {first}, so holding out {from_year} and later "
+            "leaves no row to learn from. Give a later year, or hold out a share."
+        )
+    if last < from_year:
+        log.warn(f"holdout.from_year: the contracts end in {last}, so no row is held out.")
 
 
 def _nothing_left(db: Connection, readings: Sequence[Reading]) -> str:

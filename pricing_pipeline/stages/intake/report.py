@@ -26,7 +26,7 @@ def _data_quality(results: Results) -> Section:
     )
     figures = dict.fromkeys(["read", "kept", "set_aside"], formats.exact)
     blocks: list[Block] = [Grid("What was read, and where it went", "reconciliation", totals, figures)]
-    if results.has("claim_snapshots"):
+    if results.has("claim_snapshots") and results.study.has_amounts:
         blocks.append(Text("The claims' amount adds up every snapshot, so it is more than their cost."))
     rows = totals[totals["measure"] == "rows"]
     if results.has("contracts"):
@@ -51,7 +51,12 @@ def _waterfalls(results: Results, read: pd.Series, reasons: pd.DataFrame) -> lis
     drawn: list[Block] = []
     for name, regrouped, left_out, last in (
         ("contracts", "cut at 1 January", "held out", "Rows learnt from"),
-        ("claims", "merged by claim and cover", "nil or negative", "Claims with a cost"),
+        (
+            "claims",
+            "merged by claim and cover",
+            "nil or negative",
+            "Claims with a cost" if results.study.has_amounts else "Claims",
+        ),
     ):
         if name not in read:
             continue

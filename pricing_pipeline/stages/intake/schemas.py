@@ -72,6 +72,8 @@ class ContractCovers(Table):
     contract_id: int = pa.Field(description="The contract row.")
     cover: str = pa.Field(description="The cover.")
     premium: float = pa.Field(nullable=True, description="The annual premium charged for the cover.")
+    deductible: float = pa.Field(nullable=True, ge=0, description="The cover's deductible, where known.")
+    limit: float = pa.Field(nullable=True, gt=0, description="The cover's limit, where it has one.")
 
     @pa.dataframe_check(error="each row is there once, in order of cover and contract")
     @classmethod
@@ -98,7 +100,9 @@ class Claims(Table):
     source: str = pa.Field(description="The label of the extract that the claim came from.")
     year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
     loss_date: date = pa.Field(nullable=True, description="The day of the loss, where known.")
-    amount: float = pa.Field(description="The latest cost, not indexed; negative for a net recovery.")
+    amount: float = pa.Field(
+        description="The latest cost, not indexed; negative for a net recovery; 1 if the book has no amounts."
+    )
     deductible: float = pa.Field(nullable=True, description="What the insured bore, where known.")
 
     class Config:

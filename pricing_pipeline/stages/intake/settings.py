@@ -59,7 +59,11 @@ class ContractColumns(Settings):
     claim_count: str | None = None
     """The number of claims. With a claims input, it is only compared with it."""
     claim_amount: str | None = None
-    """Their total cost, where there is no claims input."""
+    """Their total cost, where there is no claims input. With a count alone, only frequency is modelled."""
+    deductible: str | None = None
+    """What the insured bears of each claim. A blank means none."""
+    limit: str | None = None
+    """The limit of the cover for each claim. A blank means none."""
 
     @property
     def has_days(self) -> bool:
@@ -136,8 +140,8 @@ class ClaimColumns(Settings):
 
     policy_id: OneOrMore[str]
     """As in the contracts."""
-    amount: str
-    """The claim's cost: paid plus reserved."""
+    amount: str | None = None
+    """The claim's cost: paid plus reserved. Without it each claim is 1, and only frequency is modelled."""
     claim_id: OneOrMore[str] | None = None
     """Rows of one policy that share it are one event. Without it, each row is a claim."""
     loss_date: str | None = None
@@ -150,6 +154,10 @@ class ClaimColumns(Settings):
     """What the insured bore."""
     valuation_date: str | None = None
     """The day on which the claim stood at this amount, in a file of snapshots."""
+
+    @property
+    def has_amounts(self) -> bool:
+        return bool(self.amount)
 
     @model_validator(mode="after")
     def _snapshots_follow_claims(self) -> Self:
@@ -174,6 +182,8 @@ class ClaimsInput(PolicySource):
     def _options_have_their_columns(self) -> Self:
         if self.add_deductible and not self.columns.deductible:
             raise SettingError("add_deductible", "name the deductible under columns.")
+        if self.add_deductible and not self.columns.has_amounts:
+            raise SettingError("add_deductible", "name the claims' amount under columns.")
         if self.cover and self.columns.cover:
             raise SettingError("cover", "give either this or columns.cover, not both.")
         if set(self.levels) - {"cover"}:
@@ -190,6 +200,10 @@ class Cover(Settings):
     """The contract columns that add up to its annual premium. A policy holds it where that is positive."""
     held: str | None = None
     """A yes/no column that says who holds it. With neither this nor `premium`, every policy does."""
+    deductible: str | None = None
+    """The contract column of its deductible, in place of `contracts.columns.deductible`."""
+    limit: str | None = None
+    """The contract column of its limit, in place of `contracts.columns.limit`."""
 
 
 class Study(BaseStudy):
@@ -234,7 +248,22 @@ class Study(BaseStudy):
 
     @property
     def has_claims(self) -> bool:
-        return bool(self.claims) or any(source.columns.claim_amount for source in self.contracts or [])
+        roles = [source.columns for source in self.contracts or []]
+        return bool(self.claims) or any(own.claim_amount or own.claim_count for own in roles)
+
+    @property
+    def has_amounts(self) -> bool:
+        """Whether the claims have a cost. If not, each has an amount of 1."""
+        if self.claims:
+            return all(source.columns.has_amounts for source in self.claims)
+        return any(source.columns.claim_amount for source in self.contracts or [])
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the number of claims is known. If not, each contract row with a cost counts as one."""
+        if self.claims or not self.contracts:
+            return bool(self.claims)
+        return all(source.columns.claim_count for source in self.contracts)
 
     @property
     def has_snapshots(self) -> bool:
@@ -252,14 +281,28 @@ class Study(BaseStudy):
         if self.contracts:
             self._check_claims_on_contracts(self.contracts)
             self._check_cover_codes()
+            if self.holdout.from_year and not all(source.columns.has_years for source in self.contracts):
+                raise SettingError(
+                    ("holdout", "from_year"), "the contracts have no years. Name their year or start_date."
+                )
             build_vocabulary(self)
         return self
 
     def _check_claims_on_contracts(self, contracts: list[ContractsInput]) -> None:
+        costed = [source.columns.has_amounts for source in self.claims or []]
+        if not all(costed) and (any(costed) or any(source.columns.claim_amount for source in contracts)):
+            raise SettingError(
+                ("claims", costed.index(False), "columns"),
+                "these claims have no cost, and another input's have. Name their amount.",
+            )
         if self.claims:
             return
         for position, source in enumerate(contracts):
-            if (self.has_claims or source.columns.claim_count) and not source.columns.claim_amount:
+            if self.has_claims and not (self.has_amounts or source.columns.claim_count):
+                raise SettingError(
+                    ("contracts", position, "columns"), "the claims are not counted here. Name claim_count."
+                )
+            if self.has_amounts and not source.columns.claim_amount:
                 raise SettingError(
                     ("contracts", position, "columns"),
                     "the claims have no cost here. Name claim_amount, or add a claims input.",

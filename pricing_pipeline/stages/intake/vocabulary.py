@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Kind = Literal["text", "number"]
 
 HISTORY_WINDOWS = {"claims_12m": 12, "claims_24m": 24, "claims_36m": 36}
+TERMS = ("deductible", "limit")
 HISTORY_MONTHS = "history_months"
 HISTORY_COLUMNS = (*HISTORY_WINDOWS, HISTORY_MONTHS)
 # Columns of every contract row, which rules and imputations may name.
@@ -94,6 +95,24 @@ def cover_held_column(cover: int) -> str:
     return f"_held_{cover}"
 
 
+def cover_terms(study: "Study") -> list[dict[str, str]]:
+    """For each cover, the columns of its `deductible` and its `limit`."""
+    own = [
+        {term: f"_{term}_{position}" if getattr(cover, term) else f"_{term}" for term in TERMS}
+        for position, cover in enumerate(study.covers.values())
+    ]
+    return own or [{term: f"_{term}" for term in TERMS}]
+
+
+def holds_cover_sql(study: "Study", position: int) -> str:
+    """Whether a contract row holds the cover."""
+    cover = [*study.covers.values(), None][position]
+    if cover and cover.held:
+        return f"coalesce({cover_held_column(position)}, false)"
+    parts = cover_premium_columns(study)[position] if cover else []
+    return f"({' + '.join(f'coalesce({part}, 0)' for part in parts)} > 0)" if parts else "true"
+
+
 def build_vocabulary(study: "Study") -> Vocabulary:
     """Raises `SettingError` where settings disagree about a column."""
     vocabulary = Vocabulary()
@@ -112,6 +131,9 @@ def build_vocabulary(study: "Study") -> Vocabulary:
             vocabulary.add(Variable(column, header, "number", f"covers.{name}.premium"))
         if cover.held:
             vocabulary.add(Variable(cover_held_column(position), cover.held, "flag", f"covers.{name}.held"))
+        for term, column in cover_terms(study)[position].items():
+            if header := getattr(cover, term):
+                vocabulary.add(Variable(column, header, "number", f"covers.{name}.{term}"))
     _add_lookup_keys(vocabulary, study)
     # Settings that fix a column's type come before those that accept either.
     steps = [(name, n, step) for name, f in study.factors.items() for n, step in enumerate(f.impute)]

@@ -173,7 +173,7 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
         "linked": linked,
         "settled": settled,
         "keyed": "policy_id" in reading.present,
-        "sample": sample_sql(study.holdout.share, study.seed),
+        "sample": sample_sql(study.holdout.share, study.seed, study.holdout.from_year),
         "contracts_sample": linked and bool(study.holdout.column) and HELD_OUT not in reading.present,
     }
     query = Query("renewals/offers", shape=shape)

@@ -46,6 +46,8 @@ def pooling_tests(
         }
         for model, (family, totals, weights) in models.items():
             used = weights > 0
+            if model == "severity" and np.ptp(totals[used] / weights[used]) == 0:
+                continue  # As in a book without amounts: there is nothing to compare.
             own, *others = (
                 levels.take(cover.positions[used]).without_empty_levels() for levels in (source, *factors)
             )

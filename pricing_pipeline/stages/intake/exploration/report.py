@@ -58,7 +58,8 @@ def _one_ways(results: Results) -> list[Block]:
     for cover, rows in table.groupby("cover"):
         ranked = sorted((own for _, own in rows.groupby("factor", sort=False)), key=_spread, reverse=True)
         drawn = [
-            _one_way(str(cover), own) for own in ranked[: max(MOST_ONE_WAYS // table["cover"].nunique(), 1)]
+            _one_way(str(cover), own, results.study.has_amounts)
+            for own in ranked[: max(MOST_ONE_WAYS // table["cover"].nunique(), 1)]
         ]
         blocks += drawn[:OPEN_ONE_WAYS]
         if rest := drawn[OPEN_ONE_WAYS:]:
@@ -76,7 +77,7 @@ def _spread(rows: pd.DataFrame) -> float:
     return float(((rows["claims"] - expected) ** 2 / expected).sum()) - len(rows)
 
 
-def _one_way(cover: str, rows: pd.DataFrame) -> Chart:
+def _one_way(cover: str, rows: pd.DataFrame, has_amounts: bool) -> Chart:
     factor, levels = rows["factor"].iloc[0], rows["level"]
     if not rows["claims"].any():
         bars = [charts.bars("Exposure", levels, rows["exposure"], charts.BLUE)]
@@ -89,7 +90,7 @@ def _one_way(cover: str, rows: pd.DataFrame) -> Chart:
     )
     frequency["text"] = [
         f"severity {formats.whole(row.severity)}, loss ratio {formats.percent(row.loss_ratio, 0)}"
-        if row.claims >= FEWEST_CLAIMS_COSTED
+        if has_amounts and row.claims >= FEWEST_CLAIMS_COSTED
         else ""
         for row in rows.itertuples()
     ]
