@@ -7,7 +7,7 @@ RELEASE ?= bdaa86b
 demo: .venv/.product
 	$(BIN)/pricing run
 
-test: .venv/.tools
+test: .venv/.tools .venv/duckdb-1
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/.tools
@@ -36,3 +36,8 @@ $(BIN)/python:
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,service,dev]"
 	touch $@ .venv/.product
+
+# The oldest client that must open the warehouse. DuckDB 1.0 has no wheel for later Pythons.
+.venv/duckdb-1: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ \
+	  "duckdb==1.0.0; python_version < '3.13'" "duckdb==1.4.2; python_version >= '3.13'"

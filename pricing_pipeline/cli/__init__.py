@@ -1,6 +1,7 @@
 """The `pricing` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
 import gc
+import io
 import sys
 from types import SimpleNamespace
 
@@ -34,6 +35,9 @@ def main() -> None:
     gc.set_threshold(100_000, 10, 100)
     # Where Dask is installed, Pandera would spend two seconds importing its data frames, which nothing uses.
     sys.modules.setdefault("pandera.typing.dask", SimpleNamespace(DASK_INSTALLED=False))  # type: ignore[arg-type]
+    # Redirected on Windows, the output is in a code page that lacks some signs and most alphabets.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pricing")
     except PricingError as error:

@@ -57,4 +57,8 @@ def _steps(study: BaseStudy, path: Path) -> tuple[Step, ...]:
         raise InputError(
             f"{path.name}: the study has no input. Add one, such as contracts, or see `pricing init`."
         )
-    return (*steps, warehouse.rejected_rows, warehouse.notes, *report.steps(study, stage_modules("report")))
+    steps += [warehouse.rejected_rows, warehouse.notes]
+    # What a stage writes last of all, from later stages' tables and the run's notes.
+    for module in stage_modules("assets").values():
+        steps += module.closing_steps(study) if hasattr(module, "closing_steps") else []
+    return (*steps, *report.steps(study, stage_modules("report")))

@@ -2,8 +2,10 @@
 
 import os
 import signal
+import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -38,4 +40,8 @@ def serve(studies: Sequence[Path], out: Path | None, port: int) -> None:
     command = ["-m", "dagster", "dev", "-w", str(workspace), "--host", LOOPBACK, "--port", str(port)]
     # A script's background job ignores interrupts, and Dagster would then ignore SIGTERM too.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if sys.platform == "win32":  # There, exec returns to the prompt and leaves the server running.
+        with suppress(KeyboardInterrupt):
+            sys.exit(subprocess.call([sys.executable, *command], env=environment))
+        return
     os.execve(sys.executable, [sys.executable, *command], environment)

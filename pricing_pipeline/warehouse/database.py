@@ -10,10 +10,14 @@ from pricing_pipeline.warehouse.sql import connect
 from pricing_pipeline.warehouse.staging import Staged
 
 FORMAT_VERSION = 1
+# Most BI tools embed a DuckDB 1.x, which cannot open a file in a later layout.
+STORAGE_VERSION = "v1.0.0"
 
 
 def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> None:
-    with connect(path) as db:
+    with connect(spill=path.with_suffix(".spill")) as db:
+        db.execute(f"ATTACH {literal(str(path))} AS warehouse (STORAGE_VERSION {literal(STORAGE_VERSION)})")
+        db.execute("USE warehouse")
         db.begin()  # Else each comment would wait for the disk.
         for staged in tables:
             if staged.output.schema is None:
@@ -30,3 +34,4 @@ def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> No
             [FORMAT_VERSION, study.name, study.simulated],
         )
         db.commit()
+        db.execute("CHECKPOINT")  # Closing would do it too, but would say nothing of a full disk.

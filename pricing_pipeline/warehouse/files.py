@@ -2,8 +2,14 @@
 
 import hashlib
 import os
+import shutil
+import stat
+import time
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+
+RETRY_SECONDS = (0.05, 0.15, 0.3, 0.5, 1.0)
 
 
 def file_state(path: Path) -> tuple[int, ...]:
@@ -31,4 +37,25 @@ def flush(path: Path) -> None:
 def replace_durably(new: Path, target: Path) -> None:
     """An atomic rename that never shows a half-written file, even after a power cut."""
     flush(new)
-    new.replace(target)
+    move(new, target)
+
+
+def move(source: Path, target: Path) -> None:
+    """On Windows an open file cannot be renamed, and a virus scanner opens each new one for a moment."""
+    for seconds in RETRY_SECONDS:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(seconds)
+    source.replace(target)
+
+
+def remove_tree(folder: Path) -> None:
+    """Removes what it can. Windows deletes no file that is read-only, as a release's are, or open."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():
+        with suppress(OSError):
+            for path in folder.rglob("*"):
+                if path.is_file() and not path.is_symlink():
+                    path.chmod(stat.S_IRUSR | stat.S_IWUSR)
+        shutil.rmtree(folder, ignore_errors=True)

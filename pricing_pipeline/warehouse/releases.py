@@ -2,10 +2,11 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,6 +24,10 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 WAREHOUSE = "warehouse.duckdb"
 STUDY = "study.yaml"
+COPIES = ".published"
+ASIDE = ".old"
+RELEASE_MARK = "<!--release-->not yet published<!--/release-->"
+"""In a published page, this becomes the release's id."""
 
 
 class Manifest(BaseModel):
@@ -67,7 +72,7 @@ class Release:
     @contextmanager
     def attached(self, db: Connection, name: str) -> Iterator[None]:
         """Lets `db` read the warehouse as the database `name`, through a copy if someone has locked it."""
-        with TemporaryDirectory() as scratch:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             try:
                 db.execute(f"ATTACH {literal(str(self.warehouse))} AS {identifier(name)} (READ_ONLY)")
             except (duckdb.IOException, duckdb.ResourceInUseException):
@@ -110,7 +115,17 @@ def existing_release(out: Path, name: str | None) -> Release | None:
 
 def current_release(out: Path) -> Release | None:
     """The release whose files stand at the top of the output folder."""
-    return existing_release(out, _read_manifest(out / MANIFEST).id) if (out / MANIFEST).exists() else None
+    for folder in chain([out], unfinished_swaps(out), [out]):  # A swap may end while this looks.
+        with suppress(FileNotFoundError, NotADirectoryError):
+            return existing_release(out, _read_manifest(folder / MANIFEST).id)
+    return None
+
+
+def unfinished_swaps(out: Path) -> Iterator[Path]:
+    """The folder of the files that were moved aside for a release whose manifest has yet to arrive."""
+    for aside in out.glob(f"{COPIES}/*{ASIDE}"):
+        if (aside.with_suffix("") / MANIFEST).exists():
+            yield aside
 
 
 def find_release(out: Path, name: str) -> Release:
