@@ -13,6 +13,10 @@ from pricing_pipeline.modelling.samples import lots
 NIL_CLAIM = 1e-3
 
 
+def multiples(given: np.ndarray | None, rows: int) -> np.ndarray:
+    return np.ones(rows) if given is None else np.asarray(given, dtype=float)
+
+
 @dataclass(frozen=True)
 class Experience:
     exposure: np.ndarray
@@ -24,12 +28,19 @@ class Experience:
     """The losses that are charged per unit of exposure."""
     relativity: np.ndarray
     """A known multiple of the frequency, such as the zone's."""
+    severity_relativity: np.ndarray
+    """A known multiple of the cost of a claim."""
     policy: np.ndarray
     fold: np.ndarray
 
     @classmethod
     def of(
-        cls, rows: pd.DataFrame, train: np.ndarray, relativity: np.ndarray | None, seed: int
+        cls,
+        rows: pd.DataFrame,
+        train: np.ndarray,
+        relativity: np.ndarray | None,
+        seed: int,
+        severity_relativity: np.ndarray | None = None,
     ) -> "Experience":
         """Without amounts, each claim costs 1. A policy's rows share a fold."""
         counts = rows["claim_count"].to_numpy(dtype=float)
@@ -43,7 +54,8 @@ class Experience:
             amounts,
             np.asarray(rows.get("ultimate", amounts), dtype=float),
             np.asarray(rows.get("flat_amount", np.zeros(len(rows))), dtype=float),
-            np.ones(len(rows)) if relativity is None else np.asarray(relativity, dtype=float),
+            multiples(relativity, len(rows)),
+            multiples(severity_relativity, len(rows)),
             policy.astype(np.int32),
             fold,
         )
@@ -62,9 +74,11 @@ class Experience:
         """Of the `claimed` rows."""
         counts, amounts = self.counts[self.claimed], self.amounts[self.claimed]
         least = NIL_CLAIM * (amounts.sum() / counts.sum() or 1)
+        offset = np.log(self.severity_relativity[self.claimed])
         return Response(
-            np.where(amounts > 0, amounts / counts, least), counts, 0.0, self.policy[self.claimed]
+            np.where(amounts > 0, amounts / counts, least), counts, offset, self.policy[self.claimed]
         )
 
     def pure_premium(self) -> Response:
-        return Response(self.amounts / self.exposure, self.exposure, np.log(self.relativity), self.policy)
+        offset = np.log(self.relativity * self.severity_relativity)
+        return Response(self.amounts / self.exposure, self.exposure, offset, self.policy)

@@ -112,6 +112,7 @@ def assemble(
         np.exp(design.predict(each) - each[0] - base) for each, base in zip(effects, bases, strict=True)
     )
     frequency *= experience.relativity
+    severity *= experience.severity_relativity
     exposure = experience.exposure * balance_on
     base_frequency = experience.counts[balance_on].sum() / np.sum(frequency * exposure)
     frequency *= base_frequency

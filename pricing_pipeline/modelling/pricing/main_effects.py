@@ -3,7 +3,7 @@
 `rows` holds `exposure`, `claim_count` and the factors. With `policy_id`, a policy's rows share a fold. A
 `year` is a control. With
 `modelled_amount`, `ultimate` and `flat_amount`, severity is fitted too; without them each claim costs 1.
-`offset` is a known relativity of each row's frequency.
+`offset` is a known relativity of each row's frequency, and `severity_offset` of its cost per claim.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.experience import Experience, multiples
 from pricing_pipeline.modelling.options import Factor, Options
 from pricing_pipeline.modelling.pricing.assembly import assemble
 from pricing_pipeline.modelling.pricing.models import default_models, refit_models
@@ -29,8 +29,8 @@ class MainEffects:
     premium: np.ndarray
     """As quoted. Both are annual, for every row, with the offset."""
     warnings: list[str]
-    released: Callable[[np.ndarray | None], CoverTariff]
-    """Refits the same levels on all rows, with the offset that it is given."""
+    released: Callable[..., CoverTariff]
+    """Refits the same levels on all rows, with the offsets that it is given."""
 
 
 def fit_main_effects(
@@ -40,20 +40,25 @@ def fit_main_effects(
     *,
     learn_on: np.ndarray | None = None,
     offset: np.ndarray | None = None,
+    severity_offset: np.ndarray | None = None,
     seed: int = 0,
 ) -> MainEffects:
     """Poisson times Gamma, banded, smoothed and selected as the full tariff is, but with no pairs."""
     settings = (settings or Options()).model_copy(update={"max_interactions": 0, "interactions": []})
     everything = np.ones(len(rows), dtype=bool)
     train = everything if learn_on is None else np.asarray(learn_on, dtype=bool)
-    experience = Experience.of(rows, train, offset, seed)
+    experience = Experience.of(rows, train, offset, seed, severity_offset)
     structure, listed = search(rows, factors, experience, train, settings)
     design = structure.design(experience.fold)
     models = default_models(structure, design.take(train), experience.take(train))
     priced = assemble(structure, design, models, experience, train)
 
-    def released(offset: np.ndarray | None = None) -> CoverTariff:
-        whole = replace(experience, relativity=np.ones(len(rows)) if offset is None else np.asarray(offset))
+    def released(offset: np.ndarray | None = None, severity_offset: np.ndarray | None = None) -> CoverTariff:
+        whole = replace(
+            experience,
+            relativity=multiples(offset, len(rows)),
+            severity_relativity=multiples(severity_offset, len(rows)),
+        )
         return assemble(
             structure, design, refit_models(structure, design, whole, models), whole, everything
         ).tariff

@@ -159,7 +159,7 @@ def choose_models(
     shape = 1 / gamma.fit.pearson_dispersion()
     family = Tweedie(float(np.clip((shape + 2) / (shape + 1), *TWEEDIE_POWERS)))
     rival = entered("pure_premium", family, poisson.fit.effects + gamma.fit.effects, settings.pure_premium)
-    product = frequency.mean * np.exp(design.predict(severity.fold_effects))
+    product = frequency.mean * np.exp(design.predict(severity.fold_effects)) * experience.severity_relativity
     product *= experience.amounts.sum() / (product @ experience.exposure)
     deviances = scores.tweedie_deviances(
         experience.amounts / experience.exposure, product, experience.exposure, family.parameter

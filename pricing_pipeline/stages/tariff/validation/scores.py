@@ -102,9 +102,11 @@ def _predictions(
         if contender.failed:
             continue
         effects = fitted.effects if fitted else models.frequency.effects + models.severity.effects
-        rate = np.exp(fit.design.predict(effects)) * (
-            1 if contender.model == "severity" else fit.experience.relativity
-        )
+        rate = np.exp(fit.design.predict(effects))
+        if contender.model != "severity":
+            rate *= fit.experience.relativity
+        if contender.model != "frequency":
+            rate *= fit.experience.severity_relativity
         yield contender.model, _details(contender), targets[contender.model].balanced(rate, fit.train)
     yield "technical_premium", {"family": "tariff", "selected": True}, fit.judged.premium
 
