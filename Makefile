@@ -34,7 +34,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,service,dev]"
+	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,postgres,s3,service,dev]"
 	touch $@ .venv/.product
 
 # The oldest client that must open the warehouse. DuckDB 1.0 has no wheel for later Pythons.

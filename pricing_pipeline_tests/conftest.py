@@ -7,7 +7,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
-from pricing_pipeline_tests.support import pricing, program, query
+from pricing_pipeline_tests.support import postgres_server, pricing, program, query
 
 os.environ.pop("DAGSTER_HOME", None)
 if "PYTEST_XDIST_WORKER" in os.environ:
@@ -53,6 +53,13 @@ def demo(tmp_path_factory):
             result = pricing("run", "--out", folder / "out")
             assert result.returncode == 0, result.stderr
     return DemoRun(folder / "out")
+
+
+@pytest.fixture
+def postgres():
+    """The URL of an empty database."""
+    with postgres_server() as url:
+        yield url
 
 
 @pytest.fixture

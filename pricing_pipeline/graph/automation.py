@@ -52,7 +52,7 @@ def new_files_sensor(pipeline: Pipeline) -> dg.SensorDefinition:
     )
     def new_files(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Starts a run once changed input files have stopped growing."""
-        paths = [source.paths() for _, source in sources_in(pipeline.study)]
+        paths = [source.paths() for _, source in sources_in(pipeline.study) if not source.is_remote]
         state = digest(
             [(path, path.stat().st_size, path.stat().st_mtime_ns) for own in paths for path in own]
         )

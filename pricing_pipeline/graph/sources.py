@@ -10,6 +10,9 @@ from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
+FETCHED_TAG = "pricing/fetched"
+"""On a run whose remote inputs were fetched before it was launched."""
+
 
 def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
     keys = list(dict.fromkeys(key for step in pipeline.steps for key in sources_of(step, pipeline)))
@@ -19,7 +22,7 @@ def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
             asset_key(pipeline, source_name(key)),
             description=f"{label}The files of `{key}`. Materialising them records their hashes.",
             metadata={
-                name: dg.MetadataValue.text(s.source)
+                name: dg.MetadataValue.text(s.where)
                 for name, s in sources_in(getattr(pipeline.study, key), key)
             },
             group_name="sources",
@@ -32,6 +35,9 @@ def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
 
     def record(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
         pipeline.require_inputs()
+        if FETCHED_TAG not in context.run.tags:
+            chosen = zip(keys, specs, strict=True)
+            pipeline.fetch_inputs([key for key, spec in chosen if spec.key in context.selected_asset_keys])
         for key, spec in zip(keys, specs, strict=True):
             if spec.key in context.selected_asset_keys:
                 files = input_files({key: getattr(pipeline.study, key)})

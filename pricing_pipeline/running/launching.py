@@ -7,6 +7,7 @@ import dagster as dg
 
 from pricing_pipeline.graph.building import build_job
 from pricing_pipeline.graph.keys import op_name
+from pricing_pipeline.graph.sources import FETCHED_TAG
 from pricing_pipeline.running.cluster import run_on_dask
 from pricing_pipeline.running.instance import OUT_TAG, open_instance
 from pricing_pipeline.running.warming import compiling_ahead
@@ -22,7 +23,7 @@ def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Call
         if entry.dagster_event and entry.dagster_event.is_step_success:
             on_done(str(entry.step_key).rpartition(".")[2].removeprefix(op_name(pipeline, "")))
 
-    tags, run_id = {OUT_TAG: str(pipeline.out)}, str(uuid.uuid4())
+    tags, run_id = {OUT_TAG: str(pipeline.out), FETCHED_TAG: "true"}, str(uuid.uuid4())
     with open_instance(pipeline.out) as instance:
         if dask is not None:
             run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)

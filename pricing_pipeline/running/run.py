@@ -55,6 +55,7 @@ def run_pipeline(
         pipeline.require_inputs()  # Before the lock, so that a mistyped path leaves no folder behind.
     with _naming_a_full_disk(pipeline.out), sole_writer(pipeline.out, on_wait):
         pipeline.require_inputs()
+        pipeline.fetch_inputs()
         for step in (chosen if select else wanted) if force else ():
             for output in step.outputs:
                 pipeline.staging.withdraw(output)

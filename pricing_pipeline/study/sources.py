@@ -1,14 +1,18 @@
 """Where an input comes from, and how it is written."""
 
 import glob
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BaseModel, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.study.settings import Settings, Share
+from pricing_pipeline.study.settings import SettingError, Settings, Share
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
+_CREDENTIALS = re.compile(r"://[^/]*:[^@]*@|[?&][\w-]*(sig|signature|token|key)=", re.IGNORECASE)
 
 
 class ReadOptions(Settings):
@@ -28,17 +32,37 @@ class ReadOptions(Settings):
     """The table of a DuckDB file."""
 
 
+class Database(Settings):
+    """A query, run through SQLAlchemy at the start of each run."""
+
+    url_env: str
+    """The environment variable that holds the address, such as `postgresql://user:password@host/name`."""
+    query: str
+    """A `SELECT`. With an `ORDER BY`, the same rows always give the same fingerprint."""
+
+    @field_validator("url_env")
+    @classmethod
+    def _is_a_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            # The value is not repeated, since it may be the address itself.
+            raise ValueError("give the name of an environment variable, such as CLAIMS_DB, not the address.")
+        return name
+
+
 class Source(Settings):
     """An input. Each kind of input adds its own `columns`."""
 
-    source: str
-    """A path or glob, relative to the study file."""
+    source: str = ""
+    """A path or glob, relative to the study file, or a URL such as `s3://bucket/claims_*.csv`."""
+    database: Database | None = None
+    """A query, in place of `source`."""
     read: ReadOptions = ReadOptions()
     """How the files are written."""
     max_set_aside: Share = 0.05
     """The run stops if more than this share of the rows is set aside."""
 
     _folder: Path = PrivateAttr(default=Path())
+    _copy: Path | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _remember_folder(self, info: ValidationInfo) -> Self:
@@ -46,8 +70,40 @@ class Source(Settings):
             self._folder = info.context["folder"]
         return self
 
+    @model_validator(mode="after")
+    def _comes_from_one_place(self) -> Self:
+        if not self.source and not self.database:
+            raise ValueError("give a source, or a database.")
+        if self.source and self.database:
+            raise SettingError("database", "give either source or database, not both.")
+        if self.is_remote and _CREDENTIALS.search(self.source):
+            raise SettingError(
+                "source", "the study is published with each release. Put credentials in the environment."
+            )
+        return self
+
+    @property
+    def where(self) -> str:
+        """Names the input in messages."""
+        return f"the query on {self.database.url_env}" if self.database else self.source
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether it is read from a copy, which is fetched once a run."""
+        return bool(self.database or _URL.match(self.source))
+
+    @property
+    def copy_folder(self) -> Path:
+        assert self._copy, "Only a pipeline fetches an input"
+        return self._copy
+
+    def keep_copy_in(self, folder: Path) -> None:
+        self._copy = folder
+
     def paths(self) -> list[Path]:
-        """The files that match now, in name order."""
+        """The files that match now, in name order. Those of a remote input are its copy."""
+        if self.is_remote:
+            return sorted(path for path in self.copy_folder.rglob("*") if path.is_file())
         exact = self._folder / Path(self.source).expanduser()
         if exact.is_file():
             return [exact]
@@ -59,7 +115,7 @@ class Source(Settings):
         paths = self.paths()
         if not paths:
             raise InputError(
-                f'{setting}.source: no file matches "{self.source}" from {self._folder.resolve()}. '
+                f'{setting}.source: no file matches "{self.where}" from {self._folder.resolve()}. '
                 "Paths are relative to the study file."
             )
         return paths

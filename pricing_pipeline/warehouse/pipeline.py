@@ -8,6 +8,7 @@ from pathlib import Path
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.study.operations import OperatedStudy
 from pricing_pipeline.study.sources import sources_in
+from pricing_pipeline.warehouse.fetching import fetch, require
 from pricing_pipeline.warehouse.fingerprints import code_hash, digest, input_files, recipe
 from pricing_pipeline.warehouse.releases import Release, current_release, existing_release
 from pricing_pipeline.warehouse.staging import Staged, Staging
@@ -24,6 +25,12 @@ class Pipeline:
     """Each comes after the steps that it needs."""
     prepare: Callable[[], None] | None = None
     """Writes the extracts of the default demo, which has no files until it first runs."""
+
+    def __post_init__(self) -> None:
+        for key, source in sources_in(self.study):
+            if source.is_remote:
+                version = digest(source.source, source.database)
+                source.keep_copy_in(self.staging.folder / "fetched" / key / version)
 
     @property
     def staging(self) -> Staging:
@@ -70,7 +77,13 @@ class Pipeline:
         if self.prepare:
             self.prepare()
         for key, source in sources_in(self.study):
-            source.existing_paths(f"{self.study_path.name}, {key}")
+            require(source, f"{self.study_path.name}, {key}")
+
+    def fetch_inputs(self, keys: Iterable[str] | None = None) -> None:
+        """Copies the remote inputs afresh: all, or those under some top-level keys."""
+        for top in self._with_files if keys is None else keys:
+            for key, source in sources_in(getattr(self.study, top), top):
+                fetch(source, key, afresh=True)
 
     def fingerprint(self) -> str:
         """The hash of all the study's inputs, settings and code."""

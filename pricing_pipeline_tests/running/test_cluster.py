@@ -1,16 +1,10 @@
 """Dask and PostgreSQL, each started here on loopback."""
 
-import os
 import re
-import shutil
-import subprocess
-import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 
 import dagster as dg
 import pandas as pd
-import pytest
 
 from pricing_pipeline import run_study
 from pricing_pipeline.graph.planning import plan
@@ -23,30 +17,8 @@ from pricing_pipeline_tests.support import (
     listening,
     pricing,
     small_book,
-    unavailable,
     wait_for,
 )
-
-
-@pytest.fixture
-def postgres():
-    """The URL of an empty database."""
-    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
-    tools, port = Path(found or unavailable("PostgreSQL is not installed")).resolve().parent, free_port()
-    # PostgreSQL refuses to run as root.
-    user = {"user": "nobody"} if os.geteuid() == 0 else {}
-    with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, **user)
-
-        def call(tool, *arguments):
-            command = [tools / tool, "-D", f"{folder}/data", *arguments]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=folder, **user)
-
-        call("initdb", "-U", "dagster", "-A", "trust", "-E", "UTF8", "--no-sync")
-        call("pg_ctl", "-w", "-l", f"{folder}/log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F", "start")
-        yield f"postgresql://dagster@127.0.0.1:{port}/postgres"
-        call("pg_ctl", "-m", "immediate", "stop")
 
 
 def two_covers(folder):

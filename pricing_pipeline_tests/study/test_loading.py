@@ -27,7 +27,7 @@ def test_a_factor_may_share_a_fixed_column_s_name(tmp_path):
             "contracts:\n  source: a\n  colums: {}",
             "line 3, contracts.colums: there is no such setting. Did you",
         ),
-        ("contracts:\n  columns: {}", "contracts.source: this setting is required"),
+        ("contracts:\n  columns: {}", "contracts: give a source, or a database"),
         ("holdout: {share: 2}", "line 1, holdout.share: expected less than 1"),
         ("seed: many", 'seed: expected a whole number, not "many"'),
         ("factors:\n  age: numerical", "line 2, factors.age: expected 'numeric', 'ordered' or 'categorical'"),

@@ -233,7 +233,7 @@ def _check_held_out_years(db: Connection, from_year: int | None, log: Log) -> No
 
 
 def _nothing_left(db: Connection, readings: Sequence[Reading]) -> str:
-    files = ", ".join(reading.source.source for reading in readings)
+    files = ", ".join(reading.source.where for reading in readings)
     reasons = db.execute("SELECT _reason FROM contract_rows GROUP BY 1 ORDER BY count(*) DESC, 1").fetchall()
     if not reasons:
         return f"contracts: {files} has a header and no rows. Export the policies again."

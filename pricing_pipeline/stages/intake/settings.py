@@ -31,7 +31,7 @@ class LabelledSource(Source):
 
     @property
     def title(self) -> str:
-        return self.label or "/".join(PurePath(self.source).parts[-2:])
+        return self.label or "/".join(PurePath(self.where).parts[-2:])
 
 
 class PolicySource(LabelledSource):

@@ -164,7 +164,7 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
 def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query:
     db = reading.db
     if not _count(db, KEPT):
-        raise InputError(f"{reading.setting}: no offer is left to work on. Check {reading.source.source}.")
+        raise InputError(f"{reading.setting}: no offer is left to work on. Check {reading.source.where}.")
     absent = [name for name in study.factors if name not in reading.present]
     linked = bool(study.contracts) and "policy_id" in reading.present
     shape = {
@@ -183,7 +183,7 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
     if needed and not linked:
         header = study.factors[needed[0]].column
         raise InputError(
-            f'factors.{needed[0]}: {reading.source.source} has no column "{header}". '
+            f'factors.{needed[0]}: {reading.source.where} has no column "{header}". '
             f"Add it, or name {reading.setting}.columns.policy_id so that the contracts can supply it."
         )
     if needed:

@@ -57,7 +57,7 @@ def settle(reading: Reading, audit: Audit, measures: Collection[str] = ()) -> No
     """Accounts for the rows, of which some must be left."""
     reading.account(audit, reading.setting, list(measures))
     if not count(reading):
-        raise InputError(f"{reading.setting}: every row of {reading.source.source} is set aside. Mend them.")
+        raise InputError(f"{reading.setting}: every row of {reading.source.where} is set aside. Mend them.")
 
 
 def set_aside_repeats(reading: Reading, reason: str, *key: str) -> None:
