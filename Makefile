@@ -21,6 +21,7 @@ docs: .venv/.tools
 	UPDATE_SNAPSHOT=1 $(BIN)/python -m pytest -q pricing_pipeline_tests/graph/test_definitions.py -k recorded
 
 benchmarks: .venv/.tools
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[benchmarks]"
 	$(BIN)/python -m benchmarks
 
 compare: .venv/.tools

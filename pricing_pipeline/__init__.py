@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pricing_pipeline.errors import InputError
+    from pricing_pipeline.graph.building import build_definitions
     from pricing_pipeline.quoting.tariff_file import load_tariff
     from pricing_pipeline.running.run import run_study
     from pricing_pipeline.stages.optimisation.api import optimise_premiums
@@ -13,13 +14,14 @@ if TYPE_CHECKING:
 # Imported on first use, so that `import pricing_pipeline` and `pricing --help` stay instant.
 _HOMES = {
     "InputError": "errors",
+    "build_definitions": "graph.building",
     "find_boxes": "stages.segments.api",
     "load_tariff": "quoting.tariff_file",
     "optimise_premiums": "stages.optimisation.api",
     "run_study": "running.run",
 }
 
-__all__ = ["InputError", "find_boxes", "load_tariff", "optimise_premiums", "run_study"]
+__all__ = ["InputError", "build_definitions", "find_boxes", "load_tariff", "optimise_premiums", "run_study"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,12 +5,15 @@ studies are separated as in `PATH`, and each then writes to `PRICING_OUT/<study 
 """
 
 import os
-from pathlib import Path
+
+import dagster as dg
 
 from pricing_pipeline.graph.building import build_definitions
-from pricing_pipeline.graph.planning import plan_all
 
-_studies = [Path(path) for path in os.environ.get("PRICING_STUDY", "").split(os.pathsep) if path]
-_out = os.environ.get("PRICING_OUT")
+_studies = [path for path in os.environ.get("PRICING_STUDY", "").split(os.pathsep) if path]
+_out = os.environ.get("PRICING_OUT") or None
 
-defs = build_definitions(*plan_all(_studies, Path(_out) if _out else None))
+# A process per step would cost seconds of imports each.
+_executor = dg.Definitions(executor=dg.in_process_executor)
+
+defs = dg.Definitions.merge(build_definitions(*_studies, out=_out), _executor)

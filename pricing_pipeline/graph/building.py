@@ -1,19 +1,38 @@
 """Assembles the Dagster definitions of one pipeline or several."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import dagster as dg
 
 from pricing_pipeline.graph.automation import new_files_sensor, schedules
 from pricing_pipeline.graph.dagster_assets import step_asset, warehouse_asset
-from pricing_pipeline.graph.keys import asset_key, staging_key
+from pricing_pipeline.graph.keys import asset_key
 from pricing_pipeline.graph.names import asset_names
+from pricing_pipeline.graph.planning import plan_all
 from pricing_pipeline.graph.sources import source_assets
-from pricing_pipeline.graph.storage import staging_resource
+from pricing_pipeline.graph.storage import resources
+from pricing_pipeline.graph.upstream import HostAsset, Ties, tie
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
 
-def build_definitions(*pipelines: Pipeline) -> dg.Definitions:
+def build_definitions(
+    *studies: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    upstream: Mapping[str, HostAsset | Sequence[HostAsset]] | None = None,
+) -> dg.Definitions:
+    """The study files' assets, jobs and automation, for a host project to merge with its own.
+
+    They run under the host's executor. With no study, they are the demo's. `out` is the output folder, in
+    which several studies each get one of their own name. `upstream` maps an input's key, such as
+    `contracts`, to the host's assets that write it.
+    """
+    pipelines = plan_all([Path(study) for study in studies], None if out is None else Path(out))
+    return definitions_of(*pipelines, ties=tie(pipelines, upstream or {}))
+
+
+def definitions_of(*pipelines: Pipeline, ties: Ties | None = None) -> dg.Definitions:
     """Every study's assets, a job for the whole of it and one per stage, its schedule and its sensor."""
     jobs = []
     for pipeline in pipelines:
@@ -26,13 +45,11 @@ def build_definitions(*pipelines: Pipeline) -> dg.Definitions:
             description = f"Brings the {stage} stage up to date, without publishing."
             jobs.append(dg.define_asset_job(f"{name}__{stage}_stage", selection, description=description))
     return dg.Definitions(
-        assets=[asset for pipeline in pipelines for asset in _assets(pipeline)],
+        assets=[asset for pipeline in pipelines for asset in _assets(pipeline, ties or {})],
         jobs=jobs,
         schedules=[schedule for pipeline in pipelines for schedule in schedules(pipeline)],
         sensors=[new_files_sensor(pipeline) for pipeline in pipelines],
-        resources={staging_key(pipeline): staging_resource(pipeline, locked=False) for pipeline in pipelines},
-        # A process per step would cost seconds of imports each.
-        executor=dg.in_process_executor,
+        resources={key: value for each in pipelines for key, value in resources(each, locked=False).items()},
     )
 
 
@@ -41,9 +58,9 @@ def build_job(
 ) -> dg.JobDefinition:
     """The study's job, cut down to the named assets, for a caller that holds the output folder's lock."""
     definitions = dg.Definitions(
-        assets=_assets(pipeline),
+        assets=_assets(pipeline, {}),
         jobs=[dg.define_asset_job(pipeline.study.name, _selection(pipeline, names))],
-        resources={staging_key(pipeline): staging_resource(pipeline, locked=True)},
+        resources=resources(pipeline, locked=True),
         executor=executor,
     )
     return definitions.resolve_job_def(pipeline.study.name)
@@ -53,6 +70,7 @@ def _selection(pipeline: Pipeline, names: Sequence[str]) -> dg.AssetSelection:
     return dg.AssetSelection.assets(*(asset_key(pipeline, name) for name in names))
 
 
-def _assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
-    steps = (step_asset(step, pipeline) for step in pipeline.steps)
-    return [*source_assets(pipeline), *steps, warehouse_asset(pipeline)]
+def _assets(pipeline: Pipeline, ties: Ties) -> list[dg.AssetsDefinition]:
+    tied = [key.path[-1] for key in ties if key.path[0] == pipeline.study.name]
+    steps = (step_asset(step, pipeline, tied) for step in pipeline.steps)
+    return [*source_assets(pipeline, ties), *steps, warehouse_asset(pipeline)]

@@ -7,7 +7,8 @@ from typing import Any
 import dagster as dg
 
 from pricing_pipeline.graph import metadata
-from pricing_pipeline.graph.keys import asset_key, op_name, staging_key
+from pricing_pipeline.graph.groups import placing
+from pricing_pipeline.graph.keys import asset_key, lock_key, op_name, staging_key
 from pricing_pipeline.graph.names import WAREHOUSE_ASSET, source_name, sources_of
 from pricing_pipeline.warehouse import execution
 from pricing_pipeline.warehouse.fingerprints import code_hash, recipe
@@ -17,33 +18,36 @@ from pricing_pipeline.warehouse.staging import Draft, Staged
 from pricing_pipeline.warehouse.steps import Output, Step
 
 
-def step_asset(step: Step, pipeline: Pipeline) -> dg.AssetsDefinition:
+def step_asset(step: Step, pipeline: Pipeline, tied: Sequence[str]) -> dg.AssetsDefinition:
+    """`tied` are the inputs that a host writes. Every step hashes the inputs, so none may start before."""
     label = "Simulated data. " if pipeline.study.simulated else ""
-    upstream = pipeline.upstream[step.name]
-    sources = [source_name(key) for key in sources_of(step, pipeline)]
+    needs = [*pipeline.upstream[step.name], *map(source_name, sources_of(step, pipeline))] or [*tied]
     outs = {
         output.name: dg.AssetOut(
             key=asset_key(pipeline, output.name),
             description=label + output.description,
             io_manager_key=staging_key(pipeline),
+            is_required=False,
             metadata=metadata.declared(output, step.function),
             **_labels(step, output, pipeline),
         )
         for output in step.outputs
     }
     if len(execution.parts_of(step, pipeline)) > 1:
-        return _fanned_out(step, pipeline, outs, [*upstream, *sources])
+        return _fanned_out(step, pipeline, outs, needs)
 
     @dg.multi_asset(
         name=op_name(pipeline, step.name),
         description=step.description,
         # A step opens its own inputs, and only if it needs them.
-        deps=[asset_key(pipeline, name) for name in (*upstream, *sources)],
+        deps=[asset_key(pipeline, name) for name in needs],
         outs=outs,
         check_specs=_check_specs(step, pipeline),
+        can_subset=True,
+        required_resource_keys={lock_key(pipeline)},
     )
-    def materialise() -> Iterator[Any]:
-        yield from _events(step, pipeline)
+    def materialise(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _events(step, pipeline, context)
 
     return materialise
 
@@ -55,6 +59,7 @@ def _fanned_out(
     checks = _check_specs(step, pipeline)
     results = [*outs, *(check.get_python_identifier() for check in checks)]
     stored: dict[str, Any] = {"io_manager_key": staging_key(pipeline)}
+    version = recipe(step, pipeline.study)
 
     def part_op(position: int, part: str | None) -> dg.OpDefinition:
         @dg.op(
@@ -62,6 +67,7 @@ def _fanned_out(
             description=part,
             ins={f"in_{name}": dg.In(dg.Nothing) for name in needs},
             out=dg.Out(dg.Nothing, **stored),
+            required_resource_keys={lock_key(pipeline)},
         )
         def compute() -> None:
             execution.compute_ahead(step, pipeline, part)
@@ -71,16 +77,18 @@ def _fanned_out(
     @dg.op(
         name=op_name(pipeline, f"{step.name}_joined"),
         ins={"parts": dg.In(dg.Nothing)},
-        out={name: dg.Out(**stored, code_version=recipe(step, pipeline.study)) for name in results},
+        out={name: dg.Out(**stored, code_version=version, is_required=False) for name in results},
+        required_resource_keys={lock_key(pipeline)},
     )
-    def join() -> Iterator[Any]:
-        yield from _events(step, pipeline)
+    def join(context: dg.OpExecutionContext) -> Iterator[Any]:
+        yield from _events(step, pipeline, context)
 
     @dg.graph_multi_asset(
         name=op_name(pipeline, step.name),
         ins={f"in_{name}": dg.AssetIn(asset_key(pipeline, name), dagster_type=dg.Nothing) for name in needs},
         outs=outs,
         check_specs=checks,
+        can_subset=True,
     )
     def fan(**inputs: Any) -> dict[str, Any]:
         joined = join(
@@ -95,7 +103,7 @@ def _fanned_out(
 
 def _labels(step: Step, output: Output, pipeline: Pipeline) -> dict[str, Any]:
     return {
-        "group_name": step.stage,
+        **placing(pipeline, output.name, step.stage),
         "code_version": recipe(step, pipeline.study),
         "kinds": {"duckdb"} if output.schema else None,
     }
@@ -107,11 +115,12 @@ def warehouse_asset(pipeline: Pipeline) -> dg.AssetsDefinition:
     @dg.asset(
         key=asset_key(pipeline, WAREHOUSE_ASSET),
         deps=[asset_key(pipeline, name) for name in pipeline.outputs],
-        group_name="warehouse",
+        io_manager_key=staging_key(pipeline),
+        **placing(pipeline, WAREHOUSE_ASSET, "warehouse"),
         kinds={"duckdb"},
         code_version=code_hash(),
         metadata=metadata.code_reference(publish),
-        required_resource_keys={staging_key(pipeline)},
+        required_resource_keys={lock_key(pipeline)},
         freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=hours)) if hours else None,
     )
     def warehouse() -> dg.MaterializeResult:
@@ -135,19 +144,28 @@ def _check_specs(step: Step, pipeline: Pipeline) -> list[dg.AssetCheckSpec]:
     return specs
 
 
-def _events(step: Step, pipeline: Pipeline) -> Iterator[Any]:
+def _events(
+    step: Step, pipeline: Pipeline, context: dg.AssetExecutionContext | dg.OpExecutionContext
+) -> Iterator[Any]:
+    """A step makes and checks all of its outputs, and reports those that the job selected."""
     reused = execution.up_to_date(step, pipeline)
     results: Sequence[Draft | Staged] = reused or execution.make_drafts(step, pipeline)
     outputs = [result.staged if isinstance(result, Draft) else result for result in results]
     blocked = any(staged.stamp.blocked for staged in outputs)
     for result, staged in zip(results, outputs, strict=True) if not blocked else ():
-        shown = metadata.materialised(staged, pipeline) | {"reused": bool(reused)}
-        yield dg.Output(result, staged.output.name, shown, dg.DataVersion(staged.stamp.fingerprint))
+        if asset_key(pipeline, staged.output.name) in context.selected_asset_keys:
+            shown = metadata.materialised(staged, pipeline) | {"reused": bool(reused)}
+            yield dg.Output(result, staged.output.name, shown, dg.DataVersion(staged.stamp.fingerprint))
+        elif isinstance(result, Draft):
+            pipeline.staging.commit(result)
     for staged in outputs:
+        key = asset_key(pipeline, staged.output.name)
         for check in staged.stamp.checks:
+            if dg.AssetCheckKey(key, check.name) not in context.selected_asset_check_keys:
+                continue
             yield dg.AssetCheckResult(
                 passed=check.passed,
-                asset_key=asset_key(pipeline, staged.output.name),
+                asset_key=key,
                 check_name=check.name,
                 metadata=metadata.of_check(check),
                 severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,

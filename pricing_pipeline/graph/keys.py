@@ -10,7 +10,11 @@ def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
 
 
 def staging_key(pipeline: Pipeline) -> str:
-    return f"{pipeline.study.name}_staging"
+    return f"pricing_pipeline__{pipeline.study.name}__staging"
+
+
+def lock_key(pipeline: Pipeline) -> str:
+    return f"pricing_pipeline__{pipeline.study.name}__lock"
 
 
 def op_name(pipeline: Pipeline, name: str) -> str:

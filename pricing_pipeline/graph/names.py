@@ -21,6 +21,11 @@ def sources_of(step: Step, pipeline: Pipeline) -> list[str]:
     return [key for key in with_files if step.takes("audit") or (key not in audited and not step.gathers)]
 
 
+def input_keys(pipeline: Pipeline) -> list[str]:
+    """The top-level keys whose files some step reads."""
+    return list(dict.fromkeys(key for step in pipeline.steps for key in sources_of(step, pipeline)))
+
+
 def asset_names(pipeline: Pipeline, steps: Sequence[Step], *, publishes: bool) -> list[str]:
     sources = [source_name(key) for step in steps for key in sources_of(step, pipeline)]
     outputs = [output.name for step in steps for output in step.outputs]

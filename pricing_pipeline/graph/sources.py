@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from pricing_pipeline.graph.keys import asset_key, op_name
-from pricing_pipeline.graph.names import source_name, sources_of
+from pricing_pipeline.graph.groups import SOURCES, placing
+from pricing_pipeline.graph.keys import asset_key, lock_key, op_name, staging_key
+from pricing_pipeline.graph.names import input_keys, source_name
+from pricing_pipeline.graph.upstream import Ties
 from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
@@ -14,8 +16,9 @@ FETCHED_TAG = "pricing/fetched"
 """On a run whose remote inputs were fetched before it was launched."""
 
 
-def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
-    keys = list(dict.fromkeys(key for step in pipeline.steps for key in sources_of(step, pipeline)))
+def source_assets(pipeline: Pipeline, ties: Ties) -> list[dg.AssetsDefinition]:
+    """One op records them all, so it waits for every host asset that an input is tied to."""
+    keys = input_keys(pipeline)
     label = "Simulated data. " if pipeline.study.simulated else ""
     specs = [
         dg.AssetSpec(
@@ -25,11 +28,12 @@ def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
                 name: dg.MetadataValue.text(s.where)
                 for name, s in sources_in(getattr(pipeline.study, key), key)
             },
-            group_name="sources",
+            deps=ties.get(asset_key(pipeline, source_name(key))),
             kinds={"file"},
             code_version="1",
             skippable=True,
-        )
+            **placing(pipeline, source_name(key), SOURCES),
+        ).with_io_manager_key(staging_key(pipeline))
         for key in keys
     ]
 
@@ -48,5 +52,10 @@ def source_assets(pipeline: Pipeline) -> list[dg.AssetsDefinition]:
                     metadata={"files": listed, "bytes": sum(file.size for file in files)},
                 )
 
-    define = dg.multi_asset(name=op_name(pipeline, "sources"), specs=specs, can_subset=True)
+    define = dg.multi_asset(
+        name=op_name(pipeline, "sources"),
+        specs=specs,
+        can_subset=True,
+        required_resource_keys={lock_key(pipeline)},
+    )
     return [define(record)] if specs else []

@@ -1,10 +1,13 @@
-"""Dagster's SQLite event log, with its connections kept open."""
+"""Dagster's SQLite event log, with its connections kept open. Only this imports Dagster's private classes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self
 
+import dagster as dg
 import sqlalchemy
+from dagster._core.instance.ref import InstanceRef
 from dagster._core.storage.event_log import SqliteEventLogStorage
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_NAME
 
@@ -46,3 +49,13 @@ class PooledEventLog(SqliteEventLogStorage):
         super().dispose()
         for engine in self._engines.values():
             engine.dispose()
+
+
+def pooled_instance(home: Path) -> dg.DagsterInstance:
+    folder = {"base_dir": str(home / "history" / "runs")}
+    storage = {"module": __name__, "class": PooledEventLog.__name__, "config": folder}
+    instance = dg.DagsterInstance.from_ref(
+        InstanceRef.from_dir(str(home), overrides={"event_log_storage": storage})
+    )
+    instance.get_asset_keys(limit=1)  # If the class no longer fits, it fails now and not during the run.
+    return instance

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 
 import dagster as dg
 
@@ -9,7 +10,7 @@ from pricing_pipeline.graph.building import build_job
 from pricing_pipeline.graph.keys import op_name
 from pricing_pipeline.graph.sources import FETCHED_TAG
 from pricing_pipeline.running.cluster import run_on_dask
-from pricing_pipeline.running.instance import OUT_TAG, open_instance
+from pricing_pipeline.running.instance import DAGSTER_HAS_CHANGED, OUT_TAG, open_instance
 from pricing_pipeline.running.warming import compiling_ahead
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
@@ -28,6 +29,7 @@ def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Call
         if dask is not None:
             run_on_dask(pipeline, names, instance, dask, QUIET, tags, listen)
         else:
-            instance.add_event_listener(run_id, listen)
+            with suppress(*DAGSTER_HAS_CHANGED):
+                instance.add_event_listener(run_id, listen)
             with compiling_ahead(names):
                 build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)

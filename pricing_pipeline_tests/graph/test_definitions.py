@@ -7,7 +7,7 @@ import dagster as dg
 import pytest
 
 from pricing_pipeline import run_study
-from pricing_pipeline.graph.building import build_definitions
+from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan, plan_all
 from pricing_pipeline_tests.support import small_book
 
@@ -17,16 +17,16 @@ HEAVY = {"glum", "lifelines", "numba", "sklearn", "statsmodels"}
 
 @pytest.fixture(scope="module")
 def specs(tmp_path_factory):
-    return build_definitions(plan(None, tmp_path_factory.mktemp("demo"))).resolve_all_asset_specs()
+    return definitions_of(plan(None, tmp_path_factory.mktemp("demo"))).resolve_all_asset_specs()
 
 
 def test_the_demos_graph_is_as_recorded(specs):
     """After a deliberate change, run with UPDATE_SNAPSHOT=1. An asset may be added, and never removed."""
     lines = []
-    for spec in sorted(specs, key=lambda spec: (spec.group_name, spec.key)):
+    for spec in sorted(specs, key=lambda spec: (spec.tags["pricing/stage"], spec.key)):
         needs = sorted(dep.asset_key.path[-1] for dep in spec.deps)
         shown = "everything before it" if len(needs) > len(specs) / 2 else ", ".join(needs)
-        lines.append(f"{spec.group_name}: {spec.key.to_user_string()} <- {shown}".rstrip(" <-"))
+        lines.append(f"{spec.tags['pricing/stage']}: {spec.key.to_user_string()} <- {shown}".rstrip(" <-"))
     if os.environ.get("UPDATE_SNAPSHOT"):
         SNAPSHOT.write_text("\n".join(lines) + "\n")
     assert lines == SNAPSHOT.read_text().splitlines()
@@ -35,10 +35,14 @@ def test_the_demos_graph_is_as_recorded(specs):
 def test_every_computed_asset_is_described_and_links_to_its_code(specs):
     for spec in specs:
         assert spec.description and spec.code_version and spec.group_name != "default", spec.key
-        if spec.group_name != "sources":
+        if spec.tags["pricing/stage"] != "sources":
             [link] = spec.metadata["dagster/code_references"].code_references
             assert (
-                Path(link.file_path).read_text().splitlines()[link.line_number - 1].startswith(("@", "def "))
+                Path(link.file_path)
+                .read_text()
+                .splitlines()[link.line_number - 1]
+                .strip()
+                .startswith(("@", "def "))
             )
 
 
@@ -58,7 +62,7 @@ def test_several_studies_share_a_workspace_with_a_job_per_stage(tmp_path):
     studies = [
         small_book(tmp_path / n, 10, name=n, refresh={"fresh_within_hours": 30}) for n in ("home", "car")
     ]
-    definitions = build_definitions(*plan_all(studies, tmp_path / "out"))
+    definitions = definitions_of(*plan_all(studies, tmp_path / "out"))
     dg.Definitions.validate_loadable(definitions)
     losses = definitions.resolve_job_def("car__losses_stage").asset_layer.executable_asset_keys
     assert {dg.AssetKey(["car", "ultimate_losses"]), dg.AssetKey(["car", "claims_files"])} <= losses
@@ -83,7 +87,7 @@ def test_dagster_sees_column_lineage_and_the_same_staleness(tmp_path):
             return {(dep.asset_key.path[-1], dep.column_name) for dep in deps}
 
         def unsynced(pipeline):
-            definitions = build_definitions(pipeline)
+            definitions = definitions_of(pipeline)
             graph = definitions.resolve_asset_graph()
             resolver = CachingStaleStatusResolver(
                 instance, graph, AssetGraphView.for_test(definitions, instance)
@@ -99,3 +103,16 @@ def test_dagster_sees_column_lineage_and_the_same_staleness(tmp_path):
         assert unsynced(plan(tmp_path / "study.yaml", out)) == set()
         edited = plan(small_book(tmp_path, 600, large_losses={"threshold": 2000}), out)
         assert "ultimate_losses" in unsynced(edited) <= {*edited.stale_outputs(), "warehouse"}
+
+
+def test_the_main_datasets_are_few_and_form_one_connected_graph(specs):
+    main = {spec.key: spec for spec in specs if spec.tags["pricing/role"] == "main"}
+    assert {spec.group_name for spec in main.values()} == {"demo/main"}
+    assert len(main) < len(specs) / 4
+    links = [{key, dep.asset_key} for key, spec in main.items() for dep in spec.deps if dep.asset_key in main]
+    links = [link for link in links if dg.AssetKey(["demo", "warehouse"]) not in link]
+    reached = {dg.AssetKey(["demo", "contracts_files"])}
+    for _ in main:
+        reached = reached.union(*(link for link in links if link & reached))
+    wanted = ("claims", "technical_premiums", "rating_tables", "prim_boxes", "optimised_premiums")
+    assert {dg.AssetKey(["demo", name]) for name in wanted} <= reached

@@ -17,7 +17,7 @@ from pydantic import BaseModel
 
 import pricing_pipeline
 from pricing_pipeline.cli import app
-from pricing_pipeline.graph.building import build_definitions
+from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.stages import stage_modules
 from pricing_pipeline.warehouse.schema import columns_of
@@ -130,7 +130,7 @@ def tables(steps):
 
 
 def graph(pipeline):
-    definitions = build_definitions(pipeline)
+    definitions = definitions_of(pipeline)
     for automation in [*definitions.schedules, *definitions.sensors]:
         yield f"automation {automation.name}"
     for job in definitions.resolve_all_job_defs():

@@ -9,7 +9,7 @@ import pytest
 
 from pricing_pipeline import run_study
 from pricing_pipeline.graph.automation import new_files_sensor
-from pricing_pipeline.graph.building import build_definitions
+from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.warehouse.releases import all_releases, current_release
 from pricing_pipeline_tests.support import background, free_port, query, wait_for, write_study
@@ -44,7 +44,7 @@ def test_a_tick_and_a_dropped_file_each_lead_to_a_release(tmp_path):
 def test_a_tick_in_the_hour_that_is_skipped_or_repeated_fires_once(tmp_path, night):
     study = triangle_study(tmp_path, "nightly", cron="30 2 * * *", timezone="Europe/Paris")
     with dg.instance_for_test() as instance:
-        schedule = build_definitions(plan(study, tmp_path / "out")).resolve_schedule_def("nightly_schedule")
+        schedule = definitions_of(plan(study, tmp_path / "out")).resolve_schedule_def("nightly_schedule")
         assert schedule.evaluate_tick(dg.build_schedule_context(instance, night)).run_requests
     # The daemon's own list of ticks.
     from dagster._utils.schedules import schedule_execution_time_iterator as ticks

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricing_pipeline.graph.building import build_definitions
+from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.stages.value.attributes import Attribute
 from pricing_pipeline.stages.value.break_even import first_crossing
@@ -77,7 +77,7 @@ def test_shapley_batches_are_dagster_steps_that_can_run_in_any_order(tmp_path):
         compute_ahead(step, pipeline, part)
     run_step(step, pipeline)
     pd.testing.assert_frame_equal(load(pipeline, "shapley_batches").frame(), in_turn, check_exact=True)
-    ops = build_definitions(pipeline).resolve_job_def("value").graph.iterate_op_defs()
+    ops = definitions_of(pipeline).resolve_job_def("value").graph.iterate_op_defs()
     assert sum(op.name[:-1].endswith("shapley_batches_") for op in ops) == 3
 
 
