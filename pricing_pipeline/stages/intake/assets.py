@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow
 
+from pricing_pipeline.imputation import learn_preparation
 from pricing_pipeline.modelling.splits import MOST_LEVELS, split_column
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.stages.intake import schemas
@@ -19,7 +20,6 @@ from pricing_pipeline.stages.intake.exploration.summaries import (
     one_way_table,
     source_mix,
 )
-from pricing_pipeline.stages.intake.imputation import learn_preparation
 from pricing_pipeline.stages.intake.ledger import bound_memory
 from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.stages.intake.vocabulary import cover_premium_columns, cover_terms, holds_cover_sql

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.imputation import previous_year_column, training_columns
 from pricing_pipeline.quoting.cleaning import cleaned_factors
 from pricing_pipeline.quoting.preparation import Preparation, indexation_column, origin_column
 from pricing_pipeline.sql_text import identifiers
-from pricing_pipeline.stages.intake.imputation import previous_year_column, training_columns
 from pricing_pipeline.stages.intake.ledger import create_view
 from pricing_pipeline.stages.intake.schemas import Contracts
 from pricing_pipeline.stages.intake.settings import Study

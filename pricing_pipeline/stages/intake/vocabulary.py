@@ -53,6 +53,10 @@ class Vocabulary:
     history: dict[str, str] = field(default_factory=dict)
     """The factors that are computed from past claims, and the history column behind each."""
 
+    @property
+    def built_in(self) -> dict[str, Kind]:
+        return BUILT_IN
+
     def __iter__(self) -> Iterator[Variable]:
         """The variables that come from files."""
         return (v for v in self.variables.values() if v.name not in self.history)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pricing_pipeline.imputation import learn_forest
 from pricing_pipeline.quoting.preparation import Preparation, PreparedColumn
-from pricing_pipeline.stages.intake.imputation import learn_forest
 
 CONTRACTS = """id,year,test,premium,trade,declared,turnover
 A,2016,0,1,shop,,10000

@@ -1,6 +1,7 @@
-"""Learns each factor's imputation from the training rows."""
+"""Learns each factor's imputation from the training rows, be they contracts or renewal offers."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,11 @@ from pricing_pipeline.quoting.fills import (
     Tree,
 )
 from pricing_pipeline.quoting.preparation import Lookup, Preparation, PreparedColumn, indexation_column
-from pricing_pipeline.stages.intake.vocabulary import BUILT_IN, Vocabulary
 from pricing_pipeline.study.factor_cleaning import DEFAULT_BANDS, Imputation
 from pricing_pipeline.study.factors import Factor
+
+if TYPE_CHECKING:
+    from pricing_pipeline.stages.intake.vocabulary import Vocabulary
 
 # The forest is written out in every tariff, so it is kept small.
 TREES, LEAVES, DEPTH, SMALLEST_LEAF, MOST_ROWS = 24, 64, 10, 5, 50_000
@@ -32,7 +35,7 @@ def previous_year_column(factor: str) -> str:
     return f"{factor}_previous_year"
 
 
-def training_columns(factors: Mapping[str, Factor], vocabulary: Vocabulary) -> list[str]:
+def training_columns(factors: Mapping[str, Factor], vocabulary: "Vocabulary") -> list[str]:
     """The columns that the imputations learn from."""
     names = []
     for name, factor in factors.items():
@@ -46,7 +49,7 @@ def learn_preparation(
     training: pd.DataFrame,
     classes: pd.DataFrame,
     factors: Mapping[str, Factor],
-    vocabulary: Vocabulary,
+    vocabulary: "Vocabulary",
     seed: int,
 ) -> tuple[Preparation, list[str]]:
     """`training` is cleaned and indexed. Also warns of each step that had nothing to learn from."""
@@ -62,7 +65,7 @@ def learn_preparation(
                 )
         columns[column.name] = column.model_copy(update={"fills": fills})
     helpers = [(v.name, v.header, v.kind) for v in vocabulary if v.kind != "flag"]
-    helpers += [(name, name, kind) for name, kind in BUILT_IN.items()]
+    helpers += [(name, name, kind) for name, kind in vocabulary.built_in.items()]
     helpers += [
         (previous_year_column(c.name), previous_year_column(c.header), c.kind) for c in columns.values()
     ]
@@ -81,7 +84,7 @@ def _learn(
     column: PreparedColumn,
     training: pd.DataFrame,
     factors: Mapping[str, Factor],
-    vocabulary: Vocabulary,
+    vocabulary: "Vocabulary",
     seed: int,
 ) -> Fill | None:
     name, uses = column.name, [vocabulary[used].name for used in step.uses]
