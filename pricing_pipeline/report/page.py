@@ -22,9 +22,12 @@ def headlines(sections: Sections) -> list[tuple[str, Finding]]:
     return sorted(found, key=lambda pair: not pair[1].lead)
 
 
-def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> str:
+def templates(*packages: str) -> jinja2.Environment:
+    """The report's templates, and those of other packages, which may draw blocks with `blocks.html`."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pricing_pipeline.report"),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(name) for name in (*packages, "pricing_pipeline.report")]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -37,7 +40,12 @@ def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> st
         quoted=lambda text: re.sub(r"`([^`]+)`", r"‘\1’", text),
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("page.html").render(
+    return environment
+
+
+def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> str:
+    page = templates().get_template("page.html")
+    return page.render(
         study=study,
         sections=sections,
         headlines=headlines(sections),

@@ -5,31 +5,11 @@ from typing import Self
 from pydantic import model_validator
 
 from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.quoting.in_force.settings import RatingTablesInput
 from pricing_pipeline.stages.tariff import settings as tariff
 from pricing_pipeline.stages.zoning import settings as zoning
 from pricing_pipeline.study.names import FactorName, stored_name
 from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
-from pricing_pipeline.study.sources import Source
-
-
-class CurrentTariffColumns(Settings):
-    """Which of your columns plays each role."""
-
-    factor: str = "factor"
-    """A factor of the study, the zoning's area, or `base` for the base rate."""
-    level: str = "level"
-    """A level, or a band such as `18-24`, `[18, 25)`, `< 18` or `75+`. `*` stands for every other level."""
-    relativity: str = "relativity"
-    """What the level multiplies the technical premium by."""
-    cover: str = "cover"
-    """The column may be absent. A blank means every cover."""
-
-
-class CurrentTariffInput(Source):
-    """The rating tables of the technical tariff now in force."""
-
-    columns: CurrentTariffColumns = CurrentTariffColumns()
-    """Which of your columns plays each role."""
 
 
 class QuickQuote(Settings):
@@ -37,7 +17,7 @@ class QuickQuote(Settings):
 
     questions: OneOrMore[FactorName]
     """The factors that are asked. The zoning's area column may be one."""
-    current_tariff: CurrentTariffInput | None = None
+    current_tariff: RatingTablesInput | None = None
     """The technical tariff now in force, to compare with."""
 
 

@@ -10,15 +10,17 @@ from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.commercial import policy_premium
 from pricing_pipeline.quoting.covers import RatedCover
 from pricing_pipeline.quoting.exports.scoring_query import template_values
+from pricing_pipeline.quoting.in_force.tariffs import read_tariff_in_force
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.rating import assembly, schemas
+from pricing_pipeline.stages.rating.current_rates import rerate
 from pricing_pipeline.stages.rating.impact import premium_impact as impact_of
 from pricing_pipeline.stages.rating.settings import Study
 from pricing_pipeline.stages.tariff.schemas import fitted_tariff
 from pricing_pipeline.stages.zoning.schemas import zone_map
-from pricing_pipeline.warehouse.log import Log, stack
+from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
@@ -119,6 +121,29 @@ def premium_impact(
     return impact_of(policies, split_factors(policies, study.factors), study.commercial)
 
 
+@table(
+    schemas.ReratedPremiums,
+    schemas.CurrentTariffMatch,
+    reads=("current_tariff", "covers", "commercial", "valuation_date"),
+    working=(schemas.ReratedPremiums,),
+)
+def rerated_premiums(
+    contracts: Staged, contract_covers: Staged, study: Study, db: Connection, audit: Audit, log: Log
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Prices every contract with the tariff now sold, and compares that with the premiums charged."""
+    assert study.current_tariff
+    tariff = read_tariff_in_force(db, audit, study.current_tariff, study.cover_names, study.commercial)
+
+    def rows(cover: str) -> pd.DataFrame:
+        values = {"cover": cover, "valuation_date": study.valuation_date}
+        return Query("rating/charged_rows", values, {"columns": tariff.columns(cover)}).compact_frame(db)
+
+    tax = study.commercial.tax_in_premiums if study.commercial else 1.0
+    rerated = rerate(tariff, ((cover, rows(cover)) for cover in study.cover_names), tax)
+    log.warn(*rerated.warnings)
+    return rerated.premiums, rerated.match
+
+
 @file("tariff.sql")
 def tariff_sql(tariff_json: Staged) -> str:
     """The tariff as one query, which prices a table named `risks`."""
@@ -138,4 +163,5 @@ def steps(study: Study) -> list[Step]:
     if not study.has_claims:
         return []
     commercial = [commercial_premiums] if study.commercial else []
-    return [tariff_json, rating_tables, *commercial, premium_impact, tariff_sql, tariff_xlsx]
+    current = [rerated_premiums] if study.current_tariff else []
+    return [tariff_json, rating_tables, *commercial, *current, premium_impact, tariff_sql, tariff_xlsx]

@@ -42,7 +42,7 @@ def sections(results: Results) -> list[Section]:
         blocks += _impact_blocks(impact, book, terms)
     else:
         findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
-    return [Section("Premiums", [*blocks, *_tariff_blocks(results)], findings)]
+    return [Section("Premiums", [*blocks, *_match_blocks(results), *_tariff_blocks(results)], findings)]
 
 
 def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
@@ -141,6 +141,23 @@ def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | No
         ),
         spread,
         *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
+    ]
+
+
+def _match_blocks(results: Results) -> list[Block]:
+    if not results.has("current_tariff_match"):
+        return []
+    match = results.frame("current_tariff_match")
+    match.insert(5, "difference", match["rerated"] / match["charged"] - 1)
+    written = dict.fromkeys(["within_1_percent", "within_5_percent"], formats.percent) | {
+        "difference": formats.change
+    }
+    return [
+        Heading("The tariff now sold"),
+        Text(
+            "Every contract is priced again with it. In earlier years, the difference is the change in rates."
+        ),
+        Grid("Earned premium before tax, as charged and as re-rated", "current_tariff_match", match, written),
     ]
 
 

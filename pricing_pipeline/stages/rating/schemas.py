@@ -70,3 +70,23 @@ class PremiumImpact(Table):
     change: float = pa.Field(description="New over current premium, less 1.")
     share_up: float = pa.Field(ge=0, le=1, description="The share of policies that rise by more than 5%.")
     share_down: float = pa.Field(ge=0, le=1, description="The share that fall by more than 5%.")
+
+
+class ReratedPremiums(Table):
+    """One row per contract and cover that it holds, priced by the tariff now sold."""
+
+    contract_id: int = pa.Field(description="The contract row.")
+    cover: str = pa.Field(description="The cover.")
+    premium: float = pa.Field(gt=0, description="The annual premium before tax.")
+
+
+class CurrentTariffMatch(Table):
+    """One row per cover and year: the tariff now sold against the premiums charged. Policies are `all`."""
+
+    cover: str = pa.Field(description="The cover.")
+    year: int = pa.Field(nullable=True, description="The calendar year, where known.")
+    contracts: int = pa.Field(gt=0, description="The contract rows whose premium is known.")
+    charged: float = pa.Field(gt=0, description="Their earned premium before tax.")
+    rerated: float = pa.Field(gt=0, description="The same under the tariff now sold.")
+    within_1_percent: float = pa.Field(ge=0, le=1, description="The share of rows that it matches to 1%.")
+    within_5_percent: float = pa.Field(ge=0, le=1, description="The share that it matches to 5%.")

@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.quoting.commercial import Commercial
+from pricing_pipeline.quoting.in_force.settings import CurrentTariffInput
 from pricing_pipeline.stages.tariff import settings as tariff
 from pricing_pipeline.stages.zoning import settings as zoning
 from pricing_pipeline.study.settings import SettingError
@@ -14,6 +15,8 @@ from pricing_pipeline.study.settings import SettingError
 class Study(tariff.Study, zoning.Study):
     commercial: Commercial | None = None
     """Loadings, expenses and tax. Without them, the commercial premium is the technical premium."""
+    current_tariff: CurrentTariffInput | None = None
+    """The tariff now sold. It brings past premiums to today's rates, and gives the current relativities."""
 
     @property
     def source_labels(self) -> list[str]:
@@ -28,4 +31,12 @@ class Study(tariff.Study, zoning.Study):
                     ("commercial", "commission_by_source", label),
                     f"no contracts input has this label.{did_you_mean(label, labels)}",
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _current_tariff_has_a_book(self) -> Self:
+        if self.current_tariff and not self.has_claims:
+            raise SettingError(
+                "current_tariff", "it is compared with a fitted tariff. Add contracts and claims."
+            )
         return self
