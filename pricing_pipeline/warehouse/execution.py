@@ -20,14 +20,16 @@ from pricing_pipeline.warehouse.fingerprints import digest
 from pricing_pipeline.warehouse.lineage import Origins, trace_columns
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.pipeline import Pipeline
-from pricing_pipeline.warehouse.schema import MOST_FAILURES_SHOWN, empty, failing_rows
+from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.schemas import Reconciliation, RejectedRows
 from pricing_pipeline.warehouse.sql import Connection, Query, connect
 from pricing_pipeline.warehouse.staging import CheckResult, Draft, Staged, Stamp
 from pricing_pipeline.warehouse.steps import Output, Step
+from pricing_pipeline.warehouse.validation import failing_rows
 from pricing_pipeline.warehouse.writing import WrongTypeError, stack_files, write_table
 
 SCHEMA_CHECK = "schema"
+MOST_FAILURES_SHOWN = 20
 
 
 class CheckFailedError(PricingError):
@@ -111,7 +113,7 @@ def make_drafts(step: Step, pipeline: Pipeline, *, traced: bool = True) -> list[
             figures={
                 name: value for log in logs for name, value in log.figures.items() if math.isfinite(value)
             },
-            checks=_check(step, output, path),
+            checks=_check(step, output, path, pipeline),
             lineage=pieces[0].lineage[position],
         )
         drafts.append(Draft(Staged(output, path, stamp), pieces[0].companions if position == 0 else {}))
@@ -224,11 +226,12 @@ def _write_audit(audit: Audit, pipeline: Pipeline, db: Connection) -> dict[str, 
     return paths
 
 
-def _check(step: Step, output: Output, path: Path) -> list[CheckResult]:
+def _check(step: Step, output: Output, path: Path, pipeline: Pipeline) -> list[CheckResult]:
     if output.schema is None:
         return []
+    factors = getattr(pipeline.study, "factors", {})
     with pq.ParquetFile(path) as file:
-        results = [_result(SCHEMA_CHECK, failing_rows(output.schema, file), blocking=True)]
+        results = [_result(SCHEMA_CHECK, failing_rows(output.schema, file, factors), blocking=True)]
         for check in step.checks:
             if check.table is output.schema and results[0].passed:
                 failures = check.failing(file.read().to_pandas())

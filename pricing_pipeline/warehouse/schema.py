@@ -6,10 +6,6 @@ from functools import cache
 import pandas as pd
 import pandera.pandas as pa
 import pyarrow
-import pyarrow.parquet as pq
-from pandera.errors import SchemaErrors
-
-MOST_FAILURES_SHOWN = 20
 
 _ARROW_TYPES = {
     "str": pyarrow.string(),
@@ -37,6 +33,10 @@ class Table(pa.DataFrameModel):
         return finite
 
 
+class FactorTable(Table):
+    """A table in which the study's factors follow the listed columns. Each is checked against its kind."""
+
+
 @dataclass(frozen=True)
 class ColumnSpec:
     name: str
@@ -61,40 +61,11 @@ def _arrow_type(dtype: str) -> pyarrow.DataType:
     return _ARROW_TYPES["str" if dtype.startswith("str") else dtype]
 
 
+def is_number(kind: pyarrow.DataType) -> bool:
+    return pyarrow.types.is_integer(kind) or pyarrow.types.is_floating(kind) or pyarrow.types.is_decimal(kind)
+
+
 def empty(schema: type[Table]) -> pd.DataFrame:
     """The table with no rows."""
     fields = [(spec.name, spec.type) for spec in columns_of(schema).values()]
     return pyarrow.schema(fields).empty_table().to_pandas()
-
-
-def failing_rows(schema: type[Table], file: pq.ParquetFile) -> pd.DataFrame:
-    """What breaks the schema: the row (from 1), the check, the column and value, and the row's key."""
-    specs = columns_of(schema)
-    absent = [name for name in specs if name not in file.schema_arrow.names]
-    if absent:
-        return pd.DataFrame({"check": "column is present", "column": absent})
-    # Arrow-backed columns spare a Python object per cell. The types were fixed when the file was written.
-    frame = file.read(list(specs)).to_pandas(
-        types_mapper=lambda kind: None if kind == pyarrow.float64() else pd.ArrowDtype(kind)
-    )
-    rules = schema.to_schema()
-    try:
-        rules.update_columns({name: {"dtype": None} for name in specs}).validate(
-            frame, lazy=True, inplace=True
-        )
-    except SchemaErrors as errors:
-        cases = errors.failure_cases.drop_duplicates(["index", "check"])
-        rows = pd.to_numeric(cases["index"]).astype("Int64")
-        found = pd.DataFrame(
-            {
-                "row": rows + 1,
-                "check": cases["check"],
-                "column": cases["column"],
-                "value": cases["failure_case"],
-            }
-        )
-        key = [rules.unique] if isinstance(rules.unique, str) else rules.unique or list(specs)[:1]
-        for name in key:
-            found[f"its {name}"] = frame[name].reindex(rows).to_numpy()
-        return found.sort_values("row", kind="stable").reset_index(drop=True)
-    return pd.DataFrame()

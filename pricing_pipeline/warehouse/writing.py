@@ -7,9 +7,11 @@ from typing import TypeAlias
 
 import pandas as pd
 import pyarrow
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from pyarrow import types
 
-from pricing_pipeline.warehouse.schema import Table, columns_of
+from pricing_pipeline.warehouse.schema import Table, columns_of, is_number
 from pricing_pipeline.warehouse.sql import Connection, Query
 
 Rows: TypeAlias = pd.DataFrame | pyarrow.Table | Query
@@ -68,14 +70,32 @@ def _conform(rows: pyarrow.Table, schema: type[Table]) -> pyarrow.Table:
         column = rows[name]
         kind = specs[name].type if name in specs else _plain(column.type)
         try:
-            blank = column.null_count == len(column)
-            columns[name] = pyarrow.nulls(len(column), kind) if blank else column.cast(kind)
+            columns[name] = _converted(column, kind)
         except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError) as error:
             raise WrongTypeError(f'column "{name}": {error}') from error
     return pyarrow.table(columns)
 
 
+def _converted(column: pyarrow.ChunkedArray, kind: pyarrow.DataType) -> pyarrow.ChunkedArray | pyarrow.Array:
+    """Arrow would read "12" as a number and 2 as true. Only what cannot change a value's meaning is done."""
+    given = _plain(column.type)
+    if types.is_floating(column.type) and pc.any(nan := pc.is_nan(column)).as_py():
+        column = pc.if_else(nan, None, column)  # As from pandas. In SQL, a NaN is greater than any number.
+    if column.null_count == len(column):
+        return pyarrow.nulls(len(column), kind)
+    if types.is_timestamp(given) and types.is_date(kind):
+        fits = given.tz is None and pc.all(pc.equal(pc.floor_temporal(column, unit="day"), column)).as_py()
+    else:
+        is_code = types.is_integer(given) and types.is_string(kind)
+        fits = given == kind or is_code or (is_number(given) and is_number(kind))
+    if not fits:
+        raise pyarrow.ArrowInvalid(f"its values are of the type {given}, not {kind}")
+    return column.cast(kind)
+
+
 def _plain(kind: pyarrow.DataType) -> pyarrow.DataType:
     if pyarrow.types.is_dictionary(kind):
         kind = kind.value_type
-    return pyarrow.string() if kind in (pyarrow.null(), pyarrow.large_string()) else kind
+    return (
+        pyarrow.string() if kind in (pyarrow.null(), pyarrow.large_string(), pyarrow.string_view()) else kind
+    )
