@@ -150,8 +150,10 @@ def _price_contour(book: Policies, folder: Path) -> str:
 def _grid(book: Policies) -> Result:
     given = {"offered_premium": book.premium, "technical_premium": book.cost}
     frame = pd.DataFrame({**given, "retention": book.retention, "elasticity": book.elasticity})
-    frame[["floor_premium", "ceiling_premium", "cost_error", "source"]] = np.nan
-    settings = Optimisation(max_increase=CAP, max_decrease=CAP)
+    frame[
+        ["current_premium", "floor_premium", "ceiling_premium", "cost_error", "source", "all_or_none_lapsed"]
+    ] = np.nan
+    settings = Optimisation(max_increase=CAP, max_decrease=CAP, cuts_below_cost=True)
     offers = Offers.of(offer_terms(frame, frame, settings, None).frame, settings)
     groups = [
         (values > np.median(values)).astype(int) for values in (book.elasticity, book.cost / book.premium)

@@ -33,7 +33,8 @@ SELECT
     {{ "contracts.source" if sources else "NULL::VARCHAR" }} AS source,
     policy_elasticities.retention,
     policy_elasticities.elasticity,
-    policy_elasticities.evidence
+    policy_elasticities.evidence,
+    policy_elasticities.all_or_none_lapsed
 FROM offers
 LEFT JOIN policy_elasticities ON policy_elasticities.offer_id = offers.offer_id
 {% if tariff_intervals %}

@@ -1,6 +1,7 @@
 -- One row per year of past offers, then one for the upcoming offers.
 WITH offers AS (
-    SELECT coalesce(year::VARCHAR, 'past') AS year, lapsed, current_premium, offered_premium, test_group
+    SELECT coalesce(year::VARCHAR, 'past') AS year, lapsed, current_premium, offered_premium,
+        coalesce(test_group, test_stratum) AS test_group
     FROM renewals
     {% if upcoming %}
     UNION ALL

@@ -11,6 +11,7 @@ SELECT
     NULL::DOUBLE AS floor_premium,
     NULL::DOUBLE AS ceiling_premium,
     NULL::VARCHAR AS test_group,
+    NULL::VARCHAR AS test_stratum,
     expiries.lapsed,
     {% for name in factors %}
     contract.{{ name | identifier }},

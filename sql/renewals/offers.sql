@@ -41,7 +41,20 @@ SELECT
     offer.floor_premium,
     offer.ceiling_premium,
     offer.test_group,
-    {% if settled %}offer.lapsed,{% endif +%}
+    {% if settled %}
+    {% if past.randomised %}
+    CASE WHEN {{ "offer.test_group IS NOT NULL" if past.columns.test_group else "true" }} THEN concat_ws('|',
+        {% for name in strata %}
+        coalesce({{ "contract" if name in borrowed else "offer" }}.{{ name | identifier }}::VARCHAR, ''){{ "," if not loop.last }}
+        {% else %}
+        'all'
+        {% endfor %}
+    ) END AS test_stratum,
+    {% else %}
+    NULL::VARCHAR AS test_stratum,
+    {% endif %}
+    {{ "NOT " if past.columns.renewed }}offer.lapsed AS lapsed,
+    {% endif %}
     {% for factor in factors %}
     {% if factor.name in borrowed %}
     contract.{{ factor.name | identifier }},

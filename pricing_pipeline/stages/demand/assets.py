@@ -1,5 +1,6 @@
 """The demand stage's part of the graph."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -29,7 +30,7 @@ NO_ROWS = pd.DataFrame()
 def _past(renewals: Staged, study: Study) -> tuple[pd.DataFrame, "Prices"]:
     from pricing_pipeline.stages.demand.prices import read_prices
 
-    offers = renewals.frame([*COLUMNS, "test_group", "sample", "lapsed", *study.factors])
+    offers = renewals.frame([*COLUMNS, "test_group", "test_stratum", "sample", "lapsed", *study.factors])
     # Each text factor is coded once here, and not again by every table that groups by it.
     offers = offers.astype({name: "category" for name, own in study.factors.items() if own.kind != "numeric"})
     return offers, read_prices(offers, rating_factors(study.factors))
@@ -141,9 +142,10 @@ def elasticity_tables(
 @table(
     schemas.PolicyElasticities,
     schemas.ElasticityErrors,
+    schemas.DemandDraws,
     schemas.RhoChoice,
-    reads=READS,
-    working=(schemas.ElasticityErrors,),
+    reads=(*READS, "seed"),
+    working=(schemas.ElasticityErrors, schemas.DemandDraws),
 )
 def policy_elasticities(
     renewals: Staged,
@@ -154,12 +156,12 @@ def policy_elasticities(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Each offer's retention and elasticity, for the optimiser. No protected factor enters them."""
-    from pricing_pipeline.stages.demand import policies
+    from pricing_pipeline.stages.demand import policies, redraws
     from pricing_pipeline.stages.demand.logistic import Response
 
     book = next(elasticity_evidence.itertuples())
     if not book.usable:
-        return (NO_ROWS,) * 3
+        return (NO_ROWS,) * 4
     offers, prices = _past(renewals, study)
     priced = past = _response(lapse_fit_json, offers, prices)
     assert past and priced
@@ -168,29 +170,67 @@ def policy_elasticities(
         upcoming = upcoming_renewals.frame([*COLUMNS, *factors])
         priced = Response(past.model, past.model.for_upcoming(upcoming, prices, past.variables))
         log.warn(*policies.unseen_levels(past.model, upcoming))
+    keys = (upcoming_renewals or renewals).frame(["offer_id", "policy_id"])
+    rng = np.random.default_rng(study.seed)
+    rows = np.sort(rng.choice(len(keys), min(len(keys), redraws.MOST_OFFERS), replace=False))
+    draws: Iterable[redraws.Curves] = ()
     if study.demand.assumed:
         found = policies.from_assumption(study.demand.assumed, offers, priced.variables.offers)
     elif book.method == "logistic":
         found = policies.from_logit(past, priced)
+        draws = redraws.of_logit(past, priced, rows, factors, study.demand.significance, rng)
     else:
         found = policies.from_margins(prices, offers, priced.variables.offers, factors, study.demand)
+        draws = redraws.of_margins(priced, found, rows, rng)
     log.warn(*found.warnings)
-    keys = (upcoming_renewals or renewals).frame(["offer_id", "policy_id"])
+    sampled = keys[["offer_id"]].iloc[rows]
     return (
         keys.assign(
-            retention=(1 - priced.fit.lapse).clip(NEVER_CERTAIN, 1 - NEVER_CERTAIN),
-            elasticity=found.elasticity.clip(min=NEVER_CERTAIN),
+            premium=priced.variables.offers["offered_premium"].fillna(
+                priced.variables.offers["current_premium"]
+            ),
+            **_curves(1 - priced.fit.lapse, found.elasticity),
             std_error=found.std_error,
             evidence=book.evidence,
+            all_or_none_lapsed=past.model.in_extreme_level(priced.variables.offers),
         ),
         keys[["offer_id"]].assign(**{f"error_{n}": error for n, error in enumerate(found.errors, 1)}),
+        stack((sampled.assign(draw=n, **_curves(*draw)) for n, draw in enumerate(draws)), NO_ROWS),
         found.rhos,
     )
+
+
+def _curves(retention: np.ndarray, elasticity: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "retention": retention.clip(NEVER_CERTAIN, 1 - NEVER_CERTAIN),
+        "elasticity": elasticity.clip(min=NEVER_CERTAIN),
+    }
+
+
+@table(schemas.LapseScores, working=(schemas.LapseScores,))
+def lapse_scores(
+    lapse_fit_json: Staged,
+    contracts: Staged | None,
+    renewals: Staged,
+    upcoming_renewals: Staged | None,
+    db: Connection,
+) -> pd.DataFrame:
+    """How much likelier than others each policy is to lapse, whatever its price. Customer value reads it."""
+    from pricing_pipeline.stages.demand.model import LapseModel
+
+    if not lapse_fit_json.written:
+        return NO_ROWS
+    model = LapseModel.model_validate_json(lapse_fit_json.text())
+    factors = [term.name for term in model.terms if term.role == "factor"]
+    shape = {"factors": factors, "contracts": contracts, "upcoming": upcoming_renewals}
+    policies = Query("demand/policy_years", shape=shape).frame(db)
+    return policies[["policy_id", "year"]].assign(lapse_score=model.factor_effects(policies))
 
 
 @table(
     schemas.RetentionByPeriod,
     schemas.Plasticity,
+    schemas.PriceBends,
     schemas.ComparedGroups,
     schemas.GroupBalance,
     schemas.PriceMemory,
@@ -206,11 +246,11 @@ def retention_by_period(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """How the reaction to price differs by year, by size of change, after a rise and at round numbers."""
-    from pricing_pipeline.stages.demand import behaviour, evidence
+    from pricing_pipeline.stages.demand import behaviour, bends, evidence
 
     offers, prices = _past(renewals, study)
     if (response := _response(lapse_fit_json, offers, prices)) is None:
-        return (NO_ROWS,) * 6
+        return (NO_ROWS,) * 7
     lapsed, book = offers["lapsed"].to_numpy(), next(elasticity_evidence.itertuples())
     # A comparison of years says nothing within a year, or within a band of price change.
     method = next(
@@ -224,6 +264,7 @@ def retention_by_period(
     return (
         periods,
         behaviour.plasticity(method, prices, lapsed),
+        bends.price_bends(response, prices),
         behaviour.arms(prices, lapsed),
         prices.comparison.balance if prices.comparison else NO_ROWS,
         behaviour.memory(response, prices, previous),

@@ -38,6 +38,8 @@ def balance(variables: Sequence[Split], group: np.ndarray, stratum: np.ndarray) 
 def _compare(table: np.ndarray) -> tuple[Wald, float]:
     sizes, mix = table.sum(axis=1, keepdims=True), table.sum(axis=0)
     expected = sizes * mix / table.sum()
-    test = Wald(float(((table - expected) ** 2 / expected).sum()), (len(sizes) - 1) * (len(mix) - 1))
+    # Without Mantel and Haenszel's factor, many small strata would add up to a false alarm.
+    statistic = ((table - expected) ** 2 / expected).sum() * (1 - 1 / table.sum())
+    test = Wald(float(statistic), (len(sizes) - 1) * (len(mix) - 1))
     gaps = np.abs(table / sizes - (mix - table) / (table.sum() - sizes)).sum(axis=1) / 2
     return test, float(gaps.max())

@@ -91,7 +91,7 @@ def memory(response: Response, prices: Prices, previous: np.ndarray) -> pd.DataF
     """
     price, known = prices.change, ~np.isnan(prices.change)
     if prices.test:
-        price, known = prices.test.gap, prices.test.group >= 0
+        price, known = prices.test.drawn, prices.test.group >= 0
     rows = np.flatnonzero((previous >= 0) & known[previous] & ~np.isnan(price))
     lapsed = response.variables.offers["lapsed"].to_numpy(dtype=float)[rows]
     if response.model.obstacle or min(lapsed.sum(), (1 - lapsed).sum()) < LEAST_LINKED_OUTCOMES:

@@ -74,12 +74,15 @@ class Learner:
     def grouped(self, term: Term, fit: Regression, block: int) -> Term:
         if (levels := term.levels) is None:
             return term
-        if isinstance(levels, Bands):
-            ranked = len(levels.edges) + 1
-        else:
-            ranked = sum(group[0] in (self.factors[levels.factor].levels or []) for group in levels.groups)
-        into = stepwise.group_levels(fit, block, ranked, self.significance)
+        into = stepwise.group_levels(fit, block, ranked_levels(levels, self.factors), self.significance)
         return term.model_copy(update={"levels": levels.merged(into)})
+
+
+def ranked_levels(levels: Bands | Groups, factors: Mapping[str, Factor]) -> int:
+    """How many of the levels, from the first, have an order."""
+    if isinstance(levels, Bands):
+        return len(levels.edges) + 1
+    return sum(group[0] in (factors[levels.factor].levels or []) for group in levels.groups)
 
 
 def shrunk(plain: Predictors, lapsed: np.ndarray, *, everything: bool = False) -> Predictors:

@@ -16,7 +16,7 @@ from pricing_pipeline.stages.demand.candidates import (
     untested_change_terms,
 )
 from pricing_pipeline.stages.demand.learner import Learner
-from pricing_pipeline.stages.demand.model import LapseModel, Term, design, past_variables
+from pricing_pipeline.stages.demand.model import Extremes, LapseModel, Selection, Term, design, past_variables
 from pricing_pipeline.stages.demand.prices import LEAST_SPREAD, Prices
 from pricing_pipeline.stages.demand.settings import Demand
 from pricing_pipeline.stages.demand.splits import FEW_OUTCOMES
@@ -40,20 +40,23 @@ def learn(
     learner = Learner(variables, factors, settings.significance, train)
     terms = [Term(name="intercept", role="intercept"), Term(name="year", role="period")]
     terms += [*factor_terms(learner), *control_terms(learner, settings)]
-    warnings = [*_separated_levels(learner, terms), *_copies(learner, terms)]
+    warnings: list[str] = []
+    extremes = list(_extreme_levels(learner, terms, warnings))
+    warnings += _copies(learner, terms)
     drivers, obstacle = _price_drivers(learner, terms, prices, settings)
     if prices.test:
         terms += untested_change_terms(learner)
     if obstacle is None:
         terms.append(price_term(learner, settings, tested=prices.test is not None))
-    fit = learner.fit(terms)
-    if obstacle is None and not learner.separated:
-        terms, fit = _with_interactions(learner, terms, fit, settings, warnings)
-    sloped = {term.levels.factor for term in terms if term.role == "interaction" and term.levels}
+    fit, tried = learner.fit(terms), terms
     # Dropping a driver of the price, or grouping its levels, would hand its effect to the price.
-    fixed = [t for t in terms if t in drivers or t.name in sloped or t.number == "market_ratio"]
+    fixed = [t for t in terms if t in drivers or t.number == "market_ratio"]
     optional = [n for n, t in enumerate(terms) if t.role in ("factor", "control") and t not in fixed]
-    terms = learner.select(terms, fit, optional, settings.significance)
+    if obstacle is None and not learner.separated:
+        tried, terms, fit = _with_interactions(learner, terms, fit, settings, warnings)
+    slopes = [n for n, t in enumerate(tried) if t.role == "interaction" and not settings.price_interactions]
+    selection = Selection(terms=tried, optional=optional, slopes=slopes)
+    terms = learner.select(terms, fit, without_sloped(optional, tried, terms), settings.significance)
     judged = learner.fit(terms, fit.log_odds)
     for block, term in enumerate(terms):
         constant = term.role == "intercept" or (term.role == "period" and variables.period.size == 1)
@@ -69,14 +72,23 @@ def learn(
     model = LapseModel(
         price_term=settings.price_term,
         terms=terms,
+        sizes=[block.size for block in final.design.blocks],
         coefficients=final.coefficients.tolist(),
         covariance=final.covariance.tolist(),
         judged=judged.coefficients.tolist(),
         verdicts=list(learner.verdicts.values()),
         drivers=[term.name for term in drivers if term.role == "factor"],
         obstacle=obstacle,
+        extremes=extremes,
+        selection=selection,
     )
     return model, warnings
+
+
+def without_sloped(optional: Sequence[int], tried: Sequence[Term], kept: Sequence[Term]) -> list[int]:
+    """A factor whose interaction with price is kept stays whole."""
+    sloped = {term.levels.factor for term in kept if term.role == "interaction" and term.levels}
+    return [position for position in optional if tried[position].name not in sloped]
 
 
 def _price_drivers(
@@ -112,7 +124,8 @@ def _price_drivers(
 
 def _with_interactions(
     learner: Learner, terms: list[Term], fit: Regression, settings: Demand, warnings: list[str]
-) -> tuple[list[Term], Regression]:
+) -> tuple[list[Term], list[Term], Regression]:
+    """The terms tried, those kept, and their fit."""
     price, chosen = terms[-1], settings.price_interactions
     slopes = []
     for term in terms:
@@ -124,22 +137,22 @@ def _with_interactions(
             elif chosen:
                 warnings.append(f"demand.price_interactions: {term.name} has too few lapses for two slopes.")
     if not slopes:
-        return terms, fit
+        return terms, terms, fit
     wide = [*terms, *slopes]
     tried = fit_logit(learner.with_priors(design(wide, learner.variables)), learner.lapsed, fit.log_odds)
     if not tried.converged:
         warnings.append("The model with price interactions did not converge, so every policy has one slope.")
-        return terms, fit
+        return terms, terms, fit
     if chosen:
-        return wide, tried
+        return wide, wide, tried
     # A chance interaction would set customers' prices apart, so the level is shared among the candidates.
     terms = learner.select(
         wide, tried, list(range(len(terms), len(wide))), settings.significance / len(slopes)
     )
-    return terms, learner.fit(terms, tried.log_odds)
+    return wide, terms, learner.fit(terms, tried.log_odds)
 
 
-def _separated_levels(learner: Learner, terms: Sequence[Term]) -> Iterator[str]:
+def _extreme_levels(learner: Learner, terms: Sequence[Term], warnings: list[str]) -> Iterator[Extremes]:
     lapsed = learner.variables.offers["lapsed"].to_numpy()
     for term in terms:
         if term.levels and (split := term.split(learner.variables)):
@@ -156,10 +169,11 @@ def _separated_levels(learner: Learner, terms: Sequence[Term]) -> Iterator[str]:
                 blank = " Check that the outcome does not decide the blanks." * (
                     MISSING_LEVEL in "".join(named)
                 )
-                yield (
+                warnings.append(
                     f"{term.name}: {'; '.join(named)} lapsed. Such a level is shrunk towards the base, and "
-                    f"gets no price slope of its own.{blank}"
+                    f"gets no price slope of its own. Its offers are held at their baseline.{blank}"
                 )
+                yield Extremes(levels=term.levels, codes=np.flatnonzero(telling).tolist())
 
 
 def _copies(learner: Learner, terms: list[Term]) -> list[str]:

@@ -68,10 +68,29 @@ class Verdict(BaseModel, frozen=True):
     p_value: float
 
 
+class Extremes(BaseModel, frozen=True):
+    """The levels of a factor in which all or none lapsed."""
+
+    levels: Levels
+    codes: list[int]
+
+
+class Selection(BaseModel, frozen=True):
+    """What the terms were chosen from."""
+
+    terms: list[Term] = []
+    optional: list[int] = []
+    """The positions of the factors and controls that a test could drop."""
+    slopes: list[int] = []
+    """Those of the interactions that a test could drop."""
+
+
 class LapseModel(BaseModel, frozen=True):
     format_version: Literal[1] = 1
     price_term: PriceTerm
     terms: list[Term]
+    sizes: list[int]
+    """The number of coefficients of each term."""
     coefficients: list[float]
     """Fitted on all the offers."""
     covariance: list[list[float]]
@@ -82,6 +101,25 @@ class LapseModel(BaseModel, frozen=True):
     """The factors that explain the price change, the strongest first."""
     obstacle: str | None
     """Why the model shows no effect of price."""
+    extremes: list[Extremes] = []
+    selection: Selection = Selection()
+
+    def in_extreme_level(self, offers: pd.DataFrame) -> np.ndarray:
+        inside = np.zeros(len(offers), dtype=bool)
+        for own in self.extremes:
+            inside |= np.isin(own.levels.codes(offers[own.levels.factor]), own.codes)
+        return inside
+
+    def factor_effects(self, policies: pd.DataFrame) -> np.ndarray:
+        """The part of the log-odds that comes from the factors."""
+        effects, start = np.zeros(len(policies)), 0
+        for term, size in zip(self.terms, self.sizes, strict=True):
+            if term.role == "factor" and term.levels:
+                effects += np.take(
+                    self.coefficients, start + split_by(term.levels, policies[term.name]).codes
+                )
+            start += size
+        return effects
 
     def on(self, variables: Variables) -> Regression:
         return Regression(
@@ -128,7 +166,7 @@ def past_variables(offers: pd.DataFrame, prices: Prices, price_term: PriceTerm) 
         outside, words = np.isnan(price) & (prices.obstacle is None), "no price"
     held, codes = np.unique(prices.year.codes * 2 + (outside & ~outside.all()), return_inverse=True)
     labels = [prices.year.labels[code // 2] + (f", {words}" if code % 2 else "") for code in held]
-    tested = prices.test.gap if prices.test else None
+    tested = prices.test.drawn if prices.test else None
     return _variables(offers, Split("year", labels, codes), prices.change, tested, price_term)
 
 

@@ -46,16 +46,15 @@ def unseen_levels(model: LapseModel, upcoming: pd.DataFrame) -> Iterator[str]:
                 )
 
 
-def from_logit(past: Response, priced: Response) -> PolicyEstimates:
+def least_slopes(past: Response, priced: Response) -> np.ndarray:
     """A slope near zero or below would send a price to its cap, so slopes have a floor."""
-    lapse, per_log_price = priced.fit.lapse, priced.variables.per_log_price
     weights = past.fit.lapse * (1 - past.fit.lapse)
-    floor = (
-        LEAST_SHARE_OF_BOOK
-        * (past.slope @ weights)
-        / (past.variables.per_log_price @ weights)
-        * per_log_price
-    )
+    book = (past.slope @ weights) / (past.variables.per_log_price @ weights)
+    return LEAST_SHARE_OF_BOOK * book * priced.variables.per_log_price
+
+
+def from_logit(past: Response, priced: Response) -> PolicyEstimates:
+    lapse, per_log_price, floor = priced.fit.lapse, priced.variables.per_log_price, least_slopes(past, priced)
     warnings = []
     if floored := (priced.slope < floor).sum():
         warnings.append(

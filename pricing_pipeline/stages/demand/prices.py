@@ -1,7 +1,7 @@
 """How prices vary among the past offers, and so what can be learnt from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,12 @@ LEAST_F = 10
 WILDEST_RATIO = 5
 LOPSIDED_SHARE, LOPSIDED_Z = 0.02, 4
 CONTROL_ARM = "control"
+THIRDS = ["cheapest third", "middle third", "dearest third"]
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Groups of offers that differ in price: the arms of a test within each year, or the years."""
+    """Groups of offers that differ in price: a test's arms or thirds within each stratum, or the years."""
 
     evidence: str
     labels: list[str]
@@ -33,6 +34,8 @@ class Comparison:
     gap: np.ndarray
     """The mean log price change of the offer's group, less that of its stratum's reference group."""
     balance: pd.DataFrame
+    drawn: np.ndarray
+    """The part of each offer's log price that a test set."""
 
     @property
     def unbalanced(self) -> list[str]:
@@ -56,7 +59,7 @@ class Prices:
 
     @property
     def untested_change(self) -> np.ndarray:
-        return self.change - self.test.gap if self.test else self.change
+        return self.change - self.test.drawn if self.test else self.change
 
 
 def log_change(offers: pd.DataFrame) -> np.ndarray:
@@ -77,16 +80,32 @@ def read_prices(offers: pd.DataFrame, factors: Mapping[str, Factor]) -> Prices:
     if obstacle := _obstacle(offers, change):
         return Prices(np.full(len(offers), np.nan), year, None, obstacle, warnings)
     arm, arms = pd.factorize(offers["test_group"], sort=True)
-    comparison = _compare("randomised", list(arms), arm, year.codes, change, offers, factors)
-    if len(arms) and comparison is None:
+    declared = pd.factorize(offers["test_stratum"], sort=True)[0]
+    stratum = np.unique(year.codes * (declared.max() + 2) + declared + 1, return_inverse=True)[1]
+    if declared.max() >= 0 and offers["current_premium"].isna().all():
+        change = _centred(np.log(offers["offered_premium"].to_numpy()), stratum)
+    comparison = _compare("randomised", list(arms), arm, stratum, change, offers, factors)
+    if declared.max() >= 0 and comparison:
+        # Strata may share their offers among the arms differently, and need not be terms of the model.
+        gaps = np.where(comparison.group >= 0, comparison.gap, np.nan)
+        comparison = replace(comparison, drawn=np.nan_to_num(_centred(gaps, stratum)))
+    elif declared.max() >= 0:
+        comparison = _continuous(np.where(declared >= 0, change, np.nan), stratum, offers, factors)
+        if comparison is None:
+            warnings.append(
+                "renewals.randomised: the price change does not vary within the strata, so there is no test. "
+                "Name fewer columns under within, and include the test's change in offered_premium."
+            )
+    elif len(arms) and comparison is None:
         warnings.append(
             f"test_group shows no price test: no year has two arms of {LEAST_GROUP} offers that differ in "
             "price. Label the control arm too, and include the test's change in offered_premium."
         )
     if comparison and comparison.unbalanced:
         warnings.append(
-            f"The arms of the price test differ in {', '.join(comparison.unbalanced)} by more than chance "
-            "allows. They were not drawn at random, so the evidence counts as observational."
+            f"The cheaper and dearer offers of the price test differ in {', '.join(comparison.unbalanced)} "
+            "by more than chance allows. They were not drawn at random, so the evidence counts as "
+            "observational. If they were drawn within strata, name those in renewals.randomised.within."
         )
     single = np.zeros_like(year.codes)
     comparison = comparison or _compare(
@@ -130,10 +149,42 @@ def _compare(
     factors: Mapping[str, Factor],
 ) -> Comparison | None:
     group, gap = np.where(np.isnan(change), -1, group), np.zeros(len(group))
-    for number in range(stratum.max() + 1):
-        rows = np.flatnonzero((stratum == number) & (group >= 0))
+    compared = np.flatnonzero(group >= 0)
+    for own in pd.Series(compared).groupby(stratum[compared]).indices.values():
+        rows = compared[own]
         gap[rows] = _gaps(Split("", labels, group[rows]), change[rows])
-    group[np.isnan(gap)] = -1
+    return _checked(evidence, labels, np.where(np.isnan(gap), -1, group), stratum, gap, offers, factors)
+
+
+def _centred(values: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    return values - pd.Series(values).groupby(stratum).transform("mean").to_numpy()
+
+
+def _continuous(
+    change: np.ndarray, stratum: np.ndarray, offers: pd.DataFrame, factors: Mapping[str, Factor]
+) -> Comparison | None:
+    """A test in which each offer drew its own price. Each stratum's thirds stand in for arms."""
+    within = pd.Series(change).groupby(stratum)
+    varies = (within.transform("std") > LEAST_SPREAD).to_numpy() & ~np.isnan(change)
+    position = ((within.rank() - 0.5) / within.transform("count")).fillna(0).to_numpy()
+    group = np.where(varies, (len(THIRDS) * position).astype(int), -1)
+    means = pd.Series(change).groupby([stratum, group]).transform("mean")
+    # Tied prices can leave a stratum with no middle third.
+    middle = means.where(group == 1).groupby(stratum).transform("max")
+    gap = (means - middle.fillna(means.groupby(stratum).transform("min"))).to_numpy()
+    found = _checked("randomised", THIRDS, group, stratum, np.where(varies, gap, np.nan), offers, factors)
+    return found and replace(found, drawn=np.where(varies, _centred(change, stratum), 0))
+
+
+def _checked(
+    evidence: str,
+    labels: list[str],
+    group: np.ndarray,
+    stratum: np.ndarray,
+    gap: np.ndarray,
+    offers: pd.DataFrame,
+    factors: Mapping[str, Factor],
+) -> Comparison | None:
     if group.max() < 0:
         return None
     held = np.unique(group[group >= 0])
@@ -142,7 +193,7 @@ def _compare(
     checks = balance.balance(variables, group, stratum)
     if evidence == "randomised" and not checks["balanced"].all():
         evidence = "observational"
-    return Comparison(evidence, labels, group, stratum, np.nan_to_num(gap), checks)
+    return Comparison(evidence, labels, group, stratum, np.nan_to_num(gap), checks, np.nan_to_num(gap))
 
 
 def _gaps(groups: Split, change: np.ndarray) -> np.ndarray:

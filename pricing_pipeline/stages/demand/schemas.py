@@ -115,12 +115,33 @@ class PolicyElasticities(Table):
 
     offer_id: int = pa.Field(unique=True, description="The row of `upcoming_renewals`, or of `renewals`.")
     policy_id: str = pa.Field(description="The policy's identifier.")
-    retention: float = pa.Field(
-        gt=0, lt=1, description="The chance of renewal at the offered premium or, with none, the current one."
+    premium: float = pa.Field(
+        gt=0, nullable=True, description="The offered premium or, with none, the current one."
     )
+    retention: float = pa.Field(gt=0, lt=1, description="The chance of renewal at that premium.")
     elasticity: float = pa.Field(gt=0, description="-d ln(retention) / d ln(price), at that premium.")
     std_error: float = pa.Field(ge=0, description="The elasticity's standard error.")
     evidence: str = pa.Field(isin=EVIDENCE, description="What the elasticity rests on.")
+    all_or_none_lapsed: bool = pa.Field(
+        description="Whether that is so of one of its levels. Its price is then held."
+    )
+
+
+class DemandDraws(Table):
+    """One row per draw and sampled offer: its curve, had the past offers fallen out otherwise by chance."""
+
+    draw: int = pa.Field(ge=0, description="The draw. Each even one is followed by its opposite.")
+    offer_id: int = pa.Field(description="The offer.")
+    retention: float = pa.Field(gt=0, lt=1, description="As in `policy_elasticities`.")
+    elasticity: float = pa.Field(gt=0, description="As in `policy_elasticities`.")
+
+
+class LapseScores(Table):
+    """One row per policy and year of cover."""
+
+    policy_id: str = pa.Field(description="The policy's identifier.")
+    year: int = pa.Field(nullable=True, description="The year of cover, which the renewal follows.")
+    lapse_score: float = pa.Field(description="What its factors add to the log-odds of lapse.")
 
 
 class ElasticityErrors(Table):
@@ -174,8 +195,18 @@ class Plasticity(_MeasuredAtPrice):
     band: str = pa.Field(unique=True, description="The change from the current premium, before any test.")
 
 
+class PriceBends(Table):
+    """One row per range of price change, lowest first, along one broken line."""
+
+    from_change: float = pa.Field(nullable=True, description="Where the range starts; null for the first.")
+    to_change: float = pa.Field(nullable=True, description="Where it ends; null for the last.")
+    reaction: float = pa.Field(description="The slope on price in it, as a multiple of the lapse model's.")
+    std_error: float = pa.Field(gt=0, description="Its standard error.")
+    bent: bool = pa.Field(description="Whether the ranges differ at the 1% level. The same in every row.")
+
+
 class ComparedGroups(_Measured):
-    """One row per arm of the price test or else per year. Elasticities are against the reference."""
+    """One row per arm or third of the price test, or else per year, measured against the reference."""
 
     label: str = pa.Field(unique=True, description="The arm or year.")
     price_gap: float = pa.Field(description="How much dearer it was than the reference group.")

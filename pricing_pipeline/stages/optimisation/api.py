@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, RENEWED, Book, logistic_curve
+from pricing_pipeline.modelling.demand_curve import logistic_curve
+from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, RENEWED, Book
 from pricing_pipeline.stages.optimisation.solvers.conflicts import solve_or_explain
 
 
@@ -31,6 +32,9 @@ def optimise_premiums(
     max_increase: ArrayLike,
     max_decrease: ArrayLike,
     min_retention: float | str | None = None,
+    min_premium_retention: float | str | None = None,
+    max_total_increase: float | None = None,
+    cuts_below_cost: bool = True,
 ) -> OptimalPremiums:
     """The premiums that maximise the sum of (premium - cost) x retention.
 
@@ -38,8 +42,11 @@ def optimise_premiums(
     `elasticity` at its `reference` premium. The elasticity is positive when a rise loses customers.
     `max_increase` and `max_decrease` are shares of the reference, for all policies or for each.
     `min_retention` is a floor on the mean retention: a number, or "baseline" for that at the reference.
+    `min_premium_retention` is the same, with each policy weighted by its reference premium.
+    `max_total_increase` caps the sum of the premiums over the sum of the references, less 1.
+    Without `cuts_below_cost`, no premium is cut to below its cost, and one already there is not cut.
 
-    Raises `InputError` for a bad argument, or a floor that no premiums within the bounds can reach.
+    Raises `InputError` for a bad argument, or limits that no premiums within the bounds can meet.
     """
     start = _numbers("reference", reference)
     costs, kept, reaction, up, down = (
@@ -58,7 +65,7 @@ def optimise_premiums(
     _require("max_increase", up, up >= 0, "0 or more, such as 0.1 for 10%")
     _require("max_decrease", down, (down >= 0) & (down < 1), "0 or more and below 1, such as 0.1 for 10%")
     log_odds, slope = logistic_curve(kept, reaction)
-    ones = np.ones(len(start))
+    ones, lowest = np.ones(len(start)), start * (1 - down)
     book = Book(
         reference=start,
         log_odds=log_odds,
@@ -70,10 +77,21 @@ def optimise_premiums(
         base=start,
         band=np.zeros(len(start)),
         hold=start,
-        lowest=start * (1 - down),
+        lowest=lowest if cuts_below_cost else np.maximum(lowest, np.minimum(start, costs)),
         highest=start * (1 + up),
     )
-    limits = {} if min_retention is None else {"min_retention": _floor(min_retention, kept)}
+    limits = {}
+    if min_retention is not None:
+        limits["min_retention"] = _floor("min_retention", min_retention, kept.mean())
+    if min_premium_retention is not None:
+        baseline = kept @ start / start.sum()
+        limits["min_premium_retention"] = _floor("min_premium_retention", min_premium_retention, baseline)
+    if max_total_increase is not None:
+        if isinstance(max_total_increase, str) or not -1 < max_total_increase < np.inf:
+            raise InputError(
+                f"max_total_increase is {max_total_increase!r}. It must be above -1, such as 0.03 for 3%."
+            )
+        limits["max_total_increase"] = float(max_total_increase)
     solution = solve_or_explain(book, limits)
     totals = solution.totals
     return OptimalPremiums(
@@ -103,9 +121,9 @@ def _require(name: str, numbers: np.ndarray, valid: np.ndarray, rule: str) -> No
         raise InputError(f"{name} is {numbers[position]:g} at position {position}. It must be {rule}.")
 
 
-def _floor(min_retention: float | str, retention: np.ndarray) -> float:
-    if min_retention == "baseline":
-        return float(retention.mean())
-    if isinstance(min_retention, str) or not 0 <= min_retention <= 1:
-        raise InputError(f'min_retention is {min_retention!r}. It must be between 0 and 1, or "baseline".')
-    return float(min_retention)
+def _floor(name: str, floor: float | str, baseline: float) -> float:
+    if floor == "baseline":
+        return float(baseline)
+    if isinstance(floor, str) or not 0 <= floor <= 1:
+        raise InputError(f'{name} is {floor!r}. It must be between 0 and 1, or "baseline".')
+    return float(floor)

@@ -56,7 +56,10 @@ def offer_terms(
         log.note("With no upcoming renewals, each policy's latest past offer is repriced as a what-if.")
     settings = study.optimisation
     factors = _factors(upcoming_renewals or renewals, offers, [rule.factor for rule in settings.by_level])
-    found = terms.offer_terms(offers, factors, settings, study.commercial)
+    # An assumed elasticity owes nothing to past changes, which need not have varied at all.
+    free = settings.extrapolate or offers["evidence"].eq("assumed").any()
+    ranges = [] if free else terms.observed_range(_past_changes(renewals))
+    found = terms.offer_terms(offers, factors, settings, study.commercial, ranges)
     log.note(*found.notes)
     log.warn(*found.warnings)
     return found.frame
@@ -105,13 +108,14 @@ def price_scenarios(
     offer_terms: pd.DataFrame,
     optimised_premiums: Staged,
     elasticity_errors: pd.DataFrame,
+    demand_draws: pd.DataFrame,
     renewals: Staged,
     upcoming_renewals: Staged | None,
     study: Study,
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Intervals on the gain; raise, hold or cut for each segment; and the step-by-step loop."""
-    from pricing_pipeline.stages.optimisation import scenarios, stepping
+    from pricing_pipeline.stages.optimisation import optimism, scenarios, stepping
     from pricing_pipeline.stages.optimisation.offers import Offers
 
     if offer_terms.empty:
@@ -120,20 +124,47 @@ def price_scenarios(
     offers = Offers.of(offer_terms, settings)
     errors = elasticity_errors.set_index("offer_id").loc[offers.terms["offer_id"]]
     uncertainty = scenarios.Uncertainty(
-        errors.to_numpy(dtype=float), offers.terms["cost_error"].to_numpy(), study.seed
+        errors.to_numpy(dtype=float),
+        offers.terms["cost_error"].to_numpy(),
+        study.seed,
+        optimism.overstatements(offers, demand_draws),
     )
     splits = _splits(upcoming_renewals or renewals, offers, rating_factors(study.factors))
     strategy = stepping.step_by_step(offers.margins, splits, uncertainty, settings, study.seed)
     prices = scenarios.flat_scenarios(offers) | {
         "one step": strategy.first_prices,
-        "optimised": _prices(optimised_premiums, offers),
+        scenarios.OPTIMISED: _prices(optimised_premiums, offers),
     }
-    past = renewals.frame(["offered_premium", "current_premium"])
-    rows = scenarios.scenario_rows(
-        offers, prices, uncertainty, past["offered_premium"] / past["current_premium"]
-    )
+    rows = scenarios.scenario_rows(offers, prices, uncertainty, _past_changes(renewals))
     log.figure("expected gain", rows["gain"].iloc[-1])
     return rows, strategy.decisions, strategy.simulation
+
+
+@table(schemas.IgnoredEffects, reads=("optimisation", "demand"))
+def ignored_effects(
+    offer_terms: pd.DataFrame,
+    optimised_premiums: Staged,
+    price_bends: pd.DataFrame,
+    price_memory: pd.DataFrame,
+    round_numbers: pd.DataFrame,
+    study: Study,
+    log: Log,
+) -> pd.DataFrame:
+    """Values the reactions to price that the offers do not allow for."""
+    from pricing_pipeline.stages.optimisation import ignored
+    from pricing_pipeline.stages.optimisation.offers import Offers
+
+    if offer_terms.empty:
+        return empty(schemas.IgnoredEffects)
+    offers = Offers.of(offer_terms, study.optimisation)
+    book, prices = offers.book, _prices(optimised_premiums, offers)
+    found = [
+        *ignored.of_bends(book, prices, offers.terms["current_premium"].to_numpy(), price_bends),
+        *ignored.of_memory(book, prices, price_memory),
+        *ignored.of_round_numbers(book, prices, study.demand.round_number, round_numbers),
+    ]
+    log.warn(*(statement for *_, statement in found))
+    return pd.DataFrame(found, columns=["effect", "amount", "statement"])
 
 
 @table(*CHANGES, reads=READS)
@@ -179,6 +210,11 @@ def _nothing(tables: Iterable[type[Table]]) -> tuple[pd.DataFrame, ...]:
     return tuple(map(empty, tables))
 
 
+def _past_changes(renewals: Staged) -> pd.Series:
+    past = renewals.frame(["offered_premium", "current_premium"])
+    return past["offered_premium"] / past["current_premium"]
+
+
 def _factors(source: Staged, rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     return source.frame(["offer_id", *names]).set_index("offer_id").loc[rows["offer_id"]].set_axis(rows.index)
 
@@ -201,5 +237,6 @@ def steps(study: Study) -> list[Step]:
         renewal_offers,
         efficient_frontier,
         price_scenarios,
+        ignored_effects,
         price_changes,
     ]

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.demand_curve import logistic_curve
 from pricing_pipeline.stages.optimisation.settings import Horizon, Optimisation
-from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, PREMIUM, Book, logistic_curve
+from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, PREMIUM, Book
 from pricing_pipeline.stages.optimisation.solvers.programme import CONSTRAINTS, Limits, measure
 from pricing_pipeline.stages.optimisation.terms import lattice_of
 
@@ -76,6 +77,8 @@ class Offers:
         totals = self.book.totals(prices)
         return {
             "mean_change": float(np.mean(prices / self.book.reference) - 1),
+            "total_change": measure("max_total_increase", self.book, totals),
+            "premium_retention": measure("min_premium_retention", self.book, totals),
             "retention": measure("min_retention", self.book, totals),
             "premium": totals[PREMIUM],
             "loss_ratio": measure("max_loss_ratio", self.book, totals),

@@ -1,6 +1,6 @@
 """Runs every solver on the offers, and sets the prices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from pricing_pipeline.stages.optimisation.solvers.exact import Solution, relativ
 from pricing_pipeline.stages.optimisation.solvers.grid import best_scale, solve_grid
 from pricing_pipeline.stages.optimisation.solvers.linearised import solve_linearised
 from pricing_pipeline.stages.optimisation.solvers.programme import ROUNDING_NOISE, Programme, measure
+from pricing_pipeline.stages.optimisation.solvers.table import solve_table
 from pricing_pipeline.stages.optimisation.terms import NEEDED
 
 ONE_POINT = 0.01
@@ -39,11 +40,19 @@ def reprice(offers: Offers, splits: Sequence[Split], settings: Optimisation) -> 
     book, programme = offers.book, Programme.of(offers.book, offers.limits)
     distinct, _, rows = book.merged()
     exact = solve_or_explain(distinct, offers.limits)
-    fitted, fitted_rows = _fitted_rate_book(programme, splits, exact.prices[rows])
-    grid, grid_rows = _grid_rate_book(programme, splits, exact.prices[rows], settings.grid)
+    flat = best_scale(programme, book.base)
+    grid, gridded, by_level = _grid(programme, splits, exact.prices[rows], settings.grid)
+    named = settings.rate_book.factors
+    filed, filed_rows = _rate_book(
+        programme,
+        [split for split in splits if named is None or split.name in named],
+        exact.prices[rows],
+        flat,
+        {split.name: own for split, own in zip(gridded, by_level, strict=True)},
+    )
     rivals = {
-        "flat": book.nearest_allowed(book.base * best_scale(programme, book.base)),
-        "rate_book": fitted,
+        "flat": book.nearest_allowed(book.base * flat),
+        "rate_book": filed,
         "grid": grid,
         "linearised": solve_linearised(programme),
     }
@@ -62,25 +71,31 @@ def reprice(offers: Offers, splits: Sequence[Split], settings: Optimisation) -> 
         price_reasons(offers, chosen, exact.multipliers, settings.solver),
         comparison,
         _shadow_prices(offers, exact),
-        pd.concat([fitted_rows, grid_rows], ignore_index=True),
+        pd.concat([filed_rows, rate_book.rate_book_rows("grid", gridded, by_level)], ignore_index=True),
     )
 
 
-def _fitted_rate_book(
-    programme: Programme, splits: Sequence[Split], optimum: np.ndarray
+def _rate_book(
+    programme: Programme,
+    splits: Sequence[Split],
+    optimum: np.ndarray,
+    flat: float,
+    grid: Mapping[str, np.ndarray],
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """The GLM's overall level is set again, since its own would not meet the constraints."""
+    """The search starts from a GLM of the optimal prices. A flat change and the grid are rate books too."""
     book = programme.book
     splits = [whole_book(len(book)), *splits]
-    multipliers = rate_book.fit_multipliers(book.base, optimum, splits)
-    multipliers[0] *= best_scale(programme, rate_book.apply_multipliers(book.base, splits, multipliers))
-    prices = book.nearest_allowed(rate_book.apply_multipliers(book.base, splits, multipliers))
+    ones = [np.ones(split.size) for split in splits]
+    starts = [rate_book.fit_multipliers(book.base, optimum, splits), [flat * ones[0], *ones[1:]], ones]
+    starts.append([grid.get(split.name, one) for split, one in zip(splits, ones, strict=True)])
+    prices, multipliers = solve_table(programme, splits, starts)
     return prices, rate_book.rate_book_rows("rate_book", splits, multipliers)
 
 
-def _grid_rate_book(
+def _grid(
     programme: Programme, splits: Sequence[Split], optimum: np.ndarray, settings: Grid
-) -> tuple[np.ndarray, pd.DataFrame]:
+) -> tuple[np.ndarray, Sequence[Split], list[np.ndarray]]:
+    """The prices, the factors, and their multipliers by level."""
     changes = np.log(optimum / programme.book.base)
     if settings.factors:
         chosen = [split for split in splits if split.name in settings.factors]
@@ -90,7 +105,7 @@ def _grid_rate_book(
     members = [group[split.codes] for split, group in zip(chosen, groups, strict=True)]
     found = solve_grid(programme, members, settings.values)
     by_level = [multiplier[group] for multiplier, group in zip(found.multipliers, groups, strict=True)]
-    return found.prices, rate_book.rate_book_rows("grid", chosen, by_level)
+    return found.prices, chosen, by_level
 
 
 def _judged(solver: str, prices: np.ndarray, offers: Offers, exact: Solution) -> dict[str, object]:

@@ -1,16 +1,17 @@
 """What a set of prices is expected to bring, with its interval."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.confidence import TAIL
+from pricing_pipeline.confidence import TAIL, Z_95
 from pricing_pipeline.stages.optimisation.offers import Offers
 from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, Book
 
 DRAWS = 40_000
+OPTIMISED = "optimised"
 FLAT_CHANGES = (-0.05, -0.02, 0.02, 0.05)
 
 
@@ -21,6 +22,8 @@ class Uncertainty:
     cost: np.ndarray
     """Half the width of each technical premium's interval, as a share of it."""
     seed: int = 0
+    overstatements: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Draws of the optimised prices' claimed gain less their true one."""
 
     def through_elasticity(self, book: Book, prices: np.ndarray, worth: np.ndarray | float) -> np.ndarray:
         """How far the 95% interval of the sum of `worth` x retention reaches below it, and above it.
@@ -37,13 +40,17 @@ class Uncertainty:
         errors = draws @ gradient + ((draws @ hessian) * draws).sum(axis=1) / 2
         return np.maximum(np.quantile(errors, [TAIL, 1 - TAIL]) * [-1, 1], 0)
 
-    def of_total(self, book: Book, prices: np.ndarray, before: np.ndarray | float) -> np.ndarray:
+    def of_total(
+        self, book: Book, prices: np.ndarray, before: np.ndarray | float, least: float = 0
+    ) -> np.ndarray:
         """The same for the objective less what it is with the retentions `before`, errors in cost included.
 
         Nothing is known of how the errors in cost go together, so each is taken to go the worse way.
+        The reach through demand is at least `least`.
         """
         costs = np.abs(book.retention(prices) - before) @ (book.cost * self.cost)
-        return np.hypot(self.through_elasticity(book, prices, book.share * prices - book.cost), costs)
+        demand = self.through_elasticity(book, prices, book.share * prices - book.cost)
+        return np.hypot(np.maximum(demand, least), costs)
 
 
 def flat_scenarios(offers: Offers) -> dict[str, np.ndarray]:
@@ -62,11 +69,20 @@ def scenario_rows(
     baseline = book.totals(book.reference)[OBJECTIVE]
     for name, prices in scenarios.items():
         outcome = offers.outcome(prices)
-        figures = outcome | {"gain": outcome["objective"] - baseline}
+        errors = uncertainty.overstatements if name == OPTIMISED else np.empty(0)
+        optimism = max(errors.mean(), 0) if len(errors) else 0.0
+        flat = book.totals(book.reference * (1 + outcome["total_change"]))[OBJECTIVE] - baseline
+        gain = outcome["objective"] - baseline - optimism
+        figures = outcome | {
+            "gain": gain,
+            "optimism": optimism,
+            "flat_gain": flat,
+            "differential_gain": gain - flat,
+        }
         reaches = {
             "retention": uncertainty.through_elasticity(book, prices, 1 / len(book)),
             "margin": uncertainty.of_total(margins, prices, 0),
-            "gain": uncertainty.of_total(book, prices, before),
+            "gain": uncertainty.of_total(book, prices, before, Z_95 * errors.std() if len(errors) else 0),
         }
         for figure, (below, above) in reaches.items():
             figures |= {

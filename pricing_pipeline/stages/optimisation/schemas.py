@@ -74,7 +74,11 @@ class OptimisedPremiums(Offer):
 
 class Outcome(Table):
     mean_change: float = pa.Field(description="The mean change from the offered premium.")
+    total_change: float = pa.Field(
+        description="The sum of the prices over that of the offered premiums, less 1."
+    )
     retention: float = pa.Field(ge=0, le=1, description="The expected share of policies renewed.")
+    premium_retention: float = pa.Field(ge=0, description="That share, weighted by offered premium.")
     premium: float = pa.Field(ge=0, description="The expected premium.")
     loss_ratio: float = pa.Field(ge=0, description="The expected technical premium over premium before tax.")
     margin: float = pa.Field(description="This year's expected margin.")
@@ -86,7 +90,7 @@ class Solver(Table):
         isin=SOLVERS,
         unique=True,
         description="`baseline` is the offers as they are, `flat` the best single change, and `rate_book` "
-        "the multipliers fitted to the optimum.",
+        "the best multipliers by level.",
     )
     chosen: bool = pa.Field(description="Whether these are the prices offered.")
     feasible: bool = pa.Field(description="Whether the prices meet every bound and constraint.")
@@ -138,7 +142,14 @@ class PriceScenarios(Outcome):
     retention_upper: float = pa.Field(description="The upper end for the retention.")
     margin_lower: float = pa.Field(description="The lower end for the margin.")
     margin_upper: float = pa.Field(description="The upper end for the margin.")
-    gain: float = pa.Field(description="The objective, less the baseline's.")
+    gain: float = pa.Field(description="The objective, less the baseline's and less the `optimism`.")
+    optimism: float = pa.Field(
+        ge=0, description="What is claimed only because the prices were chosen on estimates."
+    )
+    flat_gain: float = pa.Field(description="What the same `total_change` on every offer would gain.")
+    differential_gain: float = pa.Field(
+        description="The rest of the gain: that of pricing policies differently."
+    )
     gain_lower: float = pa.Field(description="The lower end for the gain.")
     gain_upper: float = pa.Field(description="The upper end for the gain.")
     outside_observed: float = pa.Field(
@@ -148,6 +159,14 @@ class PriceScenarios(Outcome):
         nullable=True, description="The share beyond the central 95% of the changes offered before."
     )
     evidence: str = pa.Field(isin=EVIDENCE, description="What the elasticities rest on.")
+
+
+class IgnoredEffects(Table):
+    """One row per reaction to price that the past offers show and the optimiser's curves leave out."""
+
+    effect: str = pa.Field(isin=["plasticity", "price_memory", "round_numbers"], description="The reaction.")
+    amount: float = pa.Field(description="Its size, in the objective; negative where ignoring it costs.")
+    statement: str = pa.Field(description="What it means, and what to do.")
 
 
 class PriceDecisions(Segment):

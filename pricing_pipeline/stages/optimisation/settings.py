@@ -67,6 +67,13 @@ class Horizon(Settings):
     """Per year."""
 
 
+class RateBook(Settings):
+    """The table of multipliers, one for each level of some factors."""
+
+    factors: list[FactorName] | None = None
+    """By default, every factor that is not protected."""
+
+
 class Grid(Settings):
     """The scenario grid, which tries every combination of a few multipliers."""
 
@@ -106,8 +113,8 @@ class Optimisation(Settings):
 
     objective: Literal["margin", "revenue", "value"] = "margin"
     """This year's expected margin, its expected premium, or the margin discounted over the `horizon`."""
-    solver: Literal["exact", "linearised", "grid"] = "exact"
-    """The solver whose prices are offered. All three are compared."""
+    solver: Literal["exact", "rate_book", "linearised", "grid"] = "exact"
+    """The solver whose prices are offered. All four are compared. `rate_book` sets a multiplier per level."""
     relative_to: Literal["offered_premium", "current_premium"] = "offered_premium"
     """The premium from which caps, the dead band and the mean rise are measured."""
     max_increase: Rise = 0.1
@@ -120,6 +127,10 @@ class Optimisation(Settings):
     """The largest fall of any price, in money."""
     by_level: list[LevelCaps] = []
     """Other caps for some levels of a factor."""
+    cuts_below_cost: bool = False
+    """Lets an offer be cut to below its cost, or further below it."""
+    extrapolate: bool = False
+    """Lets an offer move beyond the changes on the current premium that past offers have seen."""
     dead_band: Fall = 0
     """A price either stays as it is, or moves by at least this share."""
     rounding: Rounding = Rounding()
@@ -128,12 +139,16 @@ class Optimisation(Settings):
     """An offer above this premium is flagged for non-renewal. It still counts in every total."""
     min_retention: Share | Literal["baseline"] | None = "baseline"
     """The lowest expected share of policies renewed. `baseline` is that of the offered premiums."""
+    min_premium_retention: Share | Literal["baseline"] | None = None
+    """The same, with each policy weighted by its baseline premium."""
     min_volume: PositiveFloat | Literal["baseline"] | None = None
     """The lowest expected premium, in money, or `baseline`."""
     max_loss_ratio: PositiveFloat | Literal["baseline"] | None = None
     """The highest expected technical premium over premium, or `baseline`."""
     max_mean_increase: Annotated[float, Field(gt=-1)] | Literal["baseline"] | None = None
     """The highest mean, over all offers, of the change in price, or `baseline`."""
+    max_total_increase: Annotated[float, Field(gt=-1, le=3)] | Literal["baseline"] | None = None
+    """The highest sum of the offers over the sum of their baseline prices, less 1. `baseline` is 0."""
     variable_expenses: Fall | None = None
     """Costs that follow the premium, as a share of it. By default those of `commercial`, or none."""
     cost_uncertainty: Fall | None = None
@@ -141,6 +156,8 @@ class Optimisation(Settings):
     interval, or 5% for technical premiums that come with the renewals."""
     horizon: Horizon = Horizon()
     """The years over which a policy's value is counted."""
+    rate_book: RateBook = RateBook()
+    """The table of multipliers."""
     grid: Grid = Grid()
     """The scenario grid."""
     step_by_step: StepByStep = StepByStep()
@@ -148,7 +165,15 @@ class Optimisation(Settings):
     plan_years: Annotated[int, Field(ge=2, le=10)] = 3
     """The renewals, this one included, over which offers still below cost are brought up to it."""
 
-    @field_validator("min_retention", "min_volume", "max_loss_ratio", "max_mean_increase", mode="before")
+    @field_validator(
+        "min_retention",
+        "min_volume",
+        "max_loss_ratio",
+        "max_mean_increase",
+        "max_total_increase",
+        "min_premium_retention",
+        mode="before",
+    )
     @classmethod
     def _number_or_baseline(cls, given: Any) -> Any:
         if isinstance(given, str) and given != "baseline":
@@ -182,8 +207,9 @@ class Study(demand.Study, rating.Study):
         for position, caps in enumerate(self.optimisation.by_level):
             key = ("optimisation", "by_level", position)
             _check_selection(caps, self._price_factor(caps.factor, (*key, "factor")), key)
-        for name in self.optimisation.grid.factors or []:
-            self._price_factor(name, ("optimisation", "grid", "factors"))
+        for solver in ("grid", "rate_book"):
+            for name in getattr(self.optimisation, solver).factors or []:
+                self._price_factor(name, ("optimisation", solver, "factors"))
         if stepped := self.optimisation.step_by_step.factor:
             self._price_factor(stepped, ("optimisation", "step_by_step", "factor"))
         return self

@@ -1,5 +1,6 @@
 """Each offer's own terms: the bounds on its price, and the share of that price the insurer keeps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,8 @@ from pricing_pipeline.stages.optimisation.solvers import kernels
 from pricing_pipeline.stages.optimisation.solvers.book import DOWN, UP
 
 ASSUMED_COST_ERROR = 0.05
+# So that a few odd offers do not stand for a range that nobody else was offered.
+UNSEEN_TAIL = 0.005
 NEEDED = ["offered_premium", "technical_premium", "elasticity"]
 
 
@@ -21,6 +24,22 @@ class Terms:
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Range:
+    """Limits on the price over the current premium. They stop an offer from moving out, and force none in."""
+
+    reason: str
+    lowest: float
+    highest: float
+
+
+def observed_range(past_changes: pd.Series) -> list[Range]:
+    """`past_changes` are the offered over the current premiums of past offers."""
+    if past_changes.isna().all():
+        return []
+    return [Range("observed_changes", *past_changes.quantile([UNSEEN_TAIL, 1 - UNSEEN_TAIL]))]
 
 
 def lattice_of(rounding: Rounding) -> kernels.Lattice:
@@ -40,11 +59,15 @@ def obstacle(offers: pd.DataFrame) -> str | None:
 
 
 def offer_terms(
-    offers: pd.DataFrame, factors: pd.DataFrame, settings: Optimisation, commercial: Commercial | None
+    offers: pd.DataFrame,
+    factors: pd.DataFrame,
+    settings: Optimisation,
+    commercial: Commercial | None,
+    ranges: Sequence[Range] = (),
 ) -> Terms:
     """`offers` and `factors` have the same rows. An offer that cannot be optimised keeps its row."""
     commercial = commercial or Commercial()
-    terms = Terms(offers.drop(columns="source"))
+    terms = Terms(offers.drop(columns=["source", "all_or_none_lapsed"]))
     frame = terms.frame
     frame["base_premium"] = frame[settings.relative_to].fillna(frame["offered_premium"])
     if lacking := (frame[settings.relative_to].isna() & frame["offered_premium"].notna()).sum():
@@ -58,6 +81,7 @@ def offer_terms(
     # The minimum premium stops a cut. It forces no rise on an offer that is already below it.
     minimum = np.minimum(commercial.minimum_premium * commercial.tax_in_premiums, frame["base_premium"])
     _set_bounds(terms, _caps(factors, settings, terms.warnings), minimum, settings)
+    _narrow(terms, ranges, offers["all_or_none_lapsed"].eq(True), settings)
     _set_cost_errors(terms, settings.cost_uncertainty)
     gaps = frame[NEEDED].isna()
     frame["left_out"] = np.select([gaps[name] for name in gaps], [f"no_{name}" for name in gaps], None)  # type: ignore[call-overload]
@@ -125,6 +149,36 @@ def _set_bounds(terms: Terms, caps: pd.DataFrame, minimum: pd.Series, settings: 
         frame[name] = pd.Series(prices, index=bound.index)
     frame["hold"] = pd.Series(hold, index=floor.index)
     _refuse_empty_ranges(frame[known].assign(floor=floor, ceiling=ceiling))
+
+
+def _narrow(terms: Terms, ranges: Sequence[Range], held: pd.Series, settings: Optimisation) -> None:
+    """The rules that only keep an offer nearer its baseline. They yield to the bounds, so never conflict."""
+    frame = terms.frame
+    offered, current = frame["offered_premium"], frame["current_premium"]
+    rules = [(own.reason, current * own.lowest, current * own.highest) for own in ranges]
+    if not settings.cuts_below_cost:
+        rules.append(("cost", frame["technical_premium"] / frame["net_share"], offered * np.inf))
+    rules.append(("all_or_none_lapsed", offered.where(held), offered.where(held)))
+    base, hold = frame["base_premium"].to_numpy(), frame["hold"].to_numpy()
+
+    def allowed(prices: pd.Series, way: float) -> pd.Series:
+        known = np.isfinite(prices.to_numpy()) & ~np.isnan(base)
+        found = prices.to_numpy()[known]
+        band = base[known] * settings.dead_band
+        kernels.snap(found, way, base[known], band, hold[known], lattice_of(settings.rounding))
+        return pd.Series(found, prices.index[known]).reindex(prices.index)
+
+    for reason, floor, ceiling in rules:
+        lowest = np.minimum(allowed(np.minimum(floor, offered), UP), frame["highest"])
+        frame.loc[lowest > frame["lowest"], "lowest_reason"] = reason
+        frame["lowest"] = np.fmax(frame["lowest"], lowest)
+        highest = np.maximum(allowed(np.maximum(ceiling, offered), DOWN), frame["lowest"])
+        frame.loc[highest < frame["highest"], "highest_reason"] = reason
+        frame["highest"] = np.fmin(frame["highest"], highest)
+    if held.any():
+        terms.notes.append(
+            f"{held.sum():,} offers are in a level in which all or none lapsed. They keep their baseline."
+        )
 
 
 def _holdable(base: np.ndarray, lattice: kernels.Lattice) -> np.ndarray:

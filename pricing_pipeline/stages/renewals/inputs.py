@@ -27,9 +27,15 @@ UNKNOWN_BEFORE_THE_OFFER = ("year", "renewal_date", "offered_premium", "market_p
 
 def past_offers(source: RenewalsInput, study: Study, db: Connection, audit: Audit, log: Log) -> Query:
     roles = source.columns
+    outcome = "lapsed" if roles.lapsed else "renewed"
     columns = [
         *_role_columns(roles, "renewals", required=("year", "renewal_date")),
-        Column("lapsed", roles.lapsed, "flag", "renewals.columns.lapsed", required=True),
+        Column("lapsed", roles.lapsed or roles.renewed, "flag", f"renewals.columns.{outcome}", required=True),
+        *(
+            Column(column, name, "text", "renewals.randomised.within")
+            for name, column in _strata(source, study).items()
+            if name not in study.factors
+        ),
         Column("_lapse_reason", roles.lapse_reason, "text", "renewals.columns.lapse_reason"),
         replace(holdout_column(HELD_OUT, study.holdout), may_be_absent=bool(study.contracts)),
         *factor_columns(study.factors, may_be_absent=bool(study.contracts)),
@@ -84,6 +90,12 @@ def costed_offers(offers: str, db: Connection, log: Log) -> Query:
     if uncosted := _count(db, f"({query.text}) WHERE technical_premium IS NULL"):
         log.warn(f"{uncosted:,} offers have no technical premium: the tariff prices no contract of theirs.")
     return query
+
+
+def _strata(source: RenewalsInput, study: Study) -> dict[str, str]:
+    """The column that holds each factor or header within which prices were drawn."""
+    names = source.randomised.within if source.randomised else []
+    return {name: name if name in study.factors else f"_stratum_{n}" for n, name in enumerate(names)}
 
 
 def _count(db: Connection, rows: str) -> int:
@@ -176,6 +188,8 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
         "sample": sample_sql(study.holdout.share, study.seed, study.holdout.from_year),
         "contracts_sample": linked and bool(study.holdout.column) and HELD_OUT not in reading.present,
     }
+    if settled and isinstance(past := study.renewals, RenewalsInput):
+        shape |= {"past": past, "strata": list(_strata(past, study).values())}
     query = Query("renewals/offers", shape=shape)
     if unfilled := [name for name, own in study.factors.items() if own.impute and name not in absent]:
         log.note(f"{reading.setting}: blanks in {', '.join(unfilled)} are a level of their own, not imputed.")

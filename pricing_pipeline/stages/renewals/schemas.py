@@ -29,6 +29,7 @@ class UpcomingRenewals(Table):
 class Renewals(UpcomingRenewals):
     """One row per past offer whose outcome is settled. The factors follow, under the user's names."""
 
+    test_stratum: str = pa.Field(nullable=True, description="The stratum within which its price was drawn.")
     lapsed: bool = pa.Field(description="Whether the customer left.")
 
 

@@ -2,9 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, NonNegativeInt, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, NonNegativeInt, Tag, model_validator
 
+from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.stages.intake import settings as intake
+from pricing_pipeline.study.factor_cleaning import Names
+from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
 from pricing_pipeline.study.sources import Source
 
@@ -37,10 +40,29 @@ class OfferColumns(Settings):
 class RenewalColumns(OfferColumns):
     """Which of your columns plays each role."""
 
-    lapsed: str
-    """Yes if the customer left, no if the policy renewed."""
+    lapsed: str | None = None
+    """Yes if the customer left, no if the policy renewed. Give this or `renewed`."""
+    renewed: str | None = None
+    """Yes if the offer was accepted."""
     lapse_reason: str | None = None
     """Why the policy ended. See `insurer_cancellations`."""
+
+    @model_validator(mode="after")
+    def _has_one_outcome(self) -> Self:
+        if (self.lapsed is None) == (self.renewed is None):
+            raise SettingError("lapsed", "name the column of outcomes, either here or as renewed.")
+        return self
+
+
+class Randomised(Settings):
+    """Says that the offers' prices were drawn at random. `randomised: true` is short for no strata."""
+
+    within: Names = []
+    """The factors or columns within whose every combination, and each year, the draw was made."""
+
+
+def _no_strata(given: Any) -> Any:
+    return {"true": {}, "false": None}.get(str(given).lower(), given)
 
 
 class UpcomingInput(Source):
@@ -61,6 +83,9 @@ class RenewalsInput(Source):
     window_days: NonNegativeInt = 60
     """How long after its `renewal_date` an offer can still lapse. One whose window is open at the
     `valuation_date` is set aside, whatever its outcome so far."""
+    randomised: Annotated[Randomised | None, BeforeValidator(_no_strata)] = None
+    """For a price test that is continuous, or random only within strata. With `test_group`, it is of the
+    offers that have one."""
     upcoming: UpcomingInput | None = None
     """The policies still to be offered. Without it, the past book is repriced as a what-if."""
 
@@ -100,9 +125,17 @@ Renewals = Annotated[
 ]
 
 
+def _one_a_year(given: Any) -> Any:
+    names = [given] if isinstance(given, str) else given
+    return dict.fromkeys(map(str, names), 1) if isinstance(names, list) else given
+
+
 class Study(intake.Study):
     renewals: Renewals | None = None
     """Past renewal offers with their outcomes: an input, or `{from: contracts}`."""
+    ageing: Annotated[dict[FactorName, float], BeforeValidator(_one_a_year)] = {}
+    """The numeric factors that grow by one each year, such as `[driver_age, vehicle_age]`, or their yearly
+    steps, such as `{months_insured: 12}`. A renewal is costed with them a year on."""
 
     @property
     def has_upcoming_renewals(self) -> bool:
@@ -121,4 +154,11 @@ class Study(intake.Study):
             raise SettingError(("renewals", "from"), "the study has no contracts. Add a contracts input.")
         if self.has_upcoming_renewals and not self.upcoming_columns.current_premium:
             raise SettingError(("renewals", "upcoming"), "upcoming offers need columns.current_premium.")
+        for name in self.ageing:
+            if name not in self.factors:
+                raise SettingError(
+                    "ageing", f'there is no factor "{name}".{did_you_mean(name, self.factors)}'
+                )
+            if self.factors[name].kind != "numeric":
+                raise SettingError("ageing", f'"{name}" is not numeric, so it cannot grow. Leave it out.')
         return self

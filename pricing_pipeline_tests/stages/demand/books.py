@@ -48,6 +48,7 @@ def simulate(size=6000, seed=0, *, gap=0.08, noise=0.04, hidden=0.0, slope=4.0):
         offered_premium=(offers["current_premium"] * np.exp(change)).round(2),
         technical_premium=(0.7 * offers["current_premium"]).round(2),
         test_group=np.array(["lower", "control", "higher"], dtype=object)[arm] if gap else None,
+        test_stratum=None,
         lapsed=rng.random(size) < expit(log_odds),
         true_retention=expit(-log_odds),
         true_elasticity=slopes * expit(log_odds),

@@ -28,13 +28,15 @@ def random_offers(policies, seed=0, **columns):
             "cost_error": np.nan,
             "source": None,
             "evidence": "assumed",
+            "all_or_none_lapsed": False,
         }
     )
     return frame.assign(**columns)
 
 
 def offers_of(frame, commercial=None, **settings):
-    chosen = Optimisation(**settings)
+    """Cuts below cost are allowed unless the test says otherwise, so that the caps are the only bounds."""
+    chosen = Optimisation(**{"cuts_below_cost": True} | settings)
     return Offers.of(offer_terms(frame, frame, chosen, commercial).frame, chosen)
 
 
@@ -64,12 +66,14 @@ class Plain:
             "min_volume": (kept * prices).sum(axis=-1),
             "max_loss_ratio": (kept * self.cost).sum(axis=-1) / (kept * prices).sum(axis=-1),
             "max_mean_increase": (prices / self.offered).mean(axis=-1) - 1,
+            "max_total_increase": prices.sum(axis=-1) / self.offered.sum() - 1,
+            "min_premium_retention": kept @ self.offered / self.offered.sum(),
         }
 
     def slacks(self, prices, limits):
         """One row per constraint, negative where it is broken."""
         figures = self.figures(prices)
-        scales = {"min_retention": 1, "min_volume": 1 / self.offered.sum()}
+        scales = {"min_retention": 1, "min_premium_retention": 1, "min_volume": 1 / self.offered.sum()}
         return np.array([(figures[name] - limit) * scales.get(name, -1) for name, limit in limits.items()])
 
     def unrounded_book(self, cap, dead_band=0):

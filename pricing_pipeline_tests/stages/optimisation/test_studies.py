@@ -43,7 +43,15 @@ def test_the_direct_insurers_study_runs_from_file_to_offers(tmp_path):
     assert len(offers) == 23_060
     assert (offers["optimised_premium"] / offers["offered_premium"] - 1).abs().max() <= 0.125 + 1e-12
     assert prices["retention"].mean() >= prices["baseline_retention"].mean() - 1e-12
-    assert gain["gain"] == pytest.approx((prices["margin"] - prices["baseline_margin"]).sum())
+    claimed = (prices["margin"] - prices["baseline_margin"]).sum()
+    assert gain["gain"] + gain["optimism"] == pytest.approx(claimed) and gain["optimism"] > 0
+    cut = prices[prices["optimised_premium"] < prices["offered_premium"]]
+    assert len(cut) and (cut["optimised_premium"] >= cut["technical_premium"]).all()
+    asked = prices["optimised_premium"].sum() / prices["offered_premium"].sum() - 1
+    assert (
+        f"{asked:+.1%}"
+        in tables("findings").frame().set_index("label").loc["Change in renewal offers", "value"]
+    )
     assert 0 < gain["gain_lower"] < gain["gain"] < gain["gain_upper"]
     headline = tables("findings").frame().set_index("label").loc["Gain from optimised offers", "detail"]
     assert "95% interval" in headline and "observational" in headline
@@ -53,7 +61,7 @@ def test_policies_that_differ_only_in_a_protected_factor_get_the_same_offer(tmp_
     past = past_offers()
     women = past[:400].assign(sex="F", id=lambda rows: "F" + rows["id"].astype(str))
     twins = pd.concat([women, women.assign(sex="M", id=women["id"].str.replace("F", "M"))])
-    for solver in ("exact", "linearised", "grid"):
+    for solver in ("exact", "rate_book", "linearised", "grid"):
         keys = {"solver": solver, "dead_band": 0.03, "rounding": {"step": 1}, "min_retention": 0.73}
         tables = build(study_of(tmp_path, past, twins, optimisation=keys), "optimised_premiums")
         prices = tables("optimised_premiums").frame()

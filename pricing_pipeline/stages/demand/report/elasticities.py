@@ -73,7 +73,7 @@ def _price_charts(results: Results) -> Iterator[Block]:
     if results.has("compared_groups"):
         groups = results.frame("compared_groups")
         errors = np.sqrt(groups["retention"] * (1 - groups["retention"]) / groups["offers"])
-        kind = "year" if groups["evidence"][0] == "year_on_year" else "arm of the price test"
+        kind = "year" if groups["evidence"][0] == "year_on_year" else "group of the price test"
         labels = groups["label"] + " (" + groups["price_gap"].map(formats.change) + ")"
         yield charts.chart(
             f"Retention by {kind}",

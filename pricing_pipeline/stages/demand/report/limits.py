@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Heading, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Heading, Text
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.demand.report.parts import ELASTICITY, WIDEST_DRAWN, Z_95, interval, with_errors
 
@@ -19,7 +19,13 @@ MEMORY = {
 
 
 def limits(results: Results) -> list[Block]:
-    blocks = [*_memory(results), *_round_numbers(results), *_plasticity(results), *_periods(results)]
+    blocks = [
+        *_memory(results),
+        *_round_numbers(results),
+        *_bends(results),
+        *_plasticity(results),
+        *_periods(results),
+    ]
     return [Heading("Where one elasticity is not enough"), *blocks] if blocks else []
 
 
@@ -33,6 +39,19 @@ def _plasticity(results: Results) -> Iterator[Block]:
             [with_errors("Elasticity", bands["band"], bands["elasticity"], bands["std_error"], charts.BLUE)],
             "Price change, before any test",
             charts.axis(ELASTICITY, rangemode="tozero"),
+        )
+
+
+def _bends(results: Results) -> Iterator[Block]:
+    ranges = results.frame("price_bends")
+    if ranges["bent"].any():
+        yield Text("Customers do not react alike to all price changes.", warning=True)
+        shown = dict.fromkeys(["from_change", "to_change"], formats.change)
+        yield Grid(
+            "The reaction to price, as a multiple of the lapse model's",
+            "price_bends",
+            ranges.drop(columns="bent"),
+            shown | dict.fromkeys(["reaction", "std_error"], formats.ratio),
         )
 
 

@@ -56,6 +56,7 @@ def offers_section(scenarios: pd.DataFrame, results: Results) -> Section:
     ranked = _ranked_levels(changes, book["policies"])
     blocks = [
         *_introduction(scenarios.loc["optimised"], results),
+        _parts_of_gain(scenarios.loc["optimised"]),
         _frontier(results.frame("efficient_frontier"), solvers, settings),
         _histogram(results),
         *_who_pays(changes, ranked),
@@ -75,20 +76,28 @@ def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
     objective, today = OBJECTIVES[results.study.optimisation.objective], formats.compact(before["objective"])
     retention = with_interval(scenarios, "retention", formats.percent)["optimised"]
     what_if = "" if "upcoming_renewals" in results.outputs else ", as a what-if on the past book"
+    ignored = results.frame("ignored_effects")
+    omitted = "".join(
+        f" It leaves out {effect.replace('_', ' ')}, worth {signed(amount)}."
+        for effect, amount in zip(ignored["effect"], ignored["amount"], strict=True)
+    )
     return Finding(
         "Gain from optimised offers",
         signed(after["gain"]),
         f"In {objective} ({gain_interval(after)}), on top of {today} from the renewals at their baseline "
         f"prices{what_if}. "
+        f"A flat change of the same size would gain {signed(after['flat_gain'])}, and pricing policies "
+        f"differently gains {signed(after['differential_gain'])}. "
         f"Retention is {retention} against {formats.percent(before['retention'])}. "
-        f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.",
+        f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.{omitted}",
         lead=True,
     )
 
 
 def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
     detail = (
-        f"That is the mean; {formats.percent(book['share_raised'], 0)} of the offers rise and "
+        f"In the premium asked; the mean offer moves by {formats.change(book['mean_change'])}. "
+        f"{formats.percent(book['share_raised'], 0)} of the offers rise and "
         f"{formats.percent(book['share_cut'], 0)} fall."
     )
     if len(ranked) > 1:
@@ -96,7 +105,8 @@ def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
             f"{formats.change(row.mean_change)} ({row.name})" for row in ranked.iloc[[0, -1]].itertuples()
         )
         detail += f" By level, from {low} to {high}."
-    return Finding("Change in renewal offers", formats.change(book["mean_change"]), detail, lead=True)
+    change = book["optimised_premium"] / book["offered_premium"] - 1
+    return Finding("Change in renewal offers", formats.change(change), detail, lead=True)
 
 
 def _how_sure(optimised: pd.Series, gap: float) -> Finding:
@@ -113,7 +123,7 @@ def _introduction(optimised: pd.Series, results: Results) -> Iterator[Block]:
     settings = results.study.optimisation
     yield Text(
         f"The offers maximise the book's {OBJECTIVES[settings.objective]} within the study's limits. "
-        f"Prices move by {formats.change(optimised['mean_change'])} on average. Every figure here is an "
+        f"The premium asked moves by {formats.change(optimised['total_change'])}. Every figure here is an "
         "expectation under the fitted demand curves. The prices are in renewal_offers.csv."
     )
     yield Text(CAVEATS[optimised["evidence"]], warning=optimised["evidence"] != "randomised")
@@ -124,6 +134,20 @@ def _introduction(optimised: pd.Series, results: Results) -> Iterator[Block]:
             "the central 95% of past changes. There the demand curves rest on few or no customers.",
             warning=optimised["outside_usual"] > NOTABLE_SHARE,
         )
+    for statement in results.frame("ignored_effects")["statement"]:
+        yield Text(statement, warning=True)
+
+
+def _parts_of_gain(optimised: pd.Series) -> Grid:
+    parts = {
+        f"A flat change of {formats.change(optimised['total_change'])}": optimised["flat_gain"],
+        "Pricing policies differently, under the fitted curves": optimised["differential_gain"]
+        + optimised["optimism"],
+        "Less the luck of choosing prices on estimates": -optimised["optimism"],
+        "Gain": optimised["gain"],
+    }
+    rows = pd.DataFrame(parts.items(), columns=["part", "amount"])
+    return Grid("Where the gain comes from", "price_scenarios", rows, {"amount": formats.whole})
 
 
 def _frontier(frontier: pd.DataFrame, solvers: pd.DataFrame, settings: Optimisation) -> Chart:
@@ -201,13 +225,13 @@ def _who_pays(changes: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Block]:
 def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
     yield Heading("What set the prices")
     settings = results.study.optimisation
-    columns = ["chosen", "feasible", "mean_change", "retention", "loss_ratio", "margin", "objective", "gap"]
+    columns = ["chosen", "feasible", "total_change", "retention", "loss_ratio", "margin", "objective", "gap"]
     shown = solvers[columns].drop(columns=["objective"] if settings.objective == "margin" else [])
     yield Grid("The solvers, judged alike after rounding", "solver_comparison", shown.reset_index(), FORMATS)
     lost = solvers.loc["exact", "objective"] - solvers.loc["rate_book", "objective"]
     missed = "" if solvers.loc["rate_book", "feasible"] else " It also misses a portfolio constraint."
     yield Text(
-        "A rate book has one multiplier per level, fitted to the optimal changes. Using it in place of a "
+        "A rate book has one multiplier per level, chosen under the same limits. Using it in place of a "
         f"price per policy changes the {OBJECTIVES[settings.objective]} by {signed(-lost)}.{missed}"
     )
     if results.has("shadow_prices"):
@@ -224,7 +248,7 @@ def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
     yield Grid("The bound or constraint behind each price", "optimised_premiums", reasons, FORMATS)
     books = results.frame("renewal_rate_books")
     titles = {
-        "rate_book": "Multipliers fitted to the optimum",
+        "rate_book": "The best multipliers by level",
         "grid": "Multipliers of the best grid scenario",
     }
     grids = [
@@ -244,11 +268,12 @@ def _plan(results: Results) -> Iterator[Block]:
         "brings them up to it in equal rises at the next renewals, as far as their caps allow."
     )
     if cut := plan["cut"].iloc[0]:
-        yield Text(
-            f"{formats.whole(cut)} of them are cuts. A retention floor, for one, counts every policy "
-            "alike, which makes it pay to keep cheap ones at a loss. A floor_premium column prevents that.",
-            warning=True,
+        cause = (
+            "The study allows cuts_below_cost, and its aim or limits make it pay to keep them at a loss."
+            if results.study.optimisation.cuts_below_cost
+            else "Their ceilings or caps leave no higher price."
         )
+        yield Text(f"{formats.whole(cut)} of them are cuts. {cause}", warning=True)
     yield Grid(
         "The correction, renewal by renewal", "correction_plan", plan.drop(columns=["offers", "cut"]), FORMATS
     )

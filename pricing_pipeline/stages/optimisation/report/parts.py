@@ -24,7 +24,7 @@ FORMATS: dict[str, formats.Format] = {
     **dict.fromkeys(["cost_ratio", "premium_over_cost", "outside_observed"], formats.percent),
     **dict.fromkeys(["premium", "margin", "baseline_margin", "uncorrected_margin"], formats.whole),
     **dict.fromkeys(["objective", "shadow_price"], formats.whole),
-    "mean_change": formats.change,
+    **dict.fromkeys(["mean_change", "total_change"], formats.change),
     "multiplier": formats.ratio,
     "gap": gap_text,
 }

@@ -104,7 +104,7 @@ def _loop_chart(loop: pd.DataFrame, settings: Optimisation) -> Chart:
 
 
 def _scenario_grid(scenarios: pd.DataFrame) -> Grid:
-    rows = scenarios[["mean_change"]].assign(
+    rows = scenarios[["total_change"]].assign(
         retention=with_interval(scenarios, "retention", formats.percent),
         margin=with_interval(scenarios, "margin", formats.compact),
         gain=with_interval(scenarios, "gain", signed),
@@ -113,7 +113,7 @@ def _scenario_grid(scenarios: pd.DataFrame) -> Grid:
         "Scenarios, with 95% intervals",
         "price_scenarios",
         rows.reset_index(),
-        {"mean_change": formats.change},
+        {"total_change": formats.change},
     )
 
 

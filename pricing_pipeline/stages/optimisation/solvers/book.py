@@ -12,7 +12,8 @@ from pandas.util import hash_pandas_object
 from pricing_pipeline.stages.optimisation.solvers import kernels
 
 # A book's totals at some prices. The objective and every constraint are linear in them.
-TOTALS = OBJECTIVE, RENEWED, PREMIUM, CLAIMS, PRICE_RATIOS = range(5)
+# ASKED adds up the prices, renewed or not. BASELINE_RENEWED adds up the baseline prices of those renewed.
+TOTALS = OBJECTIVE, RENEWED, PREMIUM, CLAIMS, PRICE_RATIOS, ASKED, BASELINE_RENEWED = range(7)
 
 ANY_PRICE = (0.0, 0.0, 0.0, 0.0)
 UP, DOWN = 1.0, -1.0
@@ -20,9 +21,9 @@ UP, DOWN = 1.0, -1.0
 POLICIES_PER_TASK = 32_768
 
 
-def logistic_curve(retention: np.ndarray, elasticity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The log odds of a lapse, and their slope in log price, that give this retention and elasticity."""
-    return np.log((1 - retention) / retention), elasticity / (1 - retention)
+def spaced_rows(rows: int, most: int) -> np.ndarray:
+    """All the rows, or `most` of them at even intervals."""
+    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,24 @@ class Book:
     def terms(self, prices: np.ndarray, retention: np.ndarray | None = None) -> list[np.ndarray]:
         """Each row's part in each total."""
         kept = self.count * (self.retention(prices) if retention is None else retention)
-        worth = self.share * prices - self.cost
-        return [kept * worth, kept, kept * prices, kept * self.claims, self.count * prices / self.base]
+        worth, asked = self.share * prices - self.cost, self.count * prices
+        renewed = [kept * worth, kept, kept * prices, kept * self.claims]
+        return [*renewed, asked / self.base, asked, kept * self.reference]
+
+    def marginal(self, prices: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The totals, and the derivatives of `weights` @ totals in each policy's log price."""
+        retention = self.retention(prices)
+        terms = np.array(self.terms(prices, retention))
+        slopes = terms * (self.slope * (retention - 1))
+        slopes[OBJECTIVE] += terms[PREMIUM] * self.share
+        slopes[PREMIUM] += terms[PREMIUM]
+        slopes[[PRICE_RATIOS, ASKED]] = terms[[PRICE_RATIOS, ASKED]]
+        return terms.sum(axis=1), weights @ slopes
+
+    def sample(self, rows: np.ndarray) -> Self:
+        """Some rows, weighted to stand for the whole book."""
+        part = self.take(rows)
+        return replace(part, count=part.count * self.count.sum() / part.count.sum())
 
     def totals(self, prices: np.ndarray) -> np.ndarray:
         return replace(self, lowest=prices, highest=prices).respond(np.zeros(len(TOTALS)))[1]

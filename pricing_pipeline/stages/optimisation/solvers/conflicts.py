@@ -20,6 +20,8 @@ _FIGURES = {
     "min_volume": "highest reachable premium volume",
     "max_loss_ratio": "lowest reachable loss ratio",
     "max_mean_increase": "lowest reachable mean increase",
+    "max_total_increase": "lowest reachable total increase",
+    "min_premium_retention": "highest reachable premium retention",
 }
 
 

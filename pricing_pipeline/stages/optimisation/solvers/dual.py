@@ -6,10 +6,11 @@ blend is worth as much as the lowest bound.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from pricing_pipeline.stages.optimisation.solvers.book import spaced_rows
 from pricing_pipeline.stages.optimisation.solvers.programme import ROUNDING_NOISE, Programme
 
 # The price of breaking a scaled constraint, which keeps the blend defined before any list meets them all.
@@ -37,7 +38,7 @@ class Trial:
 class Blend:
     """The best convex combination of trials whose slacks reach `target`, by the revised simplex method.
 
-    It has five rows at most, and is solved thousands of times from its last basis and to twelve digits,
+    It has seven rows at most, and is solved thousands of times from its last basis and to twelve digits,
     which `scipy.optimize.linprog` cannot do. No bound and no check relies on its being right.
     """
 
@@ -115,6 +116,11 @@ class Relaxation:
             self._prices[position] = self.programme.book.respond(weights)[0]
         return self._prices[position]
 
+    def blended(self, blend: Blend | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """A blend's price lists, one per row, and their shares. By default, those of the best blend."""
+        shares = (blend or self.blend).shares
+        return np.array([self.prices(at) for at in shares]), np.array(list(shares.values()))
+
     def _try(self, multipliers: np.ndarray) -> Trial:
         programme = self.programme
         self._prices[len(self.trials)], totals = programme.book.respond(programme.weights(multipliers))
@@ -154,9 +160,6 @@ def _seeds(programme: Programme, tolerance: float) -> list[np.ndarray]:
     book = programme.book
     if len(book) < 4 * SAMPLE_SIZE or not len(programme.floors):
         return [np.zeros(len(programme.floors))]
-    sample = book.take(np.linspace(0, len(book) - 1, SAMPLE_SIZE).astype(int))
-    sample = replace(sample, count=sample.count * book.count.sum() / sample.count.sum())
-    # Constraints are often close to the baseline, so the sample's own error there must not count.
-    error = book.totals(book.reference) - sample.totals(sample.reference)
-    guess = Relaxation(replace(programme, book=sample, settled=error), tolerance).tightest.multipliers
+    sample = book.sample(spaced_rows(len(book), SAMPLE_SIZE))
+    guess = Relaxation(programme.standing_in(sample), tolerance).tightest.multipliers
     return [guess * (1 - SAMPLE_ERROR), guess * (1 + SAMPLE_ERROR)] if guess.any() else [guess]

@@ -20,6 +20,8 @@ TOLERANCE = 1e-7
 # The relaxation is solved more closely than the whole, to leave room for settling the split policies.
 RELAXATION_SHARE = 0.1
 MOST_NODES = 300
+# A handful of policies under several limits has a weak relaxation, and cheap nodes.
+NODES_OF_ONE_POLICY = 15_000
 NODES_PER_EXCHANGE = 20
 CORE_SPLIT, CORE_OTHERS = 100, 300
 SAFETY_MARGIN = 2e-12
@@ -98,12 +100,6 @@ def _offer_all(best: _Incumbent, candidates: Sequence[np.ndarray]) -> None:
         best.offer(prices)
 
 
-def _blended(relaxation: Relaxation, blend: Blend) -> tuple[np.ndarray, np.ndarray]:
-    """The blend's price lists, one per row, and their shares."""
-    shares = blend.shares
-    return np.array([relaxation.prices(at) for at in shares]), np.array(list(shares.values()))
-
-
 def _offer_roundings(best: _Incumbent, relaxation: Relaxation) -> None:
     """Tries the best trial that meets the constraints, and the blend's mean prices."""
     trials, book = relaxation.trials, relaxation.programme.book
@@ -114,7 +110,7 @@ def _offer_roundings(best: _Incumbent, relaxation: Relaxation) -> None:
         best.offer(relaxation.prices(max(feasible, key=lambda at: trials[at].value)))
     target = np.full(len(best.programme.floors), SAFETY_MARGIN)
     for _ in range(REPAIRS):
-        lists, shares = _blended(relaxation, Blend(trials, target))
+        lists, shares = relaxation.blended(Blend(trials, target))
         slack = best.offer(book.nearest_allowed(shares @ lists))
         if (slack >= 0).all():
             return
@@ -124,7 +120,7 @@ def _offer_roundings(best: _Incumbent, relaxation: Relaxation) -> None:
 def _settle_core(best: _Incumbent, root: Relaxation) -> None:
     """Deals most policies out among the blend's lists, and lets a core make up for what that leaves."""
     programme, book = root.programme, root.programme.book
-    lists, shares = _blended(root, root.blend)
+    lists, shares = root.blended()
     order = np.argsort(-np.ptp(lists, axis=0) * book.count, kind="stable")
     # Golden-ratio steps deal every run of similar policies in nearly exact shares.
     draws = np.empty(len(book))
@@ -152,7 +148,7 @@ def _branch_and_bound(best: _Incumbent, seeds: list[np.ndarray]) -> float:
     waiting: list[tuple[float, int, Book, list[np.ndarray]]] = []
     node: tuple[float, int, Book, list[np.ndarray]] | None = (-np.inf, next(ticket), programme.book, seeds)
     closed = -np.inf
-    for visited in range(MOST_NODES):
+    for visited in range(max(MOST_NODES, NODES_OF_ONE_POLICY // len(programme.book))):
         if node is None and (not waiting or -waiting[0][0] <= best.good_enough):
             break
         parent_bound, _, book, seeds = node or heapq.heappop(waiting)
@@ -164,7 +160,7 @@ def _branch_and_bound(best: _Incumbent, seeds: list[np.ndarray]) -> float:
         if bound > cutoff:
             _offer_roundings(best, relaxation)
         if bound > max(best.good_enough, impossible) and visited % NODES_PER_EXCHANGE == 0:
-            lists, shares = _blended(relaxation, relaxation.blend)
+            lists, shares = relaxation.blended()
             start = book.nearest_allowed(shares @ lists)
             best.offer(exchange(programme, start, lists, relaxation.tightest.multipliers))
         halves = _split(relaxation) if bound > max(best.good_enough, impossible) else []
@@ -181,7 +177,7 @@ def _branch_and_bound(best: _Incumbent, seeds: list[np.ndarray]) -> float:
 def _split(relaxation: Relaxation) -> list[Book]:
     """Cuts the range of the most divided policy at its mean price. The nearer half comes first."""
     book = relaxation.programme.book
-    lists, shares = _blended(relaxation, relaxation.blend)
+    lists, shares = relaxation.blended()
     mean = shares @ lists
     policy = int(np.argmax(shares @ np.abs(lists - mean) * book.count))
     prices = lists[:, policy]

@@ -122,6 +122,18 @@ def _peaks(c: Powers, log_odds: float, b: float, low: float, high: float) -> tup
 
 
 @compiled
+def _one_root_at_most(c: Powers, b: float) -> bool:
+    """Whether the signs of G's coefficients, in the order of their powers, change at most once."""
+    ordered = (c[0], c[1], c[2], c[3]) if b >= 1 else (c[1], c[0], c[2], c[3])
+    changes, previous = 0, 0.0
+    for coefficient in ordered:
+        if coefficient != 0:
+            changes += previous * coefficient < 0
+            previous = coefficient
+    return changes <= 1
+
+
+@compiled
 def respond(
     weights: np.ndarray,
     lattice: Lattice,
@@ -138,14 +150,14 @@ def respond(
     lowest: np.ndarray,
     highest: np.ndarray,
     prices: np.ndarray,
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float, float]:
     """Fills `prices` with those that maximise `weights` times the totals, and returns the totals."""
-    objective = renewed = premium = losses = ratios = 0.0
+    objective = renewed = premium = losses = ratios = asked = baseline = 0.0
     for i in range(len(prices)):
         b, odds, unit = slope[i], log_odds[i], reference[i]
         gain = (weights[0] * share[i] + weights[2]) * unit
-        charge = weights[0] * cost[i] - weights[1] - weights[3] * claims[i]
-        drag = -weights[4] * unit / base[i]
+        charge = weights[0] * cost[i] - weights[1] - weights[3] * claims[i] - weights[6] * unit
+        drag = -(weights[4] / base[i] + weights[5]) * unit
         price, u_low, u_high = lowest[i], lowest[i] / unit, highest[i] / unit
         low = math.log(u_low)
         t = _odds(low, odds, b)
@@ -159,7 +171,7 @@ def respond(
             if value > best:
                 best, price, t = value, highest[i], t_high
             peaks = (high, high, high)
-            if drag != 0:
+            if drag != 0 and not _one_root_at_most(c, b):
                 peaks = _peaks(c, odds, b, low, high)
             elif first > 0 > last:
                 peaks = (_root(c, odds, b, low, high, first, last), high, high)
@@ -183,4 +195,6 @@ def respond(
         premium += kept * price
         losses += kept * claims[i]
         ratios += count[i] * price / base[i]
-    return objective, renewed, premium, losses, ratios
+        asked += count[i] * price
+        baseline += kept * unit
+    return objective, renewed, premium, losses, ratios, asked, baseline

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pricing_pipeline.stages.optimisation.solvers.book import (
+    ASKED,
+    BASELINE_RENEWED,
     CLAIMS,
     OBJECTIVE,
     PREMIUM,
@@ -45,7 +47,10 @@ class _Chords:
         book, weights = self.programme.book, self.programme.weights(multipliers)
         gain = weights[OBJECTIVE] * book.share + weights[PREMIUM]
         charge = weights[OBJECTIVE] * book.cost - weights[RENEWED] - weights[CLAIMS] * book.claims
-        linear = gain * self.intercept + charge * self.fall + weights[PRICE_RATIOS] / book.base
+        charge -= weights[BASELINE_RENEWED] * book.reference
+        linear = (
+            gain * self.intercept + charge * self.fall + weights[PRICE_RATIOS] / book.base + weights[ASKED]
+        )
         curvature = 2 * gain * self.fall
         flat = np.where(linear > 0, np.inf, -np.inf)
         return np.clip(np.divide(linear, curvature, out=flat, where=curvature > 0), book.lowest, book.highest)

@@ -1,12 +1,14 @@
 """Portfolio constraints, and the optimisation problem that they make with a book."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from pricing_pipeline.stages.optimisation.solvers.book import (
+    ASKED,
+    BASELINE_RENEWED,
     CLAIMS,
     OBJECTIVE,
     PREMIUM,
@@ -16,7 +18,14 @@ from pricing_pipeline.stages.optimisation.solvers.book import (
     Book,
 )
 
-CONSTRAINTS = ("min_retention", "min_volume", "max_loss_ratio", "max_mean_increase")
+CONSTRAINTS = (
+    "min_retention",
+    "min_volume",
+    "max_loss_ratio",
+    "max_mean_increase",
+    "max_total_increase",
+    "min_premium_retention",
+)
 # What adding up the same numbers in another order can change.
 ROUNDING_NOISE = 1e-13
 
@@ -28,13 +37,15 @@ _PICK = np.eye(len(TOTALS))
 
 def measure(constraint: str, book: Book, totals: np.ndarray) -> float:
     """The figure that a constraint limits."""
-    policies = book.count.sum()
+    policies, premium = book.count.sum(), book.count @ book.reference
     if constraint == "max_loss_ratio":
         return float(totals[CLAIMS] / totals[PREMIUM])
     figures = {
         "min_retention": totals[RENEWED] / policies,
         "min_volume": totals[PREMIUM],
         "max_mean_increase": totals[PRICE_RATIOS] / policies - 1,
+        "max_total_increase": totals[ASKED] / premium - 1,
+        "min_premium_retention": totals[BASELINE_RENEWED] / premium,
     }
     return float(figures[constraint])
 
@@ -47,6 +58,8 @@ def linear_form(constraint: str, limit: float, book: Book) -> tuple[np.ndarray, 
         "min_volume": (_PICK[PREMIUM] / premium, limit / premium),
         "max_loss_ratio": ((limit * _PICK[PREMIUM] - _PICK[CLAIMS]) / premium, 0.0),
         "max_mean_increase": (-_PICK[PRICE_RATIOS] / policies, -1 - limit),
+        "max_total_increase": (-_PICK[ASKED] / premium, -1 - limit),
+        "min_premium_retention": (_PICK[BASELINE_RENEWED] / premium, limit),
     }[constraint]
 
 
@@ -70,6 +83,14 @@ class Programme:
             np.array([row for row, _ in forms]).reshape(-1, len(TOTALS)),
             np.array([floor for _, floor in forms]),
         )
+
+    def standing_in(self, other: Book) -> Self:
+        """The same problem on a sample of the book, or on other demand curves.
+
+        Constraints are often close to the baseline, so the difference between the two there must not count.
+        """
+        error = self.book.totals(self.book.reference) - other.totals(other.reference)
+        return replace(self, book=other, settled=self.settled + error)
 
     def weights(self, multipliers: np.ndarray) -> np.ndarray:
         """What each total counts for in the Lagrangian."""

@@ -24,6 +24,8 @@ def several_limits(plain, room=1.0):
         "min_volume": now["min_volume"] * (1 - 0.002 * room),
         "max_loss_ratio": now["max_loss_ratio"] - 0.004 / room,
         "max_mean_increase": 0.005 * room,
+        "max_total_increase": 0.006 * room,
+        "min_premium_retention": now["min_premium_retention"] - 0.005 * room,
     }
 
 
@@ -101,12 +103,12 @@ def test_each_policy_gets_its_global_best_whatever_the_multipliers(seed):
     """The dual bound is a proof only if this holds, also where a price has several local optima."""
     rng = np.random.default_rng(seed)
     plain = Plain(random_offers(40, seed, elasticity=rng.lognormal(0, 1.2, 40)))
-    weights = np.array([1, 300, 1, -1, -300]) * rng.exponential(1, 5) * (rng.random(5) < 0.7)
+    weights = np.array([1, 300, 1, -1, -300, -0.5, 1]) * rng.exponential(1, 7) * (rng.random(7) < 0.7)
 
     def lagrangian(prices):
         kept = plain.retention(prices)
         parts = [kept * (prices - plain.cost), kept, kept * prices, kept * plain.cost, prices / plain.offered]
-        return np.tensordot(weights, parts, 1)
+        return np.tensordot(weights, [*parts, prices, kept * plain.offered], 1)
 
     tried = np.linspace(0.2, 1.8, 2001)[:, None] * plain.offered
     prices = plain.unrounded_book(0.8).respond(weights)[0]
