@@ -34,8 +34,13 @@ class Comparison:
     gap: np.ndarray
     """The mean log price change of the offer's group, less that of its stratum's reference group."""
     balance: pd.DataFrame
-    drawn: np.ndarray
-    """The part of each offer's log price that a test set."""
+    centred: np.ndarray | None = None
+    """In a test with strata: what it set of each offer's log price, less the stratum's mean."""
+
+    @property
+    def drawn(self) -> np.ndarray:
+        """The part of each offer's log price that a test set."""
+        return self.gap if self.centred is None else self.centred
 
     @property
     def unbalanced(self) -> list[str]:
@@ -88,7 +93,7 @@ def read_prices(offers: pd.DataFrame, factors: Mapping[str, Factor]) -> Prices:
     if declared.max() >= 0 and comparison:
         # Strata may share their offers among the arms differently, and need not be terms of the model.
         gaps = np.where(comparison.group >= 0, comparison.gap, np.nan)
-        comparison = replace(comparison, drawn=np.nan_to_num(_centred(gaps, stratum)))
+        comparison = replace(comparison, centred=np.nan_to_num(_centred(gaps, stratum)))
     elif declared.max() >= 0:
         comparison = _continuous(np.where(declared >= 0, change, np.nan), stratum, offers, factors)
         if comparison is None:
@@ -173,7 +178,7 @@ def _continuous(
     middle = means.where(group == 1).groupby(stratum).transform("max")
     gap = (means - middle.fillna(means.groupby(stratum).transform("min"))).to_numpy()
     found = _checked("randomised", THIRDS, group, stratum, np.where(varies, gap, np.nan), offers, factors)
-    return found and replace(found, drawn=np.where(varies, _centred(change, stratum), 0))
+    return found and replace(found, centred=np.where(varies, _centred(change, stratum), 0))
 
 
 def _checked(
@@ -193,7 +198,7 @@ def _checked(
     checks = balance.balance(variables, group, stratum)
     if evidence == "randomised" and not checks["balanced"].all():
         evidence = "observational"
-    return Comparison(evidence, labels, group, stratum, np.nan_to_num(gap), checks, np.nan_to_num(gap))
+    return Comparison(evidence, labels, group, stratum, np.nan_to_num(gap), checks)
 
 
 def _gaps(groups: Split, change: np.ndarray) -> np.ndarray:
