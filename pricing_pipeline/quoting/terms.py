@@ -140,6 +140,15 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     """The losses charged per unit of exposure."""
     terms: list[Term]
 
+    def rebased(self, frequency: float, cost: float) -> Self:
+        """With its frequencies and its premiums multiplied."""
+        bases = {
+            "base_frequency": self.base_frequency * frequency,
+            "base_severity": self.base_severity * cost / frequency,
+            "flat_load": self.flat_load * cost,
+        }
+        return self.model_copy(update={name: float(base) for name, base in bases.items()})
+
     @property
     def tables(self) -> list[Axis]:
         """The levels of every term. A factor that is also in a pair comes twice."""

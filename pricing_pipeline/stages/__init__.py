@@ -14,6 +14,7 @@ STAGES = (
     "tariff",
     "quick_quote",
     "rating",
+    "indication",
     "renewals",
     "segments",
     "demand",

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,6 +20,15 @@ OneOrMore = Annotated[
     list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value]), Field(min_length=1)
 ]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def _a_fraction(change: float) -> float:
+    if not -0.5 < change < 1:
+        raise ValueError(f"{change:g} would be {change:+.0%}. Write {change:g}% as {change / 100:g}.")
+    return change
+
+
+Change = Annotated[float, AfterValidator(_a_fraction)]
 
 
 class SettingError(ValueError):

@@ -36,7 +36,7 @@ added AS (
         AND now.start_date IS NOT DISTINCT FROM before.start_date
 )
 
-SELECT contracts.policy_id, added.*{% for column in columns %}, contracts.{{ column | identifier }}{% endfor +%}
+SELECT contracts.policy_id, contracts.year AS _year, added.*{% for column in columns %}, contracts.{{ column | identifier }}{% endfor +%}
 FROM added
 JOIN contracts USING (contract_id)
 WHERE _new_exposure > 1e-6

@@ -1,17 +1,5 @@
--- One row per policy of the latest year whose current premium is known: its last contract row.
-WITH years AS (
-    SELECT year, count(*) AS size FROM contracts GROUP BY year
-),
-
-latest AS (
-    SELECT max(contract_id) AS contract_id
-    FROM contracts
-    -- A few policies that run on into another year do not make it the latest.
-    WHERE coalesce(year >= (SELECT max(year) FROM years WHERE 4 * size >= (SELECT max(size) FROM years)), true)
-    GROUP BY policy_id
-),
-
-totals AS (
+-- One row per policy in force whose current premium is known.
+WITH totals AS (
     SELECT
         contract_id,
         -- Decimals add up alike in any order, and floats do not.
@@ -20,7 +8,7 @@ totals AS (
         CASE WHEN count(held.premium) = count(*) THEN sum(held.premium::DECIMAL(38, 10))::DOUBLE END AS cover_premiums
     FROM technical_premiums AS technical
     JOIN contract_covers AS held USING (contract_id, cover)
-    SEMI JOIN latest USING (contract_id)
+    SEMI JOIN policies_in_force USING (contract_id)
     GROUP BY contract_id
 )
 

@@ -10,11 +10,21 @@ costs AS (
         contract_id,
         -- Decimals add up alike in any order, and floats do not.
         sum(technical_premium::DECIMAL(38, 10))::DOUBLE AS technical_premium,
-        CASE WHEN count(premium) = count(*) THEN sum(premium::DECIMAL(38, 10))::DOUBLE END AS premium,
+        CASE WHEN count(held.premium) = count(*) THEN sum(held.premium::DECIMAL(38, 10))::DOUBLE END AS premium,
+        {% if on_level %}
+        -- Past premiums at today's rates, against past losses at the rating period's level.
+        sum(levelled.premium::DECIMAL(38, 10))::DOUBLE / sum(levelled.charged::DECIMAL(38, 10))::DOUBLE AS on_level,
+        sum((ultimate * technical_premium / experience_premium)::DECIMAL(38, 10)) AS ultimate
+        {% else %}
+        1 AS on_level,
         sum(ultimate::DECIMAL(38, 10)) AS ultimate
+        {% endif %}
     FROM technical_premiums
-    JOIN contract_covers USING (contract_id, cover)
+    JOIN contract_covers AS held USING (contract_id, cover)
     JOIN loss_experience USING (contract_id, cover)
+    {% if on_level %}
+    LEFT JOIN on_level_premiums AS levelled USING (contract_id, cover)
+    {% endif %}
     GROUP BY contract_id
 ),
 periods AS (
@@ -26,6 +36,7 @@ periods AS (
         contracts.exposure,
         coalesce(costs.premium, contracts.premium) AS current_premium,
         costs.technical_premium,
+        coalesce(costs.on_level, 1) AS on_level,
         costs.ultimate
     FROM contracts
     LEFT JOIN costs USING (contract_id)
@@ -39,7 +50,7 @@ history AS (
     SELECT
         policy_id,
         sum(exposure::DECIMAL(38, 12))::DOUBLE AS exposure,
-        sum((current_premium * exposure)::DECIMAL(38, 12))::DOUBLE AS earned_premium,
+        sum((current_premium * on_level * exposure)::DECIMAL(38, 12))::DOUBLE AS earned_premium,
         sum(ultimate)::DOUBLE AS claim_amount
     FROM periods
     {% if not whole_history %}

@@ -20,7 +20,8 @@ class Population:
     policies: pd.DataFrame
     """One row per policy and calendar year: `policy_id`, `year`, `start_date`, `end_date`, `exposure`, the
     factors, `postcode`, `latitude`, `longitude`, `premium` and `true_premium`; and for each cover, 0 where
-    it is not held, `premium_<cover>`, `true_frequency_<cover>` and `true_premium_<cover>`. All are annual."""
+    it is not held, `premium_<cover>`, `true_frequency_<cover>` and `true_premium_<cover>`. All are annual,
+    at the row's own time."""
     claims: pd.DataFrame
     """One row per claim: `claim_id`, `policy_id`, `cover`, `loss_date` and its true `ultimate`."""
     country: Country
@@ -36,9 +37,13 @@ def simulate(policy_years: int, rng: np.random.Generator) -> Population:
     claims = []
     for name, cover in risk.COVERS.items():
         frequency = cover.true_frequency(policies) * (has_damage if name == "damage" else 1)
-        expected = frequency * cover.true_severity(policies)
+        today = frequency * cover.true_severity(policies)
+        frequency = frequency * risk.HISTORY.frequency(policies)
+        expected = today * risk.HISTORY.frequency(policies) * risk.HISTORY.severity(policies)
         policies[f"true_frequency_{name}"], policies[f"true_premium_{name}"] = frequency, expected
-        policies[f"premium_{name}"] = (expected / risk.TARGET_LOSS_RATIO * error).round(2)
+        policies[f"premium_{name}"] = (
+            today / risk.TARGET_LOSS_RATIO * error * risk.HISTORY.rates(policies)
+        ).round(2)
         policies["true_premium"] += expected
         policies["premium"] = (policies["premium"] + policies[f"premium_{name}"]).round(2)
         claims.append(_claims(policies, frequency, cover, rng).assign(cover=name))
@@ -56,7 +61,7 @@ def _policy_years(size: int, country: Country, rng: np.random.Generator) -> pd.D
     count = int(np.searchsorted(seen.cumsum(), size)) + 1
     owner = np.repeat(np.arange(count), seen[:count])[:size]
     tenure = np.arange(size) - (seen.cumsum() - seen)[owner]
-    rows = _new_policies(count, country, rng).iloc[owner].reset_index(drop=True)
+    rows = _new_policies(first[:count], country, rng).iloc[owner].reset_index(drop=True)
     year = first[owner] + tenure
     january = (year - 1970).astype("datetime64[Y]").astype("datetime64[D]")
     days = ((year - 1969).astype("datetime64[Y]") - january).astype(int)
@@ -73,7 +78,9 @@ def _policy_years(size: int, country: Country, rng: np.random.Generator) -> pd.D
     )
 
 
-def _new_policies(count: int, country: Country, rng: np.random.Generator) -> pd.DataFrame:
+def _new_policies(joined: np.ndarray, country: Country, rng: np.random.Generator) -> pd.DataFrame:
+    count = len(joined)
+
     def pick(**shares: float) -> pd.Categorical:
         return pd.Categorical.from_codes(
             rng.choice(len(shares), count, p=list(shares.values())), list(shares)
@@ -92,7 +99,10 @@ def _new_policies(count: int, country: Country, rng: np.random.Generator) -> pd.
         "use": pick(private=0.45, commute=0.37, business=0.18),
         "parking": pick(garage=0.3, driveway=0.4, street=0.3),
         "colour": pick(grey=0.3, white=0.25, black=0.2, blue=0.15, red=0.1),
-        "payment": pick(monthly=0.55, yearly=0.45),
+        "payment": pd.Categorical.from_codes(
+            1 * (rng.random(count) > np.polyval(risk.MONTHLY_PAYERS[::-1], joined - FIRST_YEAR)),
+            ["monthly", "yearly"],
+        ),
         "newsletter_opens": rng.poisson(4, count),
         # Power stands in for gender, which itself carries no risk.
         "gender": np.where(rng.random(count) < 0.25 + power / 350, "M", "F"),
@@ -111,6 +121,8 @@ def _claims(
     claims = {
         "policy_id": rows["policy_id"].to_numpy(),
         "loss_date": rows["start_date"].to_numpy() + day.astype("timedelta64[D]"),
-        "ultimate": np.where(rng.random(len(rows)) < cover.large_share, large, ordinary).round(2),
+        "ultimate": (
+            np.where(rng.random(len(rows)) < cover.large_share, large, ordinary) * risk.HISTORY.severity(rows)
+        ).round(2),
     }
     return pd.DataFrame(claims)

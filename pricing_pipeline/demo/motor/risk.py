@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.demo.country import risk_surface
+from pricing_pipeline.demo.history import History
 
 NOISE_FACTORS = ("colour", "payment", "newsletter_opens")
 BONUS_MALUS_SLOPE = 0.9
@@ -19,6 +20,9 @@ MISPRICED = (
 )
 """The planted segments, and what the current tariff wrongly multiplies their premiums by."""
 TARGET_LOSS_RATIO = 0.7
+HISTORY = History(-0.015, 0.05, {"2021-07-01": 0.04, "2023-01-01": 0.07, "2024-10-01": 0.05})
+MONTHLY_PAYERS = (0.35, 0.07)
+"""Their share of those who joined in the first year, and its yearly rise. It has no effect on the risk."""
 PREMIUM_NOISE = 0.06
 
 # A numeric factor's relativities are steps, keyed by their lower edge.
@@ -115,6 +119,7 @@ def describe() -> dict[str, Any]:
         "covers": {name: asdict(cover) for name, cover in COVERS.items()},
         "bonus_malus_slope": BONUS_MALUS_SLOPE,
         "interaction": dict(zip(("rule", "relativity"), YOUNG_AND_POWERFUL, strict=True)),
+        "history": HISTORY.describe(),
         "noise_factors": NOISE_FACTORS,
         "mispriced_segments": [{"rule": rule, "premium_error": error} for rule, error in MISPRICED],
     }

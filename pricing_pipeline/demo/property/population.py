@@ -11,6 +11,7 @@ from pricing_pipeline.demo.property import risk
 
 FIRST_YEAR, LAST_YEAR = 2017, 2025
 RETENTION = 0.9
+MORE_OWNERS = 0.04
 OCCUPANCY_SHARES = {"tenant": 0.6, "owner": 0.28, "landlord": 0.12}
 
 
@@ -30,8 +31,8 @@ def simulate(policy_years: int, rng: np.random.Generator) -> Population:
     country = simulate_country(rng)
     activities = risk.simulate_activities(rng)
     owner, periods = _periods(policy_years, rng)
-    premises = _premises(owner[-1] + 1, activities, country, rng)
-    claim_free = risk.claim_free_frequency(premises, activities)[owner]
+    premises = _premises(periods["year"].groupby(owner).first().to_numpy(), activities, country, rng)
+    claim_free = risk.claim_free_frequency(premises, activities)[owner] * risk.HISTORY.frequency(periods)
     counts, recent = _claim_counts(owner, periods, claim_free, rng)
     # Column by column, since joining frames would hold several copies of the book.
     columns = {name: column.array.take(owner) for name, column in premises.items()}
@@ -67,12 +68,19 @@ def _periods(size: int, rng: np.random.Generator) -> tuple[np.ndarray, pd.DataFr
 
 
 def _premises(
-    count: int, activities: pd.DataFrame, country: Country, rng: np.random.Generator
+    joined: np.ndarray, activities: pd.DataFrame, country: Country, rng: np.random.Generator
 ) -> pd.DataFrame:
+    count = len(joined)
     trades = activities[["activity", "division", "sector"]].astype("category")
     trades["activity"] = trades["activity"].cat.reorder_categories(activities["activity"])
     size = rng.lognormal(0, 0.8, count)
     occupancy = rng.choice(len(OCCUPANCY_SHARES), count, p=list(OCCUPANCY_SHARES.values()))
+    # More and more of the newcomers own their premises.
+    occupancy = np.where(
+        rng.random(count) < MORE_OWNERS * (joined - FIRST_YEAR),
+        list(OCCUPANCY_SHARES).index("owner"),
+        occupancy,
+    )
     premises = {
         "policy_id": [f"W{number:07d}" for number in range(1, count + 1)],
         "surface": (risk.TYPICAL_SURFACE * size).clip(12, 5000).astype(int),

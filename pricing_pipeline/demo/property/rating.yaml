@@ -10,3 +10,9 @@ quick_quote:
   questions: [activity, postcode, surface, occupancy, contents, turnover]
   current_tariff:
     source: current_tariff.csv
+
+rate_changes:
+  - {date: 2019-01-01, change: 0.08}
+  - {date: 2021-04-01, change: 0.1}
+  - {date: 2023-01-01, change: 0.15}
+  - {date: 2025-01-01, change: 0.09}

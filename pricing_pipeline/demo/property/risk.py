@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.demo.country import risk_surface
+from pricing_pipeline.demo.history import History
 
 BASE_FREQUENCY = 0.045
 BASE_SEVERITY = 2600
@@ -35,6 +36,8 @@ SECTORS = {
 ACTIVITIES_PER_DIVISION = 12
 DIVISION_SPREAD, ACTIVITY_SPREAD = 0.12, 0.08
 
+HISTORY = History(0.02, 0.0, {"2019-01-01": 0.08, "2021-04-01": 0.1, "2023-01-01": 0.15, "2025-01-01": 0.09})
+"""The cost of a claim follows the index of repair costs, and has no trend beyond it."""
 TARGET_LOSS_RATIO = 0.62
 PREMIUM_NOISE = 0.08
 
@@ -92,9 +95,14 @@ def true_severity(premises: pd.DataFrame) -> np.ndarray:
 def current_premium(policies: pd.DataFrame, place: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The current tariff is right on average, but blind to the place and half blind to claims history."""
     history = history_relativity(policies["recent_claims"].to_numpy())
-    true, exposure = policies["true_premium"].to_numpy(), policies["exposure"].to_numpy()
+    true, exposure = (
+        policies["true_premium"].to_numpy() / HISTORY.frequency(policies),
+        policies["exposure"].to_numpy(),
+    )
     charged = true / place / np.sqrt(history) * rng.lognormal(0, PREMIUM_NOISE, len(policies))
-    return (charged * (true @ exposure) / (charged @ exposure) / TARGET_LOSS_RATIO).round(2)
+    return (
+        charged * (true @ exposure) / (charged @ exposure) / TARGET_LOSS_RATIO * HISTORY.rates(policies)
+    ).round(2)
 
 
 def describe(activities: pd.DataFrame) -> dict[str, Any]:
@@ -109,5 +117,6 @@ def describe(activities: pd.DataFrame) -> dict[str, Any]:
             "claims_in_36_months": HISTORY_FREQUENCY,
         },
         "severity": {"occupancy": OCCUPANCY_SEVERITY, "contents_power": CONTENTS_POWER},
+        "history": HISTORY.describe(),
         "large_losses": {"share": LARGE_SHARE, "from": LARGE_FROM, "pareto_index": PARETO_INDEX},
     }

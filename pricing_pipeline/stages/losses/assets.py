@@ -1,23 +1,28 @@
 """The losses stage's part of the graph."""
 
 from datetime import date
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.stages.losses import schemas, snapshots, ultimates
-from pricing_pipeline.stages.losses.indexation import index_factors, target_year
+from pricing_pipeline.stages.losses import looking_back, schemas, snapshots, ultimates
+from pricing_pipeline.stages.losses.indexation import index_factors
 from pricing_pipeline.stages.losses.inputs import read_triangles
 from pricing_pipeline.stages.losses.last_year import late_report_warnings, part_year_warnings
 from pricing_pipeline.stages.losses.reserving import latest_cells, project
 from pricing_pipeline.stages.losses.settings import Study
-from pricing_pipeline.warehouse.log import Audit, Log
-from pricing_pipeline.warehouse.schema import columns_of
+from pricing_pipeline.warehouse.log import Audit, Log, stack
+from pricing_pipeline.warehouse.schema import columns_of, empty
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
 
+if TYPE_CHECKING:
+    from pricing_pipeline.stages.losses.layers import Layered
+
+_CARRYING = ("triangles", "development", "indexation", "nil_claims", "large_losses", "seed")
 _TRIANGLE_TABLES = (schemas.Triangles, schemas.LatestDiagonal)
 
 
@@ -96,7 +101,7 @@ def development_factors(
     schemas.UltimateLosses,
     schemas.LargeLossThresholds,
     schemas.TailCurves,
-    reads=("triangles", "development", "indexation", "nil_claims", "large_losses", "seed"),
+    reads=_CARRYING,
 )
 def ultimate_losses(
     claims: Staged,
@@ -109,15 +114,10 @@ def ultimate_losses(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Each claim developed, indexed and cut into layers."""
-    from pricing_pipeline.stages.losses.layers import check_levels, layer_claims
+    from pricing_pipeline.stages.losses.layers import check_levels
 
-    from_snapshots = study.triangles is None and reserves is not None and len(reserves) > 0
-    closing = snapshots.closing_day(_snapshot_dates(db)[-1]) if from_snapshots else None
-    factors = study.large_losses.segmenting_factors
-    shape = {"by": study.development.by, "from_snapshots": from_snapshots, "factors": factors}
-    rows = Query("losses/claim_rows", {"closing": closing, "missing": MISSING_LEVEL}, shape).frame(db)
-    levels = pd.DataFrame({name: rows.pop(f"level_{n}") for n, name in enumerate(factors)}, rows.index)
-    for name in factors:
+    rows, levels, _ = _claim_rows(db, reserves, study)
+    for name in levels:
         check_levels(
             study.large_losses, name, list(contracts.frame([name])[name].fillna(MISSING_LEVEL).unique())
         )
@@ -127,17 +127,36 @@ def ultimate_losses(
         [(last_day,)] = db.sql("SELECT max(end_date) FROM contracts").fetchall()
         log.warn(*part_year_warnings(last_day, rows["year"]))
     rows = _developed(rows, development_factors, reserves, study, log)
-    rows["index_factor"] = index_factors(rows, study.indexation)
+    layered = _layered(rows, levels, study)
     if study.indexation and len(rows):
-        log.note(f"Claims are indexed to the money of {target_year(study.indexation, rows['year'])}.")
+        log.note(f"Claims are indexed to the money of {study.indexation.money_of(rows['year'].max())}.")
+    log.warn(*layered.warnings)
+    log.figure("ultimate losses", layered.claims["ultimate"].sum())
+    return layered.claims[list(columns_of(schemas.UltimateLosses))], layered.thresholds, layered.curves
+
+
+def _claim_rows(
+    db: Connection, reserves: pd.DataFrame | None, study: Study
+) -> tuple[pd.DataFrame, pd.DataFrame, date | None]:
+    """The claims, their levels of the segmenting factors, and the day on which their snapshots close."""
+    from_snapshots = study.triangles is None and reserves is not None and len(reserves) > 0
+    closing = snapshots.closing_day(_snapshot_dates(db)[-1]) if from_snapshots else None
+    factors = study.large_losses.segmenting_factors
+    shape = {"by": study.development.by, "from_snapshots": from_snapshots, "factors": factors}
+    rows = Query("losses/claim_rows", {"closing": closing, "missing": MISSING_LEVEL}, shape).frame(db)
+    levels = pd.DataFrame({name: rows.pop(f"level_{n}") for n, name in enumerate(factors)}, rows.index)
+    rows["index_factor"] = index_factors(rows, study.indexation)
+    return rows, levels, closing
+
+
+def _layered(rows: pd.DataFrame, levels: pd.DataFrame, study: Study) -> "Layered":
+    from pricing_pipeline.stages.losses.layers import layer_claims
+
     carried = rows["amount"] * rows["development_factor"] * rows["index_factor"]
-    rows["ultimate"] = ultimates.spread_recoveries(rows, carried)
-    layered = layer_claims(
+    rows = rows.assign(ultimate=ultimates.spread_recoveries(rows, carried))
+    return layer_claims(
         rows, levels, study.large_losses, count_nil=study.nil_claims == "count", seed=study.seed
     )
-    log.warn(*layered.warnings)
-    log.figure("ultimate losses", rows["ultimate"].sum())
-    return layered.claims[list(columns_of(schemas.UltimateLosses))], layered.thresholds, layered.curves
 
 
 def _developed(
@@ -145,7 +164,7 @@ def _developed(
 ) -> pd.DataFrame:
     if factors is None or reserves is None or reserves.empty:
         log.note("There is no development data, so claims are taken at their present cost.")
-        return rows.assign(development_factor=1.0, count_factor=1.0)
+        return ultimates.undeveloped(rows)
     if study.triangles:
         covers, segments = list(rows["cover"].unique()), list(reserves["segment"].unique())
         matched = ultimates.segments_of_covers(covers, segments, study.triangles)
@@ -153,6 +172,61 @@ def _developed(
     developed = ultimates.develop(rows, reserves, factors)
     log.warn(*developed.warnings)
     return developed.claims
+
+
+@table(
+    schemas.ExperienceYears,
+    schemas.PoliciesInForce,
+    reads=("valuation_date",),
+    working=(schemas.ExperienceYears, schemas.PoliciesInForce),
+)
+def experience_years(contracts: Staged, study: Study) -> tuple[Query, Query]:
+    """When the experience lies, and who is in force at its end."""
+    values = {"valued": study.valuation_date}
+    return Query("losses/experience_years", values), Query("losses/policies_in_force", values)
+
+
+@table(schemas.PastClaims, reads=_CARRYING, working=(schemas.PastClaims,))
+def past_claims(
+    claims: Staged,
+    contracts: Staged,
+    claim_snapshots: Staged | None,
+    experience_years: pd.DataFrame,
+    triangles: pd.DataFrame | None,
+    latest_diagonal: pd.DataFrame | None,
+    development_factors: pd.DataFrame | None,
+    reserves: pd.DataFrame | None,
+    study: Study,
+    db: Connection,
+    log: Log,
+) -> pd.DataFrame:
+    """Develops and caps the claims again before each year that is back-tested, with what was known then."""
+    years, made = looking_back.years_to_predict(experience_years), []
+    rows, levels, closing = _claim_rows(db, reserves, study)
+    for year in years:
+        known, then = rows[rows["year"] < year], None
+        try:
+            if closing and (closing.month, closing.day) == (12, 31):
+                then = looking_back.reserving_before(year, triangles, latest_diagonal, study.development)
+            if then:
+                day = date(year - 1, 12, 31) + snapshots.NEAR
+                stood = Query("losses/amounts_as_at", {"day": day}).frame(db).set_index(["claim_id", "cover"])
+                known = known.drop(columns="amount").join(stood, on=["claim_id", "cover"], how="inner")
+                known = _developed(known, then.factors, then.reserves, study, Log())
+            else:
+                known = _developed(known, development_factors, reserves, study, Log())
+            made.append(_layered(known.sort_index(), levels, study).claims.assign(before=year))
+        except InputError as error:
+            log.note(
+                f"{year} is not back-tested, since the years before it cannot be carried to ultimate: {error}"
+            )
+            continue
+        if reserves is not None and len(reserves) and not then:
+            log.note(
+                f"The back-test of {year} sees the earlier claims as they stand today, not as they stood "
+                "then."
+            )
+    return stack(made, empty(schemas.PastClaims))[list(columns_of(schemas.PastClaims))]
 
 
 @table(schemas.LossExperience, reads=("large_losses", "covers"))
@@ -186,4 +260,6 @@ def loss_experience(
 def steps(study: Study) -> list[Step]:
     triangles = [given_triangles] if study.triangles else [built_triangles] if study.has_snapshots else []
     development = [*triangles, development_factors] if triangles else []
-    return development + ([ultimate_losses, loss_experience] if study.has_claims else [])
+    return development + (
+        [ultimate_losses, loss_experience, experience_years, past_claims] if study.has_claims else []
+    )

@@ -6,11 +6,6 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.losses.settings import Index, Indexation
 
 
-def target_year(settings: Indexation, loss_years: pd.Series) -> int:
-    listed = [year for block in (settings, *settings.covers.values()) for year in block.index]
-    return settings.target_year or int(max(listed) if listed else loss_years.max())
-
-
 def index_factors(claims: pd.DataFrame, settings: Indexation | None) -> pd.Series:
     """The factor of each claim, from its `cover` and `year`."""
     factors = pd.Series(1.0, claims.index)
@@ -20,7 +15,7 @@ def index_factors(claims: pd.DataFrame, settings: Indexation | None) -> pd.Serie
         raise InputError(
             "indexation: some claims have no year. Give the claims a loss_date, or the contracts a year."
         )
-    target = target_year(settings, claims["year"])
+    target = settings.money_of(claims["year"].max())
     for cover, years in claims.groupby("cover")["year"]:
         index = settings.of(str(cover))
         if index.index or index.rate is not None:

@@ -39,11 +39,17 @@ def latest_cells(cells: pd.DataFrame) -> pd.DataFrame:
     return latest[[*keys, "age", "latest", "latest_count"]].merge(premiums).assign(exposure=np.nan)
 
 
-def project(cells: pd.DataFrame, diagonal: pd.DataFrame, settings: Development) -> Reserving:
-    """Learns each segment's factors from `cells`, and applies them to its latest amounts."""
+def project(
+    cells: pd.DataFrame, diagonal: pd.DataFrame, settings: Development, *, strict: bool = True
+) -> Reserving:
+    """Learns each segment's factors from `cells`, and applies them to its latest amounts.
+
+    Unless `strict`, settings may name cells that the triangle does not have yet.
+    """
     if diagonal.empty:
         return Reserving(pd.DataFrame(), pd.DataFrame(), pd.DataFrame(), [])
-    _check_names(cells, settings)
+    if strict:
+        _check_names(cells, settings)
     by_segment = dict(list(cells.groupby("segment")))
     parts = [
         _project_segment(str(segment), by_segment[segment], origins, settings.of(str(segment)))

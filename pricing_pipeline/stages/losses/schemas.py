@@ -5,6 +5,7 @@ import pandera.pandas as pa
 
 from pricing_pipeline.warehouse.schema import Table
 
+STRAY_YEAR = 0.05
 _SEGMENT = "The triangle's name: the user's, or the cover and any level."
 _ORIGIN = "The period of the losses. From snapshots, the year in which its twelve months end."
 
@@ -97,6 +98,9 @@ class UltimateLosses(Table):
     year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
     amount: float = pa.Field(description="The cost as read.")
     development_factor: float = pa.Field(ge=0, description="From that cost to ultimate.")
+    development_error: float = pa.Field(
+        ge=0, description="The relative standard error of its origin's ultimate."
+    )
     index_factor: float = pa.Field(gt=0, description="From the money of the loss year to the target year's.")
     claim_count: float = pa.Field(
         ge=0, description="What it counts for in the frequency: 0 if left out, over 1 for late reports."
@@ -166,3 +170,39 @@ class LossExperience(Table):
     ultimate: float = pa.Field(
         ge=0, description="The row's own losses, among those that premiums must pay for."
     )
+
+
+class PastClaims(Table):
+    """One row per back-tested year, claim and cover: `ultimate_losses` as it stood before that year."""
+
+    before: int = pa.Field(description="The year that is to be predicted.")
+    contract_id: int = pa.Field(description="The contract row in force.")
+    cover: str = pa.Field(description="The cover.")
+    year: int = pa.Field(description="The year of the loss.")
+    development_error: float = pa.Field(ge=0, description="The relative standard error of its origin.")
+    claim_count: float = pa.Field(ge=0, description="What it counts for in the frequency.")
+    ultimate: float = pa.Field(ge=0, description="Developed and indexed.")
+    attritional: float = pa.Field(ge=0, description="The part up to the large-loss threshold.")
+    excess: float = pa.Field(ge=0, description="The part above it.")
+    atypical: float = pa.Field(ge=0, description="The whole of an atypical claim.")
+
+
+class ExperienceYears(Table):
+    """One row per calendar year of cover. A book without years has one row."""
+
+    year: int = pa.Field(nullable=True, description="The year.")
+    time: float = pa.Field(nullable=True, description="Its mean date of cover, in years.")
+    exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
+    seen: float = pa.Field(ge=0, le=1, description="How much of the year its cover is spread over.")
+
+
+class PoliciesInForce(Table):
+    """One row per policy in force at the end of the experience."""
+
+    contract_id: int = pa.Field(unique=True, description="Its last contract row.")
+    policies: float = pa.Field(ge=1, description="1, or the exposure of a row that stands for several.")
+
+
+def main_years(years: pd.DataFrame) -> pd.DataFrame:
+    """Without the years that only a few stray rows reach."""
+    return years[years["exposure"] >= STRAY_YEAR * years["exposure"].max()]

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import Annotated, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pricing_pipeline.errors import did_you_mean
@@ -77,17 +78,30 @@ class Index(Settings):
     rate: Annotated[float, Field(gt=-0.5, lt=1)] | None = None
     """Yearly inflation, such as 0.03. With an index, it serves for the years before and after it."""
 
+    def growth(self, year: int, time: float) -> float:
+        """From the middle of `year` to a time in years. With no rate, an index goes on at its mean pace."""
+        known = dict(sorted(self.index.items())) or {year: 1.0}
+        middles, logs = np.array(list(known)) + 0.5, np.log(list(known.values()))
+        pace = (logs[-1] - logs[0]) / (np.ptp(middles) or 1) if self.rate is None else np.log1p(self.rate)
+        ends = np.array([year + 0.5, time])
+        levels = np.interp(ends, middles, logs) + pace * (ends - ends.clip(middles[0], middles[-1]))
+        return float(np.exp(levels[1] - levels[0]))
+
 
 class Indexation(Index):
     """Brings claims to the money of one year."""
 
     target_year: int | None = None
-    """By default, the last year of any index, or else that of the latest claim."""
+    """By default, the last year of any index, or else that of the latest claim. Prices go on from it."""
     covers: dict[str, Index] = {}
     """Settings for one cover, by its name."""
 
     def of(self, cover: str) -> Index:
         return overruled(self, self.covers.get(cover))
+
+    def money_of(self, latest_loss_year: int) -> int:
+        listed = [year for block in (self, *self.covers.values()) for year in block.index]
+        return self.target_year or int(max(listed, default=latest_loss_year))
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:

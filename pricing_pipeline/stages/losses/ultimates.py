@@ -11,13 +11,15 @@ from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
 
 SAME_BASIS = 0.1
 """Claims further than this from their triangle's latest amounts are probably not on its basis."""
+UNMEASURED_ERROR = 0.25
+"""Of a reserve, where Mack's error cannot be estimated."""
 RECOVERY_POOLS = (["cover", "sample", "segment", "origin"], ["cover", "sample"], ["cover"])
 
 
 @dataclass(frozen=True)
 class Developed:
     claims: pd.DataFrame
-    """With `development_factor` and `count_factor`."""
+    """With `development_factor`, `count_factor` and `development_error`."""
     warnings: list[str]
 
 
@@ -37,9 +39,13 @@ def segments_of_covers(
     return {cover: segment for cover, segment in wanted.items() if segment in segments}
 
 
+def undeveloped(claims: pd.DataFrame) -> pd.DataFrame:
+    return claims.assign(development_factor=1.0, count_factor=1.0, development_error=0.0)
+
+
 def develop(claims: pd.DataFrame, reserves: pd.DataFrame, factors: pd.DataFrame) -> Developed:
     """Gives each claim the factors of its `segment` and `origin`. With no segment, they are 1."""
-    claims = claims.assign(development_factor=1.0, count_factor=1.0)
+    claims = undeveloped(claims)
     warnings = [
         f'No triangle matches the cover "{cover}", so its claims are not developed. Set triangles.covers.'
         for cover in sorted(claims.loc[claims["segment"].isna(), "cover"].unique())
@@ -51,6 +57,7 @@ def develop(claims: pd.DataFrame, reserves: pd.DataFrame, factors: pd.DataFrame)
         tail = factors.loc[factors["segment"] == segment, "factor"].iloc[-1]
         claims.loc[rows.index, "development_factor"] = rows["origin"].map(_scales(origins)).fillna(tail)
         claims.loc[rows.index, "count_factor"] = rows["origin"].map(origins["count_to_ultimate"]).fillna(1)
+        claims.loc[rows.index, "development_error"] = rows["origin"].map(_errors(origins)).fillna(0)
         warnings.extend(_doubts(str(segment), rows, origins))
     applied = ["development_factor", "count_factor"]
     vanishing = (claims[applied] <= 0).any(axis=1)
@@ -81,6 +88,11 @@ def _check_origins(segment: str, of_claims: pd.Series, origins: pd.DataFrame) ->
 def _stranded(origins: pd.DataFrame) -> pd.Series:
     """The ultimate that scaling cannot reach, because the origin has no amount to scale."""
     return (origins["ultimate"] - origins["latest"] * origins["to_ultimate"]).where(origins["latest"] <= 0, 0)
+
+
+def _errors(origins: pd.DataFrame) -> pd.Series:
+    ultimate = origins["ultimate"].where(origins["ultimate"] > 0)
+    return origins["std_error"].fillna(UNMEASURED_ERROR * origins["reserve"].abs()) / ultimate
 
 
 def _scales(origins: pd.DataFrame) -> pd.Series:

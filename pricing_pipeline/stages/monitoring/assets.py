@@ -19,6 +19,8 @@ from pricing_pipeline.warehouse.steps import Check, Step, table
 def monitoring(
     contracts: Staged | None,
     loss_experience: Staged | None,
+    ultimate_losses: Staged | None,
+    experience_years: Staged | None,
     tariff_json: Staged | None,
     technical_premiums: Staged | None,
     renewals: Staged | None,
@@ -42,7 +44,7 @@ def monitoring(
             old, new = load_tariff(previous.tariff), Tariff.model_validate_json(tariff_json.text())
             covers = inputs.comparable_covers(db, old, new, log)
             signals += [s for cover in covers for s in inputs.tariff_experience(db, old, cover, study, log)]
-            repriced = inputs.latest_book_repriced(db, old, new, covers, {})
+            repriced = inputs.latest_book_repriced(db, inputs.rolled_forward(db, old, new), new, covers, {})
             signals += [premium_change(repriced, study.monitoring)] if len(repriced.old) else []
     found = pd.DataFrame(map(asdict, signals)).assign(previous_release=previous.id)
     return stack([found], empty(schemas.Monitoring)), stack(

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.quoting.levels import Groups
-from pricing_pipeline.quoting.tariff_file import Tariff
+from pricing_pipeline.quoting.tariff_file import RatingPeriod, Tariff
 from pricing_pipeline.stages.monitoring import drift
 from pricing_pipeline.stages.monitoring.breaks import demand_breaks
 from pricing_pipeline.stages.monitoring.experience import Fitted, new_experience
 from pricing_pipeline.stages.monitoring.repricing import Repriced, reprice
 from pricing_pipeline.stages.monitoring.settings import Study
 from pricing_pipeline.stages.monitoring.signals import Signal
+from pricing_pipeline.study.timing import mean_loss_time
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 
@@ -83,6 +84,28 @@ def latest_book_repriced(
     return reprice(book, {cover: held for cover, held in holders.items() if len(held)}, old, new)
 
 
+def _horizon(period: RatingPeriod) -> float:
+    return mean_loss_time(period.start, period.months, period.term_months)
+
+
+def _trended(
+    db: Connection, cover: str, years: pd.Series | float
+) -> tuple[pd.Series | float, pd.Series | float]:
+    """What the previous release's trends do to frequency and to cost over some years."""
+    query = "SELECT measure, (1 + selected) * (1 + indexation) FROM previous.trends WHERE cover = ?"
+    growth = dict(db.execute(query, [cover]).fetchall())
+    return growth["frequency"] ** years, np.prod(list(growth.values())) ** years
+
+
+def rolled_forward(db: Connection, old: Tariff, new: Tariff) -> Tariff:
+    """The previous tariff, carried by its own trends to this one's rating period."""
+    if not (old.rating_period and new.rating_period):
+        return old
+    years = _horizon(new.rating_period) - _horizon(old.rating_period)
+    covers = {name: cover.rebased(*_trended(db, name, years)) for name, cover in old.covers.items()}
+    return old.model_copy(update={"covers": covers})
+
+
 def tariff_experience(db: Connection, old: Tariff, cover: str, study: Study, log: Log) -> list[Signal]:
     rows = Query(
         "monitoring/new_experience", {"cover": cover}, {"columns": old.covers[cover].columns}
@@ -92,9 +115,19 @@ def tariff_experience(db: Connection, old: Tariff, cover: str, study: Study, log
     new = rows[["policy_id"]].assign(
         **{name: rows[f"_new_{name}"] for name in ("exposure", "claims", "losses")}
     )
-    signals = new_experience(
-        cover, new.join(old.covers[cover].rate(rows).prices), fitted, study.seed, study.monitoring
-    )
+    prices = old.covers[cover].rate(rows).prices
+    if old.rating_period and rows["_year"].notna().all():
+        # Both sides go to the rows' own year, in its own money.
+        times = db.sql("SELECT year, time FROM experience_years").df().set_index("year")["time"]
+        frequency, cost = _trended(db, cover, rows["_year"].map(times) - _horizon(old.rating_period))
+        prices = prices.assign(
+            frequency=prices["frequency"] * frequency, technical_premium=prices["technical_premium"] * cost
+        )
+        query = "SELECT year, max(index_factor) AS factor FROM ultimate_losses WHERE cover = ? GROUP BY year"
+        new["losses"] /= (
+            rows["_year"].map(db.execute(query, [cover]).df().set_index("year")["factor"]).fillna(1)
+        )
+    signals = new_experience(cover, new.join(prices), fitted, study.seed, study.monitoring)
     if not signals:
         log.note(f'Cover "{cover}" has too little new experience to judge the previous tariff on.')
     return signals

@@ -55,6 +55,8 @@ def quick_quote_tariffs(
     from pricing_pipeline.stages.quick_quote.comparison import Offsets, compare_tariffs
 
     assert study.quick_quote
+    if part not in set(cover_tariffs["cover"]):
+        return pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
     questions = study.quick_quote.questions
     area = [study.area_column] if study.area_column else []
     shape = {"columns": list(dict.fromkeys([*study.factors, *area])), "with_claims": True}
@@ -128,6 +130,8 @@ def question_worth(
     questions, coded, books = study.quick_quote.questions, _coder(db, study), []
     for cover in study.cover_names:
         rows = Query("quick_quote/judged_premiums", {"cover": cover}).relation(db).fetchnumpy()
+        if not len(rows["contract_id"]):
+            continue
         factors = coded(FINE_BANDS, rows["contract_id"])
         if study.area_column:
             factors.append(split_column(study.area_column, pd.Series(rows["area_relativity"]), FINE_BANDS))

@@ -55,6 +55,16 @@ def assemble_tariff(
     )
 
 
+def level_with(quick: RatedCover, full: RatedCover, rows: pd.DataFrame, in_force: pd.Series) -> RatedCover:
+    """The quick tariff, at the full one's total on the policies in force."""
+    weights = in_force.dropna() if in_force.notna().any() else rows["exposure"]
+    wanted, given = (
+        weights @ cover.rate(rows.loc[weights.index]).prices.set_axis(weights.index)
+        for cover in (full, quick)
+    )
+    return quick.rebased(*(wanted / given)[["frequency", "technical_premium"]])
+
+
 def _with_every_source(study: Study) -> Commercial | None:
     """So that a quote can tell a source on the standard commission from a misspelt one."""
     terms = study.commercial

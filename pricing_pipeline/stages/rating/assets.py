@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling import intervals
 from pricing_pipeline.modelling.splits import split_factors
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.commercial import policy_premium
@@ -12,7 +13,7 @@ from pricing_pipeline.quoting.covers import RatedCover
 from pricing_pipeline.quoting.exports.scoring_query import template_values
 from pricing_pipeline.quoting.in_force.tariffs import read_tariff_in_force
 from pricing_pipeline.quoting.preparation import Preparation
-from pricing_pipeline.quoting.tariff_file import Tariff
+from pricing_pipeline.quoting.tariff_file import RatingPeriod, Tariff
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.rating import assembly, schemas
 from pricing_pipeline.stages.rating.current_rates import rerate
@@ -37,6 +38,8 @@ def tariff_json(
     cover_tariffs: pd.DataFrame,
     cover_zonings: pd.DataFrame | None,
     quick_covers: pd.DataFrame | None,
+    period_factors: pd.DataFrame,
+    policies_in_force: pd.DataFrame,
     factor_preparation_json: Staged,
     contracts: Staged,
     loss_experience: Staged,
@@ -44,30 +47,44 @@ def tariff_json(
     db: Connection,
 ) -> str:
     """All that is needed to price a risk."""
-    covers = {}
-    for name in study.cover_names:
-        fitted = fitted_tariff(cover_tariffs, name)
-        covers[name] = RatedCover.of(
-            fitted, _cover_rows(db, name, fitted.factors), zone_map(cover_zonings, name)
-        )
     definitions = {} if quick_covers is None else quick_covers.set_index("cover")["definition"]
-    quick = {name: RatedCover.model_validate_json(text) for name, text in definitions.items()}
+    covers, quick = {}, {name: RatedCover.model_validate_json(text) for name, text in definitions.items()}
+    for name, frequency, cost in period_factors[["cover", "frequency", "cost"]].itertuples(index=False):
+        fitted, zones = fitted_tariff(cover_tariffs, name), zone_map(cover_zonings, name)
+        columns = [
+            *fitted.factors,
+            *(zones.columns if zones else ()),
+            *(quick[name].columns if quick else ()),
+        ]
+        rows = _cover_rows(db, name, columns)
+        covers[name] = RatedCover.of(fitted, rows, zones).rebased(frequency, cost)
+        if quick:
+            policies = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
+            quick[name] = assembly.level_with(quick[name], covers[name], rows, policies)
+    period = period_factors["period"].iloc[0]
     preparation = Preparation.model_validate_json(factor_preparation_json.text())
-    return assembly.assemble_tariff(study, covers, quick, preparation).model_dump_json(indent=1) + "\n"
+    tariff = assembly.assemble_tariff(
+        study, covers, quick, preparation, RatingPeriod.model_validate_json(period) if period else None
+    )
+    return tariff.model_dump_json(indent=1) + "\n"
 
 
-@table(schemas.RatingTables, schemas.BaseRates, schemas.TechnicalPremiums, per=each_cover)
+@table(schemas.RatingTables, schemas.BaseRates, schemas.TechnicalPremiums, reads=("tariff",), per=each_cover)
 def rating_tables(
     tariff_json: Staged,
     contracts: Staged,
     loss_experience: Staged,
     premium_intervals: Staged,
+    period_factors: pd.DataFrame,
+    study: Study,
     db: Connection,
     log: Log,
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
     """The relativities, and each contract priced with them."""
     tariff = Tariff.model_validate_json(tariff_json.text())
+    if part not in tariff.covers:
+        return pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
     covers = {"full": tariff.covers[part]} | (
         {"quick": tariff.quick_covers[part]} if tariff.quick_covers else {}
     )
@@ -78,13 +95,19 @@ def rating_tables(
         assembly.rating_table(r.lookups, exposure).assign(cover=part, tariff=n) for n, r in rated.items()
     ]
     bases = [{"cover": part, "tariff": name, **assembly.base_rates(cover)} for name, cover in covers.items()]
-    bounds = db.execute(
-        "SELECT lower, upper FROM premium_intervals WHERE cover = ? ORDER BY contract_id", [part]
+    query = (
+        "SELECT experience_premium, log_variance FROM premium_intervals WHERE cover = ? ORDER BY contract_id"
     )
+    fitted = db.execute(query, [part]).fetchnumpy()
+    variance = fitted["log_variance"] + period_factors.set_index("cover").loc[part, "time_variance"]
+    quoted = rated["full"].prices["technical_premium"].to_numpy()
+    lower, upper = intervals.premium_intervals(quoted, variance, exposure, **dict(study.tariff.intervals))
     premiums = rated["full"].prices.assign(
         contract_id=rows["contract_id"],
         cover=pd.Categorical([part]).repeat(len(rows)),
-        **bounds.fetchnumpy(),
+        experience_premium=fitted["experience_premium"],
+        lower=lower,
+        upper=upper,
         fallback=fallbacks.describe(rated["full"].flags, len(rows)).remove_categories([""]),
     )
     if flagged := premiums["fallback"].count():
@@ -112,7 +135,12 @@ def commercial_premiums(
 
 @table(schemas.PremiumImpact, reads=("commercial", "factors"))
 def premium_impact(
-    technical_premiums: Staged, contracts: Staged, contract_covers: Staged, study: Study, db: Connection
+    technical_premiums: Staged,
+    contracts: Staged,
+    contract_covers: Staged,
+    policies_in_force: Staged,
+    study: Study,
+    db: Connection,
 ) -> pd.DataFrame:
     """Who goes up and down under the new tariff. It is empty if no current premium is known."""
     policies = Query("rating/latest_policies", shape={"factors": list(study.factors)}).compact_frame(db)

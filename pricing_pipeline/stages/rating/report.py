@@ -1,11 +1,10 @@
 """The report's section on the released premiums."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.labels import PORTFOLIO
+from pricing_pipeline.modelling.intervals import total_log_variance
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
@@ -22,8 +21,7 @@ def sections(results: Results) -> list[Section]:
     if not results.has("technical_premiums"):
         return []
     covers = results.query(Query("rating/cover_summary"))
-    # Rows are taken as independent, so the variance of the total losses is about their sum of squares.
-    margin_of_error = Z_95 * covers.pop("squared_losses").sum() ** 0.5 / covers["losses"].sum()
+    margin_of_error = Z_95 * total_log_variance(covers["quoted"], covers.pop("log_variance")) ** 0.5
     blocks: list[Block] = [
         Text(
             "A technical premium is the base rate times one relativity from each rating table, plus any flat "
@@ -32,26 +30,36 @@ def sections(results: Results) -> list[Section]:
         ),
         _cover_grid(covers),
     ]
-    if results.has("premium_impact"):
+    if not results.study.has_amounts:
+        findings = [_frequency(covers)]
+    elif results.has("premium_impact"):
         impact = results.frame("premium_impact")
         book = impact[impact["factor"] == PORTFOLIO].iloc[0]
         terms = results.study.commercial
-        # Optimised offers, where there are any, are what the first screen says to change.
-        movement = replace(_movement(book, terms), lead=not results.has("optimised_premiums"))
-        findings = [_earnings(book, margin_of_error), movement]
+        findings = [_earnings(book, margin_of_error), _movement(book, terms)]
         blocks += _impact_blocks(impact, book, terms)
     else:
         findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
     return [Section("Premiums", [*blocks, *_match_blocks(results), *_tariff_blocks(results)], findings)]
 
 
+def _frequency(covers: pd.DataFrame) -> Finding:
+    return Finding(
+        "Expected claims per policy-year",
+        formats.fixed(4)(covers["mean_premium"].sum()),
+        "The claims have no amounts, so every premium, loss and base rate here is a number of claims.",
+        lead=True,
+    )
+
+
 def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
     years = results.query("SELECT sum(exposure) AS years FROM contracts")["years"].iloc[0]
-    total = covers["earned"].sum()
+    total = covers["quoted"].sum()
     return Finding(
         "Expected losses per policy-year",
         formats.money(total / years),
-        f"±{formats.percent(error)} from chance in the claims (95%); {formats.compact(total)} over the book. "
+        f"±{formats.percent(error)} from chance, development and trend (95%); {formats.compact(total)} "
+        "over the book. "
         "Give the contracts' premium column to see what the book earns.",
         lead=True,
     )
@@ -78,20 +86,21 @@ def _spread(results: Results, covers: pd.DataFrame) -> list[Finding]:
 def _earnings(book: pd.Series, error: float) -> Finding:
     premium, losses = book["current_premium"], book["technical_premium"]
     ratio = losses / premium
-    points = f"±{100 * ratio * error:.1f} points from chance in the claims (95%)"
+    points = f"±{100 * ratio * error:.1f} points from chance, development and trend (95%)"
     if pd.isna(book["expenses"]):
         return Finding(
-            "What the book earns before expenses",
+            "What today's premiums would earn before expenses",
             f"{formats.compact(premium - losses)} a year",
-            f"The latest year's {formats.whole(book['policies'])} policies pay {formats.compact(premium)} "
+            f"The {formats.whole(book['policies'])} policies in force pay {formats.compact(premium)} "
             f"at an expected loss ratio of {formats.percent(ratio)}, {points}.",
             lead=True,
         )
     margin = premium - losses - book["expenses"]
     return Finding(
-        "What the book earns",
+        "What today's premiums would earn",
         f"{formats.compact(margin)} a year",
-        f"{formats.percent(margin / premium)} of the latest year's {formats.compact(premium)} of premium, "
+        f"{formats.percent(margin / premium)} of the {formats.compact(premium)} that the policies in force "
+        "pay, "
         f"after expected losses of {formats.percent(ratio)} and expenses of "
         f"{formats.percent(book['expenses'] / premium)}; {points}.",
         lead=True,
@@ -110,11 +119,13 @@ def _movement(book: pd.Series, terms: Commercial | None) -> Finding:
 
 
 def _cover_grid(covers: pd.DataFrame) -> Grid:
-    shown = covers.assign(premium_over_losses=covers["earned"] / covers["losses"]).drop(columns="earned")
+    shown = covers.assign(fit_over_losses=covers["earned"] / covers["losses"]).drop(
+        columns=["earned", "quoted"]
+    )
     money = dict.fromkeys(
         ["base_rate", "flat_load", "mean_premium", "5th_percentile", "95th_percentile"], formats.money
     )
-    others = {"exposure": formats.whole, "losses": formats.whole, "premium_over_losses": formats.percent}
+    others = {"exposure": formats.whole, "losses": formats.whole, "fit_over_losses": formats.percent}
     return Grid("Annual technical premiums by cover", "technical_premiums", shown, money | others)
 
 
@@ -136,9 +147,7 @@ def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | No
     )
     return [
         Heading("Who goes up and who goes down"),
-        Text(
-            f"The latest year's policies whose current premium is known, before any customer reacts. {basis}"
-        ),
+        Text(f"The policies in force whose current premium is known, before any customer reacts. {basis}"),
         spread,
         *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
     ]

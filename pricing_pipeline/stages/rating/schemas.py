@@ -32,7 +32,7 @@ class BaseRates(Table):
 
 
 class TechnicalPremiums(Table):
-    """One row per contract and cover that it holds. All figures are annual."""
+    """One row per contract and cover that it holds. Figures are annual, for the rating period."""
 
     contract_id: int = pa.Field(description="The contract row.")
     cover: str = pa.Field(description="The cover.")
@@ -42,6 +42,10 @@ class TechnicalPremiums(Table):
     lower: float = pa.Field(ge=0, description="The lower end of the technical premium's interval.")
     upper: float = pa.Field(gt=0, description="The upper end.")
     fallback: str = pa.Field(nullable=True, description="How the row was priced, if it needed a fallback.")
+    experience_premium: float = pa.Field(
+        gt=0,
+        description="The fit at the row's own time. Times the exposure, it adds up to the ultimate losses.",
+    )
 
 
 class CommercialPremiums(Table):
@@ -54,7 +58,7 @@ class CommercialPremiums(Table):
 
 
 class PremiumImpact(Table):
-    """One row per factor and level, on the latest year's policies. Premiums are annual and before tax.
+    """One row per factor and level, on the policies in force. Premiums are annual and before tax.
 
     The whole book is the factor `portfolio`, and the factor `premium change` sorts it by size of change.
     Without commercial terms, the new premiums are the technical ones scaled to the current total.

@@ -24,6 +24,10 @@ class Study(tariff.Study, zoning.Study):
 
     @model_validator(mode="after")
     def _commissions_name_sources(self) -> Self:
+        if self.commercial and self.has_claims and not self.has_amounts:
+            raise SettingError(
+                "commercial", "the claims have no amounts, so there is no cost to load. Name them."
+            )
         labels = self.source_labels
         for label in self.commercial.commission_by_source if self.commercial else ():
             if label not in labels:

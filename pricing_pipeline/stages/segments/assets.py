@@ -17,7 +17,11 @@ LEAST_YEAR_SHARE = 0.25
 """The latest year is the last with at least this share of the rows of the largest."""
 GONE = "not in the latest year"
 
-_loss_ratio_tables = table(schemas.ExpectedLossRatios, schemas.PoliciesWithoutElr, reads=("factors",))
+_loss_ratio_tables = table(
+    schemas.ExpectedLossRatios,
+    schemas.PoliciesWithoutElr,
+    reads=("factors", "rate_changes", "current_tariff"),
+)
 
 
 @_loss_ratio_tables
@@ -32,6 +36,7 @@ def from_tariff(
     contract_covers: Staged,
     technical_premiums: Staged,
     loss_experience: Staged,
+    on_level_premiums: Staged | None,
     study: Study,
     db: Connection,
     log: Log,
@@ -42,14 +47,21 @@ def from_tariff(
             f"Claims move {', '.join(records)}, so observed loss ratios rest on each policy's latest row "
             "alone. Its earlier claims would have chosen its segment."
         )
-    return _policy_premiums("tariff", study, db, log, whole_history=not records)
+    on_level = bool(on_level_premiums and (study.rate_changes or study.current_tariff))
+    return _policy_premiums("tariff", study, db, log, whole_history=not records, on_level=on_level)
 
 
 def _policy_premiums(
-    origin: Origin, study: Study, db: Connection, log: Log, *, whole_history: bool = True
+    origin: Origin,
+    study: Study,
+    db: Connection,
+    log: Log,
+    *,
+    whole_history: bool = True,
+    on_level: bool = False,
 ) -> tuple[pyarrow.Table, ...]:
     values = {"least_year_share": LEAST_YEAR_SHARE, "gone": GONE}
-    shape = {"origin": origin, "factors": study.factors, "whole_history": whole_history}
+    shape = {"origin": origin, "factors": study.factors, "whole_history": whole_history, "on_level": on_level}
     Query("segments/policy_premiums", values, shape).create(db, "policies")
     policies = db.table("policies").order("policy_id")
     kept, left_out = policies.filter("_reason IS NULL"), policies.filter("_reason IS NOT NULL")

@@ -12,6 +12,7 @@ class ExpectedLossRatios(Table):
 
     From renewals, it also has `lapsed`. From the tariff, it also has the `exposure`, `earned_premium` and
     ultimate `claim_amount` of the policy's whole history, or of its latest row if a factor records claims.
+    With a history of rates or a tariff in force, they are at today's rates and the rating period's level.
     """
 
     policy_id: str = pa.Field(unique=True, description="The policy's identifier.")

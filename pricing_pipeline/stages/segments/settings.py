@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.stages.indication import settings as indication
 from pricing_pipeline.stages.renewals import settings as renewals
-from pricing_pipeline.stages.tariff import settings as tariff
 from pricing_pipeline.study.factors import Factor, rating_factors
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
@@ -51,7 +51,7 @@ class SegmentSettings(Settings):
         return {name: factor for name, factor in rating_factors(factors).items() if name not in left_out}
 
 
-class Study(renewals.Study, tariff.Study):
+class Study(renewals.Study, indication.Study):
     segments: SegmentSettings = SegmentSettings()
     """How the mispriced segments are sought."""
 
@@ -62,16 +62,13 @@ class Study(renewals.Study, tariff.Study):
         return next((origin for origin in self._elr_origins() if wanted in (None, origin)), None)
 
     def _elr_origins(self) -> list[Origin]:
-        charged = any(source.columns.premium for source in self.contracts or []) or any(
-            cover.premium for cover in self.covers.values()
-        )
-        by_tariff: list[Origin] = ["tariff"] if charged and self.has_claims else []
+        by_tariff: list[Origin] = ["tariff"] if self.has_indication else []
         if isinstance(self.renewals, renewals.DerivedRenewals) and by_tariff:
             return [*by_tariff, "renewals"]
         if isinstance(self.renewals, renewals.RenewalsInput) and self.renewals.columns.current_premium:
             if self.renewals.columns.technical_premium:
                 return ["renewals", *by_tariff]
-            if self.has_claims:
+            if self.has_amounts:
                 return [*by_tariff, "renewals"]
         return by_tariff
 

@@ -2,15 +2,18 @@
 
 import pandas as pd
 
-from pricing_pipeline.errors import PricingError
+from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.tariff import schemas
 from pricing_pipeline.stages.tariff.settings import Study
 from pricing_pipeline.study.factors import factors_of
-from pricing_pipeline.warehouse.log import Log
+from pricing_pipeline.warehouse.log import Log, stack
+from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
+
+_TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", "claims")
 
 
 def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
@@ -18,6 +21,11 @@ def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame
     rows = Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
     order = rows["contract_id"].to_numpy().argsort()
     return pd.DataFrame({name: rows.pop(name).array[order] for name in list(rows)}, copy=False)
+
+
+def _claims(db: Connection, cover: str) -> pd.DataFrame:
+    columns = "year, claim_count, attritional, excess, development_error"
+    return db.execute(f"SELECT {columns} FROM ultimate_losses WHERE cover = ?", [cover]).df()
 
 
 @table(
@@ -33,13 +41,16 @@ def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame
     schemas.ProtectedProxies,
     schemas.CoverTariffs,
     schemas.PremiumIntervals,
-    reads=("factors", "tariff", "seed"),
+    schemas.CoverYears,
+    reads=("factors", "tariff", "seed", "covers"),
     per=each_cover,
-    working=(schemas.CoverTariffs, schemas.PremiumIntervals),
+    working=(schemas.CoverTariffs, schemas.PremiumIntervals, schemas.CoverYears),
 )
 def glm_fits(
     contracts: Staged,
     loss_experience: Staged,
+    ultimate_losses: Staged,
+    policies_in_force: pd.DataFrame,
     zone_offsets: Staged | None,
     study: Study,
     db: Connection,
@@ -47,10 +58,17 @@ def glm_fits(
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
     """Searches for each cover's tariff, judges it on the hold-out, and refits it on all rows."""
-    from pricing_pipeline.stages.tariff import fitting, inference, intervals
+    from pricing_pipeline.stages.tariff import fitting, inference, intervals, years
     from pricing_pipeline.stages.tariff.validation import by_level, judging, proxies, residuals
 
     rows, factors = _rows(db, part, study, zone_offsets is not None), factors_of(part, study.factors)
+    if len(study.cover_names) > 1 and not rows["modelled_amount"].to_numpy() @ (rows["sample"] == "train"):
+        log.warn(
+            f'Cover "{part}" has no training claim with a cost, so it is left out of the tariff, and '
+            "premiums do "
+            "not pay for it. Check its claim codes, or hold out fewer rows."
+        )
+        return tuple(pd.DataFrame() for _ in glm_fits.outputs)
     try:
         fit = fitting.fit_cover(rows, factors, study.tariff, study.seed)
     except PricingError as error:
@@ -61,6 +79,7 @@ def glm_fits(
         log.figure(f"{part}: frequency deviance, {score.sample}", score.deviance)
     shown = by_level.shown_factors(fit, rows, factors)
     tariffs = {"full": fit.released.tariff, "judged": fit.judged.tariff}
+    in_force = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
     tables = (
         judgement.fits,
         inference.coefficients(fit),
@@ -76,9 +95,108 @@ def glm_fits(
             {"tariff": list(tariffs), "definition": [t.model_dump_json() for t in tariffs.values()]}
         ),
         intervals.contract_intervals(fit, rows),
+        years.year_levels(
+            fit.released,
+            fit.experience,
+            rows["year"].to_numpy(),
+            in_force.fillna(0).to_numpy(),
+            _claims(db, part),
+        ),
     )
     return tuple(frame.assign(cover=part) for frame in tables)
 
 
+@table(
+    schemas.Trends,
+    schemas.YearLevels,
+    schemas.PeriodFactors,
+    reads=_TIME,
+    working=(schemas.PeriodFactors,),
+)
+def trends(
+    cover_years: pd.DataFrame, experience_years: pd.DataFrame, study: Study, log: Log
+) -> tuple[pd.DataFrame, ...]:
+    """Measures each cover's trend, and carries its level to the rating period."""
+    from pricing_pipeline.stages.tariff import periods
+
+    if cover_years.empty:
+        raise InputError(
+            "No cover has a training claim with a cost, so there is nothing to price. Check the claim codes."
+        )
+    when, made = periods.calendar(experience_years, study), {}
+    log.warn(*when.warnings)
+    last_loss_year = cover_years.loc[cover_years["claims"] > 0, "year"].max()
+    for cover, levels in cover_years.groupby("cover", sort=False):
+        made[cover] = carried = periods.carry(cover, levels, when, last_loss_year, study)
+        log.warn(*(f'Cover "{cover}": {warning}' for warning in carried.warnings))
+        log.figure(f"{cover}: rating period over experience", carried.factors["cost"].item())
+    return tuple(
+        pd.concat([getattr(carried, name).assign(cover=cover) for cover, carried in made.items()])
+        for name in ("trends", "years", "factors")
+    )
+
+
+@table(
+    schemas.PastLevels,
+    reads=("factors", "tariff", "seed", "large_losses"),
+    per=each_cover,
+    working=(schemas.PastLevels,),
+)
+def past_levels(
+    contracts: Staged,
+    loss_experience: Staged,
+    ultimate_losses: Staged,
+    past_claims: pd.DataFrame,
+    study: Study,
+    db: Connection,
+    log: Log,
+    part: str,
+) -> pd.DataFrame:
+    """Searches for each cover's tariff again before each year that is back-tested."""
+    from pricing_pipeline.stages.tariff import backtests
+
+    claims, made = past_claims[past_claims["cover"] == part], []
+    if claims.empty:
+        return empty(schemas.PastLevels)
+    if not study.large_losses.of(part).pays_for_atypical:
+        claims = claims.assign(ultimate=claims["ultimate"] - claims["atypical"])
+    rows, factors = _rows(db, part, study, zoned=False), factors_of(part, study.factors)
+    errors = _claims(db, part).groupby("year")["development_error"].mean()
+    for year, known in claims.groupby("before"):
+        try:
+            levels = backtests.past_levels(year, rows, known, factors, study.tariff, study.seed)
+        except PricingError as error:
+            log.note(f'Cover "{part}" is not back-tested in {year}: {error}')
+        else:
+            made.append(levels.assign(cover=part, development_error=errors.get(year, 0.0)))
+    return stack(made, empty(schemas.PastLevels))
+
+
+@table(schemas.Backtests, reads=_TIME)
+def backtests(
+    past_levels: pd.DataFrame, experience_years: pd.DataFrame, study: Study, log: Log
+) -> pd.DataFrame:
+    """Sets each year against what the years before it predicted."""
+    from pricing_pipeline.stages.tariff import periods
+
+    when, covers = periods.calendar(experience_years, study), past_levels.groupby("cover", sort=False)
+    found = pd.DataFrame(
+        [row for cover, past in covers for row in periods.predictions(cover, past, when, study)]
+    )
+    for row in (
+        found[found["surprise"] & (found["year"] == found["year"].max())].itertuples() if len(found) else ()
+    ):
+        cost = f", and losses {row.actual / row.predicted - 1:+.0%}" * study.has_amounts
+        log.warn(
+            f'Cover "{row.cover}": {row.year} was a surprise. Against what the years before predicted, '
+            "claims came "
+            f"in at {row.actual_claims / row.predicted_claims - 1:+.0%}{cost}. Find out why before you sign."
+        )
+    return found
+
+
 def steps(study: Study) -> list[Step]:
-    return [glm_fits] if study.has_claims else []
+    if not study.has_claims:
+        return []
+    has_years = any(source.columns.has_years for source in study.contracts or [])
+    return [glm_fits, trends, *[past_levels, backtests] * (study.tariff.backtests and has_years)]

@@ -8,7 +8,7 @@ from pricing_pipeline.quoting.terms import CoverTariff
 from pricing_pipeline.report import formats
 from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.tariff import report_factors, report_models
+from pricing_pipeline.stages.tariff import report_factors, report_models, report_time
 
 # Charts are drawn for the largest covers, until they hold this many points between them.
 MOST_POINTS = 7000
@@ -26,12 +26,13 @@ def sections(results: Results) -> list[Section]:
         "sum(exposure::DECIMAL(18, 9))::DOUBLE AS years FROM loss_experience "
         "GROUP BY cover ORDER BY losses DESC, cover"
     ).set_index("cover")
+    totals = totals[totals.index.isin(tariffs)]
     held_out = (fits["sample"] == "test").any()
     summary = pd.DataFrame(
         _summary(cover, tariffs[cover], fits[fits["cover"] == cover], totals.loc[cover])
         for cover in totals.index
     )
-    styles: dict[str, formats.Format] = {"mean_premium": formats.money, "share of boosting's gain": _share}
+    styles: dict[str, formats.Format] = {"mean_loss": formats.money, "share of boosting's gain": _share}
     blocks: list[Block] = [
         Text(
             "Each cover's bands, factors and pairs were chosen on the training rows and judged on the "
@@ -55,7 +56,7 @@ def sections(results: Results) -> list[Section]:
             detail.insert(0, Text(FLAT, warning=True))
         blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
         points += POINTS_PER_COVER + report_factors.points(detail)
-    return [Section("Tariff", blocks, _findings(results, summary, fits))]
+    return [Section("Tariff", blocks, _findings(results, summary, fits)), *report_time.sections(results)]
 
 
 def _rows_of(results: Results, cover: str) -> Callable[[str], pd.DataFrame]:
@@ -79,7 +80,7 @@ def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Seri
     pairs = sum(len(term.levels) > 1 for term in tariff.terms)
     return {
         "cover": cover,
-        "mean_premium": total["losses"] / total["years"],
+        "mean_loss": total["losses"] / total["years"],
         "factors": len(tariff.factors),
         "pairs": pairs,
         "relativities": sum(len(term.labels) for term in tariff.terms),

@@ -195,12 +195,100 @@ class CoverTariffs(Table):
 
 
 class PremiumIntervals(Table):
-    """One row per contract and cover: the interval on its annual technical premium."""
+    """One row per contract and cover: its fit, and how sure that is."""
 
     contract_id: int = pa.Field(description="The contract row.")
     cover: str = pa.Field(description="The cover.")
-    lower: float = pa.Field(ge=0, description="The low end.")
+    experience_premium: float = pa.Field(gt=0, description="The annual premium at the row's own time.")
+    log_variance: float = pa.Field(ge=0, description="Of its premium, before the error of the trend.")
+
+
+class CoverYears(Table):
+    """One row per cover and year: its experience against the tariff's."""
+
+    cover: str = pa.Field(description="The cover.")
+    year: int = pa.Field(nullable=True, description="The calendar year.")
+    exposure: float = pa.Field(ge=0, description="The time on risk, in years.")
+    claims: float = pa.Field(ge=0, description="The number of claims, with late reports.")
+    capped_losses: float = pa.Field(ge=0, description="The losses that the severity model is fitted to.")
+    losses: float = pa.Field(ge=0, description="The ultimate losses.")
+    expected_claims: float = pa.Field(
+        ge=0, description="For the year's risks, at the level of all the years."
+    )
+    expected_losses: float = pa.Field(ge=0, description="The same, for the losses.")
+    frequency: float = pa.Field(ge=0, description="The year's level: its claims over those expected.")
+    severity: float = pa.Field(ge=0, description="The same for the cost of a claim, large losses loaded.")
+    frequency_variance: float = pa.Field(ge=0, description="Of the log of the level of frequency.")
+    severity_variance: float = pa.Field(ge=0, description="The same for severity, with that of development.")
+    load_variance: float = pa.Field(ge=0, description="What large losses add, to all the years alike.")
+
+
+class YearLevels(CoverYears):
+    """One row per cover and year: its level, free of mix, and its part in the rating period's."""
+
+    trend_years: float = pa.Field(description="From the year's mean date of loss to the rating period's.")
+    frequency_trend: float = pa.Field(gt=0, description="The trend in frequency over that time.")
+    severity_trend: float = pa.Field(gt=0, description="The trend in severity over that time.")
+    index_ahead: float = pa.Field(gt=0, description="Indexation, from its target year to the rating period.")
+    weight: float = pa.Field(ge=0, description="The year's share in the rating period's level.")
+
+
+class Trends(Table):
+    """One row per cover and measure. Rates are yearly, free of mix, and what remains after indexation."""
+
+    cover: str = pa.Field(description="The cover.")
+    measure: str = pa.Field(isin=["frequency", "severity"], description="`frequency` or `severity`.")
+    fitted: float = pa.Field(nullable=True, description="The fitted rate, if there are two years or more.")
+    std_error: float = pa.Field(nullable=True, ge=0, description="Its standard error.")
+    selected: float = pa.Field(description="The rate that prices use.")
+    basis: str = pa.Field(isin=["fitted", "study", "none"], description="Where `selected` comes from.")
+    indexation: float = pa.Field(description="The yearly rate at which indexation goes on beside it.")
+    factor: float = pa.Field(gt=0, description="From the level of the experience to the rating period's.")
+
+    class Config:
+        unique = ["cover", "measure"]
+
+
+class PeriodFactors(Table):
+    """One row per cover: what takes its fitted tariff to the rating period."""
+
+    cover: str = pa.Field(unique=True, description="The cover.")
+    period: str = pa.Field(nullable=True, description="The rating period, as JSON.")
+    frequency: float = pa.Field(gt=0, description="Multiplies the frequency.")
+    cost: float = pa.Field(gt=0, description="Multiplies the premium.")
+    log_variance: float = pa.Field(ge=0, description="Of the cover's whole cost in the rating period.")
+    time_variance: float = pa.Field(ge=0, description="The part of it that is due to time.")
+
+
+class PastLevels(CoverYears):
+    """One row per cover, back-tested year and year before it: the levels of a tariff made at the time."""
+
+    before: int = pa.Field(description="The year that is predicted.")
+    actual: float = pa.Field(ge=0, description="That year's ultimate losses.")
+    actual_claims: float = pa.Field(ge=0, description="Its number of claims.")
+    quoted: float = pa.Field(gt=0, description="The tariff's losses for it, before any trend.")
+    quoted_claims: float = pa.Field(gt=0, description="The tariff's claims for it.")
+    dispersion: float = pa.Field(gt=0, description="The variance of a year's losses over their mean.")
+    development_error: float = pa.Field(ge=0, description="The relative error of `actual`.")
+    gini: float = pa.Field(description="How well the tariff ranks its capped losses.")
+
+
+class Backtests(Table):
+    """One row per cover and year that is predicted from the years before it. Losses are indexed ultimates."""
+
+    cover: str = pa.Field(description="The cover.")
+    year: int = pa.Field(description="The year predicted.")
+    actual: float = pa.Field(ge=0, description="Its losses or, in a book without amounts, its claims.")
+    predicted: float = pa.Field(gt=0, description="What the tariff and trend of the time expected.")
+    lower: float = pa.Field(ge=0, description="The low end of the 95% interval for `actual`.")
     upper: float = pa.Field(gt=0, description="The high end.")
+    gini: float = pa.Field(description="How well that tariff ranked the year's capped losses.")
+    actual_claims: float = pa.Field(ge=0, description="The number of claims.")
+    predicted_claims: float = pa.Field(gt=0, description="The number expected.")
+    surprise: bool = pa.Field(description="Whether the losses or the claims fell outside their interval.")
+
+    class Config:
+        unique = ["cover", "year"]
 
 
 def fitted_tariff(cover_tariffs: pd.DataFrame, cover: str, tariff: str = "full") -> CoverTariff:

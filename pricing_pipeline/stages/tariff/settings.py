@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.modelling.options import Options
 from pricing_pipeline.stages.losses import settings as losses
+from pricing_pipeline.stages.tariff.time_settings import Period, Trends
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings
@@ -34,6 +35,8 @@ class TariffSettings(Settings, Options):
     """Pairs of factors that get a table of their own, whatever the search finds."""
     challengers: bool = True
     """Whether to fit a tree, a forest and boosting for comparison."""
+    backtests: bool = True
+    """Whether each of the last five years is predicted from the years before it."""
     intervals: Intervals = Intervals()
     """The interval on each technical premium."""
 
@@ -41,6 +44,24 @@ class TariffSettings(Settings, Options):
 class Study(losses.Study):
     tariff: TariffSettings = TariffSettings()
     """How the tariff is fitted."""
+    rating_period: Period = Period()
+    """The policies that the tariff is for."""
+    trend: Trends = Trends()
+    """How frequency and severity are carried to that period: `auto`, `none`, or rates that you select."""
+
+    @model_validator(mode="after")
+    def _time_fits_the_book(self) -> Self:
+        for cover in sorted(self.trend.covers.keys() - set(self.cover_names)):
+            raise SettingError(
+                ("trend", "covers", cover), f"there is no such cover.{did_you_mean(cover, self.cover_names)}"
+            )
+        dated = self.valuation_date or any(source.columns.has_years for source in self.contracts or [])
+        for key in ("rating_period", "trend") if self.contracts and not dated else ():
+            if getattr(self, key).model_fields_set - {"method"}:
+                raise SettingError(
+                    key, "the contracts have no year to start from. Name one, or set valuation_date."
+                )
+        return self
 
     @model_validator(mode="after")
     def _controls_name_what_exists(self) -> Self:

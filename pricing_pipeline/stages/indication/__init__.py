@@ -1,0 +1,1 @@
+"""How far today's rates are from those that the rating period needs."""
