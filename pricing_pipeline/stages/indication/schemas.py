@@ -18,7 +18,7 @@ STEPS: dict[str, tuple[str, formats.Format]] = {
     "ultimate_losses": ("= Ultimate losses", formats.whole),
     "large_loss_factor": ("× large losses spread over the years", formats.ratio),
     "trend_factor": ("× trend to the rating period", formats.ratio),
-    "mix_factor": ("× to the mix in force", formats.ratio),
+    "mix_factor": ("× to the mix and rates in force", formats.ratio),
     "projected_losses": ("= Projected losses", formats.whole),
     "loss_ratio": ("Loss ratio", formats.percent),
     "weight": ("Weight", formats.percent),

@@ -3,10 +3,12 @@
 import pandas as pd
 import pyarrow
 
+from pricing_pipeline.modelling.samples import HELD_OUT, sample_sql
 from pricing_pipeline.modelling.splits import split_factors
 from pricing_pipeline.stages.segments import loss_ratios, schemas
 from pricing_pipeline.stages.segments.inputs import claim_records
 from pricing_pipeline.stages.segments.settings import Origin, Study
+from pricing_pipeline.study.settings import Holdout
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -15,12 +17,13 @@ from pricing_pipeline.warehouse.steps import Step, table
 
 LEAST_YEAR_SHARE = 0.25
 """The latest year is the last with at least this share of the rows of the largest."""
+MOST_HELD_OUT = 0.75
 GONE = "not in the latest year"
 
 _loss_ratio_tables = table(
     schemas.ExpectedLossRatios,
     schemas.PoliciesWithoutElr,
-    reads=("factors", "rate_changes", "current_tariff"),
+    reads=("factors", "rate_changes", "current_tariff", "seed"),
 )
 
 
@@ -63,6 +66,16 @@ def _policy_premiums(
     values = {"least_year_share": LEAST_YEAR_SHARE, "gone": GONE}
     shape = {"origin": origin, "factors": study.factors, "whole_history": whole_history, "on_level": on_level}
     Query("segments/policy_premiums", values, shape).create(db, "policies")
+    [(held_out,)] = db.sql(
+        "SELECT avg((sample = 'test')::INTEGER) FROM policies WHERE _reason IS NULL"
+    ).fetchall()
+    if (held_out or 0) > MOST_HELD_OUT:
+        log.note(
+            "The study holds out most of the latest policies, so segments are judged on a random fifth of "
+            "them."
+        )
+        drawn = sample_sql(Holdout().share, study.seed).replace(HELD_OUT, "NULL")
+        db.execute(f"UPDATE policies SET sample = {drawn}")
     policies = db.table("policies").order("policy_id")
     kept, left_out = policies.filter("_reason IS NULL"), policies.filter("_reason IS NOT NULL")
     for reason, count in left_out.aggregate("_reason, count(*)").order("1").fetchall():

@@ -2,12 +2,12 @@
 
 import pandera.pandas as pa
 
-from pricing_pipeline.warehouse.schema import Table
+from pricing_pipeline.warehouse.schema import FactorTable, Table
 
 DIRECTIONS = ["under_priced", "over_priced", "high_lapse", "low_lapse"]
 
 
-class ExpectedLossRatios(Table):
+class ExpectedLossRatios(FactorTable):
     """One row per policy of the latest year. The factors follow, under the user's names.
 
     From renewals, it also has `lapsed`. From the tariff, it also has the `exposure`, `earned_premium` and
