@@ -4,6 +4,7 @@ One job loads a simulated book into PostgreSQL, prices it, and writes a summary 
 database's URL. The job replaces the tables `policies`, `claims` and `premium_by_region`, so use an empty one.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import dagster as dg
@@ -14,6 +15,11 @@ import sqlalchemy
 from pricing_pipeline import build_definitions
 
 POLICIES = 5000
+# It imports the libraries once, and not once for each step. Windows has none: leave it out there.
+FORK_SERVER = {"forkserver": {"preload_modules": ["pricing_pipeline.definitions"]}}
+BOOK = [
+    dg.AssetSpec(["book", name], group_name="book", kinds={"postgres"}) for name in ("policies", "claims")
+]
 
 
 class Database(dg.ConfigurableResource):
@@ -24,8 +30,8 @@ class Database(dg.ConfigurableResource):
             rows.to_sql(table, connection, if_exists="replace", index=False)
 
 
-@dg.multi_asset(specs=[dg.AssetSpec(["book", name], kinds={"postgres"}) for name in ("policies", "claims")])
-def load_book(database: Database) -> None:
+@dg.multi_asset(specs=BOOK)
+def load_book(database: Database) -> Iterator[dg.MaterializeResult]:
     """Stands in for the nightly load. A policy costs 400 a year in the north, and 200 in the south."""
     rng = np.random.default_rng(1)
     policies = pd.DataFrame({"policy": range(POLICIES), "age": rng.integers(18, 80, POLICIES)})
@@ -34,10 +40,12 @@ def load_book(database: Database) -> None:
     claims = pd.DataFrame({"claim": range(len(claimants)), "policy": claimants})
     database.replace("policies", policies)
     database.replace("claims", claims.assign(cost=rng.gamma(2, 500, len(claims)).round(2)))
+    yield from (dg.MaterializeResult(asset_key=spec.key) for spec in BOOK)
 
 
 @dg.asset(
     key_prefix="finance",
+    group_name="finance",
     ins={
         "premiums": dg.AssetIn(["motor", "technical_premiums"]),
         "contracts": dg.AssetIn(["motor", "contracts"], metadata={"columns": ["contract_id", "region"]}),
@@ -54,8 +62,7 @@ host = dg.Definitions(
     assets=[load_book, premium_by_region],
     jobs=[dg.define_asset_job("nightly", dg.AssetSelection.assets(premium_by_region).upstream())],
     resources={"database": Database(url=dg.EnvVar("BOOK_DB"))},
-    # A fork server imports the libraries once, and not once for each step.
-    executor=dg.multiprocess_executor.configured({"max_concurrent": 2, "start_method": {"forkserver": {}}}),
+    executor=dg.multiprocess_executor.configured({"max_concurrent": 2, "start_method": FORK_SERVER}),
 )
 pricing = build_definitions(
     Path(__file__).with_name("study.yaml"),
