@@ -13,7 +13,7 @@ from pricing_pipeline.quoting.claim_sizes import LEAST_SHARE, ClaimSizes
 from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.levels import UNSEEN, Groups
 from pricing_pipeline.quoting.terms import Axis, CoverTariff, Lookup, Place, place
-from pricing_pipeline.quoting.zone_map import ZoneMap
+from pricing_pipeline.quoting.zone_map import BY_AREA, BY_MEAN, BY_PREFIX, ZoneMap
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,31 @@ class RatedCover(CoverTariff, frozen=True):
     def zone_name(self) -> str:
         """The zones' name among the rating tables."""
         return "geographic_zone" if "zone" in map(str.casefold, self.factors) else "zone"
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """By rating table."""
+        zones = {self.zone_name: self.zones.labels} if self.zones else {}
+        return {term.name: term.labels for term in self.terms} | zones
+
+    @property
+    def fallback_order(self) -> list[str]:
+        """Every flag that `rate` can raise, in the order in which a quote lists them."""
+        texts = []
+        for levels in self.tables:
+            if isinstance(levels, Groups):
+                texts += [fallbacks.new_level(levels)] if levels.has_unseen else []
+            elif known := fallbacks.known_range(levels):
+                logged = isinstance(levels, Curve) and levels.scale == "log"
+                texts += [fallbacks.not_positive(levels.factor)] if logged else []
+                texts.append(fallbacks.beyond(levels, *known))
+            texts.append(fallbacks.unseen(levels.factor, self.usual[levels.factor]))
+        texts += [BY_AREA, BY_PREFIX, BY_MEAN]
+        if sizes := self.claim_sizes:
+            for name, stand_in in sizes.amounts:
+                texts += [fallbacks.not_positive(name)] if name and name == sizes.cap else []
+                texts += [fallbacks.stood_in(name, stand_in)] if name else []
+        return list(dict.fromkeys([*texts, fallbacks.NOTHING_COVERED]))
 
     def usual_code(self, levels: Axis) -> int:
         return int(levels.codes(pd.Series([self.usual[levels.factor]]))[0])

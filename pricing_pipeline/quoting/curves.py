@@ -12,6 +12,7 @@ from pricing_pipeline.quoting.levels import UNSEEN
 
 LOG_LIMIT = 50.0
 """A log relativity stays within this of zero, so that no value, however absurd, overflows a price."""
+FARTHEST_SHARE = 1e12
 
 
 class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -52,6 +53,11 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         """The knots, on the curve's scale."""
         return np.log(self.knots) if self.scale == "log" else np.array(self.knots)
 
+    @property
+    def share_range(self) -> tuple[float, float]:
+        """How far a value may lie along an outer segment, which runs from 0 to 1."""
+        return (0.0, 1.0) if self.beyond == "flat" else (-FARTHEST_SHARE, FARTHEST_SHARE)
+
     def place(self, values: pd.Series | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The knot at the start of each value's segment, and its share of the way to the next knot.
 
@@ -66,9 +72,9 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         codes = np.searchsorted(self.knots[1:-1], numbers, side="right")
         shares = np.log(numbers) if self.scale == "log" else numbers.astype(float)
         shares -= positions[codes]
-        shares /= np.diff(positions)[codes]
-        if self.beyond == "flat":
-            np.clip(shares, 0, 1, out=shares)
+        with np.errstate(over="ignore"):
+            shares /= np.diff(positions)[codes]
+        np.clip(shares, *self.share_range, out=shares)
         if any_blank:
             codes[blank], shares[blank] = len(self.knots) if self.has_missing else UNSEEN, 0
         return codes, shares

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.quoting import fallbacks
+from pricing_pipeline.quoting.codes import Codes
 from pricing_pipeline.quoting.commercial import Commercial, markup
 from pricing_pipeline.quoting.covers import Rated, RatedCover
 from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.preparation import Preparation, origin_column
-from pricing_pipeline.quoting.risks import Input, RiskError, as_numbers, as_text, find_headers
+from pricing_pipeline.quoting.risks import ColumnError, Input, RiskError, as_numbers, as_text, find_headers
 from pricing_pipeline.quoting.terms import Axis
 
 SOURCE = "source"
@@ -43,8 +45,17 @@ class Pricer:
         groups = [group for x in self.tables(factor) if isinstance(x, Groups) for group in x.groups]
         return list(dict.fromkeys(value for group in groups for value in group))
 
+    @property
+    def netted(self) -> bool:
+        """Whether some cover is priced net of a deductible or a limit."""
+        return any(cover.claim_sizes for cover in self.covers.values())
+
+    @cached_property
+    def codes(self) -> dict[str, Codes]:
+        """By text input."""
+        return {name: Codes(self._known_codes(name)) for name, x in self.inputs.items() if x.kind == "text"}
+
     def _known_codes(self, name: str) -> set[str]:
-        """The text that means something in an input: as a level, an area, or a code to look up."""
         codes = set(self.known_levels(name))
         for cover in self.covers.values():
             if cover.zones and cover.zones.areas and cover.zones.areas.column == name:
@@ -75,9 +86,10 @@ class Pricer:
         if lacking := self.preparation.lacking(found):
             spare = get_close_matches(lacking[0], [name for name in given if name not in found.values()], n=1)
             others = f" It also lacks {', '.join(lacking[1:])}." if lacking[1:] else ""
-            raise InputError(
+            raise ColumnError(
+                lacking[0],
                 f'{where} has no column "{lacking[0]}", which the tariff needs.'
-                f"{did_you_mean(lacking[0], spare)}{others}"
+                f"{did_you_mean(lacking[0], spare)}{others}",
             )
         for zones in filter(None, (cover.zones for cover in self.covers.values())):
             ways = [
@@ -87,8 +99,9 @@ class Pricer:
                 wanted = [
                     " and ".join(f'"{self.inputs[name].column}"' for name in way) for way in ways if way
                 ]
-                raise InputError(
-                    f"{where} has no location, and the tariff has zones. Add {', or '.join(wanted)}."
+                raise ColumnError(
+                    next(self.inputs[name].column for name in zones.columns if name not in found),
+                    f"{where} has no location, and the tariff has zones. Add {', or '.join(wanted)}.",
                 )
         return found
 
@@ -98,7 +111,7 @@ class Pricer:
         for name, header in self.headers(headers, "The frame").items():
             values = frame.iloc[:, headers.index(header)]
             number = self.inputs[name].kind == "number"
-            typed[name] = as_numbers(values) if number else as_text(values, self._known_codes(name))
+            typed[name] = as_numbers(values) if number else as_text(values, self.codes[name])
         try:
             prices = self.price(typed, explain=explain)
         except RiskError as error:
@@ -125,7 +138,6 @@ class Pricer:
             np.sum([r.prices["technical_premium"] for r in rated.values()], axis=0), self.commercial, source
         )
         tables = list(dict.fromkeys(lookup.name for each in rated.values() for lookup in each.lookups))
-        netted = any(cover.claim_sizes for cover in self.covers.values())
         blocks = []
         for name, each in rated.items():
             cover = self.covers[name]
@@ -136,7 +148,9 @@ class Pricer:
                 fallback=fallbacks.describe({**own, **each.flags, **unknown}, len(risks)),
             )
             block.insert(0, "cover", pd.Categorical.from_codes(np.zeros(len(risks), dtype=np.int8), [name]))
-            blocks.append(block.join(_explanation(cover, each, tables, netted=netted)) if explain else block)
+            blocks.append(
+                block.join(_explanation(cover, each, tables, netted=self.netted)) if explain else block
+            )
         return _interleave(blocks)
 
     def _clean(self, typed: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, fallbacks.Flags]]:
@@ -176,7 +190,7 @@ def _listed_in(preparation: Preparation, name: str) -> set[str]:
     codes: set[str] = set()
     for column in preparation.inputs:
         if column.name == name:
-            codes |= {code for code in column.missing if isinstance(code, str)}
+            codes |= {code for code in column.missing if isinstance(code, str)} | set(column.levels or ())
         if column.lookup and column.lookup.code == name:
             codes |= set(column.lookup.classes)
         for fill in column.fills:

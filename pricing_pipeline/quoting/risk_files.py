@@ -13,6 +13,7 @@ import pyarrow
 import pyarrow.compute as pc
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.quoting import risks
 from pricing_pipeline.quoting.pricer import Pricer
 from pricing_pipeline.reading import Column, Reading, read_headers, read_input
 from pricing_pipeline.reading.layout import RawTable
@@ -56,6 +57,9 @@ def read_risks(
     db.execute(f"DROP TABLE {reading.table}")
     typed = to_compact_frame(rows)
     lines = typed.pop("_line").to_numpy()
+    for name, codes in pricer.codes.items():
+        if name in typed and codes.retyped:  # The reader has made `3` of `3.0`, which this tariff holds.
+            typed[name] = risks.as_text(typed[name], codes)
 
     raw = reading.files[0].raw
     size = max(BATCH_QUOTES // len(pricer.covers), PIECES_A_BATCH)

@@ -1,7 +1,5 @@
 """The columns that a tariff reads, and how a caller's frame is brought to their types."""
 
-import unicodedata
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
@@ -10,7 +8,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.study.factor_cleaning import as_number
+from pricing_pipeline.quoting.codes import Codes, tidied
+from pricing_pipeline.study.codes import NULL_MARKS
 
 
 class RiskError(InputError):
@@ -22,6 +21,13 @@ class RiskError(InputError):
 
     def __str__(self) -> str:
         return f'"{self.field}": {self.problem}.'
+
+
+class ColumnError(RiskError):
+    """An input is absent, or is given twice. The problem is the whole message."""
+
+    def __str__(self) -> str:
+        return self.problem
 
 
 class Input(BaseModel, frozen=True, extra="forbid"):
@@ -40,24 +46,22 @@ def find_headers(inputs: Mapping[str, Input], headers: Iterable[str], where: str
             loose = [header for header in given if _folded(header) == _folded(spelling)]
             matches = [header for header in loose if header == spelling] or loose
             if len(matches) > 1:
-                raise InputError(f'{where} has two columns named "{spelling}". Keep one.')
+                raise ColumnError(spelling, f'{where} has two columns named "{spelling}". Keep one.')
             if matches:
                 found[name] = matches[0]
                 break
     return found
 
 
-def _tidied(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip())
-
-
 def _folded(text: str) -> str:
-    return _tidied(text).casefold()
+    return tidied(text).casefold()
 
 
 def as_numbers(values: pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(values):
-        values = as_text(values)
+        positions, distinct = pd.factorize(values)
+        texts = [None if (text := str(x).strip()) in ("", *NULL_MARKS) else text for x in distinct]
+        values = pd.Series(np.array([*texts, None], dtype=object)[positions], name=values.name)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unreadable = np.flatnonzero(values.notna().to_numpy() & ~np.isfinite(numbers))
     if len(unreadable):
@@ -68,25 +72,10 @@ def as_numbers(values: pd.Series) -> pd.Series:
     return pd.Series(numbers)
 
 
-def as_text(values: pd.Series, known: Iterable[str] = ()) -> pd.Series:
-    """Undoes what pandas does to a column of codes: `01053` read as 1053, `47.10` as 47.1, `TRUE` as True."""
-    codes, distinct = pd.factorize(values)
-    spellings = defaultdict(list)
-    if not all(isinstance(value, str) for value in distinct):
-        for level in known:
-            number = as_number(level)
-            spellings[level.casefold() if number is None else number].append(level)
-
-    def written(value: object) -> str | None:
-        if isinstance(value, str):
-            return _tidied(value) or None
-        number = as_number(str(value))
-        found = spellings[str(value).casefold() if number is None else number]
-        if len(found) > 1:
-            raise InputError(
-                f'The frame, column "{values.name}": {value} could be "{found[0]}" or "{found[1]}". '
-                "Read the column as text."
-            )
-        return found[0] if found else str(value).removesuffix(".0")
-
-    return pd.Series(np.array([*map(written, distinct), None], dtype=object)[codes], name=values.name)
+def as_text(values: pd.Series, known: Codes) -> pd.Series:
+    positions, distinct = pd.factorize(values)
+    try:
+        texts = [known.of_text(x) if isinstance(x, str) else known.of_value(x) for x in distinct]
+    except ValueError as error:
+        raise InputError(f'The frame, column "{values.name}": {error}. Read the column as text.') from None
+    return pd.Series(np.array([*texts, None], dtype=object)[positions], name=values.name)

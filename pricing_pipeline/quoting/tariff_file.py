@@ -2,10 +2,10 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Final, Literal, Self
+from typing import Any, Final, Literal, Self
 
 import pandas as pd
 from pydantic import BaseModel, Field, NonNegativeFloat, ValidationError, model_validator
@@ -17,8 +17,10 @@ from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.pricer import SOURCE, Pricer
 from pricing_pipeline.quoting.risks import Input
+from pricing_pipeline.quoting.single.pricer import SinglePricer
 
 FORMAT_VERSION: Final = 2
+PRICERS_KEPT = 32
 
 
 class RatingPeriod(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -36,6 +38,9 @@ class RatingPeriod(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
 
 class Tariff(BaseModel, frozen=True, extra="forbid"):
     """The released tariff of every cover, with the cleaning of its factors and the commercial terms."""
+
+    # In a slot, the pricers of `quote_one` are left out of every copy, comparison and pickle.
+    __slots__ = ("_single_pricers",)
 
     format_version: Literal[1, 2]
     study: str
@@ -63,6 +68,10 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
             raise ValueError(f'the commission depends on "{SOURCE}", so inputs must list it.')
         return self
 
+    def title(self, *, quick: bool = False) -> str:
+        kind = f"{'proposed ' * self.proposed}{'quick ' * quick}tariff".capitalize()
+        return f"{kind} of {self.study}{' (simulated data)' if self.simulated else ''}"
+
     def quote(
         self,
         frame: pd.DataFrame,
@@ -78,6 +87,26 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
         relativity. `covers` are those bought, which share the fixed expense; by default, all.
         """
         return self.pricer(quick=quick, covers=covers).quote(frame, explain=explain)
+
+    def quote_one(
+        self,
+        risk: Mapping[str, Any],
+        *,
+        quick: bool = False,
+        explain: bool = False,
+        covers: Sequence[str] | None = None,
+    ) -> list[dict[str, Any]]:
+        """As `quote`, for one risk and without a frame: a mapping for each cover. None is a blank.
+
+        A risk that cannot be priced raises an `InputError` whose `field` names the input at fault.
+        """
+        pricers = getattr(self, "_single_pricers", None)
+        if pricers is None or len(pricers) > PRICERS_KEPT:
+            object.__setattr__(self, "_single_pricers", pricers := {})
+        key = quick, explain, frozenset([covers] if isinstance(covers, str) else covers or ())
+        if key not in pricers:
+            pricers[key] = SinglePricer(self.pricer(quick=quick, covers=covers), explain=explain)
+        return pricers[key].quote(risk)
 
     def pricer(self, *, quick: bool = False, covers: Sequence[str] | None = None) -> Pricer:
         """The chosen covers, with just the inputs that they need."""
@@ -101,9 +130,16 @@ class Tariff(BaseModel, frozen=True, extra="forbid"):
 def load_tariff(path: str | os.PathLike[str]) -> Tariff:
     """Opens and checks a `tariff.json`. Its `quote(frame)` prices risks as `pricing quote` does."""
     try:
-        content = json.loads(Path(path).read_bytes())
+        text = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the tariff.json that a run published.") from error
+    return parse_tariff(text, path)
+
+
+def parse_tariff(text: bytes, path: str | os.PathLike[str]) -> Tariff:
+    """Checks the content of a `tariff.json`. `path` only names it in an error."""
+    try:
+        content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not JSON ({error}). Give the tariff.json that a run published."

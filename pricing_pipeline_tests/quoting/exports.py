@@ -1,12 +1,19 @@
 """Prices risks with tariff.sql and tariff.xlsx, as their users would."""
 
 import io
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import duckdb
+import numpy as np
 import openpyxl
 import pandas as pd
 
+from pricing_pipeline.quoting.exports.scoring_query import template_values
+from pricing_pipeline.sql_text import identifier, literal
+from pricing_pipeline.warehouse.sql import Query
+from pricing_pipeline_tests.quoting.sample import PRICES
 from pricing_pipeline_tests.support import program
 
 CALCULATED = {
@@ -20,6 +27,43 @@ def by_query(text, risks):
     with duckdb.connect() as db:
         db.register("risks", risks)
         return db.sql(text).df()
+
+
+def query_of(tariff, **options):
+    return Query("quoting/tariff", shape=template_values(tariff, **options)).text
+
+
+def by_engine(db, text, risks, types=None):
+    """Stores the risks in a table, as `types` says or else as text and reals, and prices them there."""
+    natural = {name: "DOUBLE PRECISION" if x.dtype.kind in "if" else "TEXT" for name, x in risks.items()}
+    columns = ", ".join(f"{identifier(name)} {kind}" for name, kind in (natural | (types or {})).items())
+    rows = [
+        ", ".join("NULL" if pd.isna(x) else literal(x) if isinstance(x, str) else repr(x) for x in row)
+        for row in risks.astype(object).to_numpy().tolist()
+    ]
+    with closing(db.cursor()) as cursor:
+        cursor.execute("DROP TABLE IF EXISTS risks")
+        cursor.execute(f"CREATE TABLE risks ({columns})")
+        cursor.execute(f"INSERT INTO risks VALUES ({'), ('.join(rows)})")
+        cursor.execute(text)
+        found = pd.DataFrame([row[:6] for row in cursor.fetchall()], columns=["cover", *PRICES, "fallback"])
+    return found.astype(dict.fromkeys(PRICES, float))
+
+
+def connect(engine, postgres_url=None):
+    if engine != "postgresql":
+        return closing({"duckdb": duckdb, "sqlite": sqlite3}[engine].connect(":memory:"))
+    import psycopg2
+
+    db = psycopg2.connect(postgres_url)
+    db.autocommit = True
+    return closing(db)
+
+
+def assert_same_quotes(found, expected, rtol=1e-12):
+    texts = ["cover", "fallback"]
+    assert found[texts].to_numpy().tolist() == expected[texts].to_numpy().tolist()
+    np.testing.assert_allclose(found[PRICES], expected[PRICES], rtol=rtol)
 
 
 def by_calculator(content, risks, folder):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline import load_tariff
+from pricing_pipeline.quoting.tariff_file import Tariff
 
 PRICES = ["frequency", "severity", "technical_premium", "commercial_premium"]
 REGION = 'Région "2"'
@@ -22,6 +23,21 @@ def bands(factor, edges, observed, **more):
 
 def groups(factor, *members):
     return {"kind": "groups", "factor": factor, "groups": members}
+
+
+def curve(factor, knots, **more):
+    return {"kind": "curve", "factor": factor, "knots": knots, **more}
+
+
+def claim_sizes(knots=(0, 0.05, 0.2, 0.5, 1, 2, 4, 8, 16, 40), **more):
+    """Of exponential claims."""
+    survival = np.exp(-np.array(knots))
+    return {
+        "knots": list(knots),
+        "limited_means": (1 - survival).tolist(),
+        "survival": survival.tolist(),
+        **more,
+    }
 
 
 AGE = term(bands("age", [25, 60.5], [18, 90]), frequency=[2, 1, 1.25], severity=[1.1, 1, 1])
@@ -47,7 +63,7 @@ CELLS = {
     "zones": [2, 1, 0],
 }
 ZONES = {"labels": ["1", "2", "3", "unplaced"], "relativities": [0.5, 1.2, 2, 1], "areas": AREAS}
-USUAL = {"age": 40, REGION: "=1+1", "value": 8000, "order": "light"}
+USUAL = {"age": 40, REGION: "=1+1", "value": 8000, "order": "light", "model": "a1"}
 
 
 def cover(frequency, severity, *terms, **more):
@@ -111,6 +127,21 @@ def write(folder, **changes):
 
 def load(folder, **changes):
     return load_tariff(write(folder, **changes))
+
+
+def with_cover(*terms, **more):
+    """A tariff of format 2 with one cover, whose base rate is 100. It does no cleaning."""
+    only = cover(0.1, 1000, *terms) | more
+    numbers = ("age", "value", "excess", "limit", "lat", "lon")
+    kinds = dict.fromkeys(numbers, "number") | dict.fromkeys(("order", "model", "postcode"), "text")
+    return Tariff(
+        format_version=2,
+        study="sample",
+        simulated=True,
+        inputs={name: {"column": name, "kind": kind} for name, kind in kinds.items()},
+        preparation={"inputs": [{"name": x, "header": x, "kind": kinds[x]} for x in only["usual"]]},
+        covers={"all": only},
+    )
 
 
 def risks(count, *, clean=False):

@@ -6,21 +6,21 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pricing_pipeline.quoting.exports.scoring_query import template_values
 from pricing_pipeline.quoting.exports.workbook import tariff_workbook
 from pricing_pipeline.stages.rating.assembly import rating_table
-from pricing_pipeline.warehouse.sql import Query
 from pricing_pipeline_tests.quoting import sample
-from pricing_pipeline_tests.quoting.exports import by_calculator, by_query, shown
-from pricing_pipeline_tests.quoting.sample import PRICES, REGION
+from pricing_pipeline_tests.quoting.exports import (
+    assert_same_quotes,
+    by_calculator,
+    by_query,
+    query_of,
+    shown,
+)
+from pricing_pipeline_tests.quoting.sample import REGION
 
 
 def named(risks):
     return risks.rename(columns={"DrivAge": "age"})
-
-
-def query_of(tariff):
-    return Query("quoting/tariff", shape=template_values(tariff)).text
 
 
 def workbook_of(tariff):
@@ -30,14 +30,6 @@ def workbook_of(tariff):
         for name, cover in tariff.covers.items()
     ]
     return tariff_workbook(tariff, pd.concat(tables))
-
-
-def assert_same_quotes(found, expected):
-    np.testing.assert_allclose(found[PRICES], expected[PRICES], rtol=1e-12)
-    assert (
-        found[["cover", "fallback"]].to_numpy().tolist()
-        == expected[["cover", "fallback"]].to_numpy().tolist()
-    )
 
 
 @pytest.mark.parametrize("absent", [[], ["price", "code", "lat", "lon", "source"], ["order", "postcode"]])
