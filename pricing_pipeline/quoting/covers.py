@@ -10,6 +10,7 @@ from pydantic import model_validator
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.claim_sizes import LEAST_SHARE, ClaimSizes
+from pricing_pipeline.quoting.codes import Codes
 from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.levels import UNSEEN, Groups
 from pricing_pipeline.quoting.terms import Axis, CoverTariff, Lookup, Place, place
@@ -140,6 +141,10 @@ class RatedCover(CoverTariff, frozen=True):
         codes, shares = place(levels, values)
         found = {}
         if isinstance(levels, Groups):
+            lost = (codes == UNSEEN) | (codes == len(levels.groups))
+            # An earlier release may hold as `3.0` the level that today's book calls `3`.
+            if lost.any() and (retyped := Codes(set(levels.positions)).retyped):
+                codes[lost] = levels.codes(values[lost].astype(object).map(lambda x: retyped.get(x, x)))
             if levels.has_unseen:
                 found[fallbacks.new_level(levels)] = codes == len(levels.groups)
         elif known := fallbacks.known_range(levels):

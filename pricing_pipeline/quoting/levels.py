@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import BaseModel, Field, model_validator
 
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.quoting.codes import Codes
 
 UNSEEN = -1
 UNSEEN_LEVEL = "(unseen)"
@@ -85,11 +84,7 @@ class Groups(BaseModel, frozen=True, extra="forbid"):
     def codes(self, values: pd.Series) -> np.ndarray:
         positions, unseen = self.positions, len(self.groups) if self.has_unseen else UNSEEN
         seen, distinct = pd.factorize(values)
-        texts = [*map(str, distinct), MISSING_LEVEL]
-        if any(text not in positions for text in texts[:-1]):
-            # An earlier release may hold as `3.0` the level that today's book calls `3`.
-            positions |= {plain: positions[code] for plain, code in Codes(set(positions)).retyped.items()}
-        return np.array([positions.get(text, unseen) for text in texts])[seen]
+        return np.array([positions.get(str(v), unseen) for v in [*distinct, MISSING_LEVEL]])[seen]
 
     def merged(self, into: np.ndarray) -> "Groups":
         """Each group goes into the one that `into` numbers."""

@@ -72,7 +72,8 @@ class Pricer:
         """An ordinary risk: a value, or a blank, for each input that moves the price."""
         values: dict[str, str | float | None] = {SOURCE: None} if self.commissions else {}
         for cover in reversed(list(self.covers.values())):
-            values = dict.fromkeys(cover.amounts) | values | cover.usual
+            amounts = cover.claim_sizes.amounts if cover.claim_sizes else []
+            values = {name: x if x < np.inf else None for name, x in amounts if name} | values | cover.usual
             if cover.zones:
                 values |= dict.fromkeys(cover.zones.columns)
                 if areas := cover.zones.areas:

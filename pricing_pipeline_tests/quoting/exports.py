@@ -66,12 +66,12 @@ def assert_same_quotes(found, expected, rtol=1e-12):
     np.testing.assert_allclose(found[PRICES], expected[PRICES], rtol=rtol)
 
 
-def by_calculator(content, risks, folder):
+def by_calculator(content, risks, folder, sheet="Calculator"):
     """Types each risk into a copy of the calculator, and has LibreOffice work out all the copies."""
     book = openpyxl.load_workbook(io.BytesIO(content))
     paths = [folder / f"risk_{number}.xlsx" for number in range(len(risks))]
     for path, risk in zip(paths, risks.to_dict("records"), strict=True):
-        for label, cell in book["Calculator"].iter_rows(max_col=2):
+        for label, cell in book[sheet].iter_rows(max_col=2):
             if label.value in risk:
                 cell.value = None if pd.isna(risk[label.value]) else risk[label.value]
                 if isinstance(cell.value, str):
@@ -80,13 +80,13 @@ def by_calculator(content, risks, folder):
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     command = [program("soffice"), profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "done"]
     subprocess.run([*command, *paths], check=True, capture_output=True)
-    return pd.concat([shown(folder / "done" / path.name) for path in paths], ignore_index=True)
+    return pd.concat([shown(folder / "done" / path.name, sheet) for path in paths], ignore_index=True)
 
 
-def shown(file):
+def shown(file, sheet="Calculator"):
     """The calculator's results, one row per cover. An error is NaN."""
-    sheet = openpyxl.load_workbook(file, data_only=True)["Calculator"]
-    rows = {row[0]: row[1:] for row in sheet.iter_rows(values_only=True)}
+    cells = openpyxl.load_workbook(file, data_only=True)[sheet]
+    rows = {row[0]: row[1:] for row in cells.iter_rows(values_only=True)}
     covers = rows["Price"].index("Total")
     return pd.DataFrame(
         {name: pd.to_numeric(rows[label][:covers], errors="coerce") for label, name in CALCULATED.items()}

@@ -116,6 +116,44 @@ TARIFF = {
         "<fire>": cover(0.02, 2100, VALUE, PLACE),
     },
 }
+SIZE = curve("value", [1e3, 1e4, 1e5], scale="log", beyond="slope", has_missing=True)
+MODEL = groups("model", ["a1"], ["a2"], ["3"]) | {"has_unseen": True, "parent": "order"}
+CURVED = [
+    term(curve("age", [20, 35, 70], observed=[18, 90]), frequency=[2.2, 1, 1.3], severity=[1.2, 1, 0.9]),
+    term(SIZE, frequency=[0.8, 1, 1.1, 1], severity=[0.3, 1, 4, 1.5]),
+    TRADE,
+    term(MODEL, frequency=[0.9, 1.2, 1.05, 1]),
+]
+SURFACE = term(
+    curve("age", [25, 60]),
+    *TRADE["levels"],
+    SIZE,
+    frequency=np.linspace(0.7, 1.45, 16)[::-1].round(2).tolist(),
+    severity=[1, 1.1, 0.8, 1.3, 0.95] * 3 + [1.2],
+)
+NETTED = {
+    "zones": ZONES | {"severities": [1.3, 1, 0.8, 1]},
+    "claim_sizes": claim_sizes(deductible="excess", limit="limit", cap="value", blank_deductible=150),
+}
+FORMAT_2 = {
+    "format_version": 2,
+    "rating_period": {"start": "2026-01-01", "months": 12, "term_months": 12},
+    "inputs": TARIFF["inputs"]
+    | {
+        x: {"column": x, "kind": kind}
+        for x, kind in (("model", "text"), ("excess", "number"), ("limit", "number"))
+    },
+    "preparation": {"inputs": [*PREPARED, {"name": "model", "header": "model", "kind": "text"}]},
+    "covers": {
+        "liability": TARIFF["covers"]["liability"],
+        "<fire>": cover(0.2, 2000, *CURVED, SURFACE, flat_load=5, **NETTED),
+    },
+    "quick_covers": {
+        "liability": TARIFF["quick_covers"]["liability"],
+        "<fire>": cover(0.21, 2100, *CURVED[:3], SURFACE, **NETTED),
+    },
+}
+"""The changes that give `TARIFF` every construct of format 2."""
 ORDINARY = {"DrivAge": 40, REGION: "=1+1", "value": 8000, "order": "light", "postcode": "2A004"}
 
 
@@ -164,3 +202,12 @@ def risks(count, *, clean=False):
         for name, (good, bad) in choices.items()
     }
     return pd.DataFrame(drawn).astype(dict.fromkeys(["DrivAge", "value", "price", "lat", "lon"], float))
+
+
+def risks_of_format_2(count, *, clean=False):
+    rng = np.random.default_rng(1)
+    return risks(count, clean=clean).assign(
+        model=rng.choice(["a1", "a2", "3", "new"], count),
+        excess=rng.choice([0, 75, 400, np.nan], count),
+        limit=rng.choice([450, 2500, 1e7, np.nan], count),
+    )

@@ -1,5 +1,4 @@
 import io
-import sqlite3
 
 import numpy as np
 import openpyxl
@@ -12,7 +11,9 @@ from pricing_pipeline_tests.quoting import sample
 from pricing_pipeline_tests.quoting.exports import (
     assert_same_quotes,
     by_calculator,
+    by_engine,
     by_query,
+    connect,
     query_of,
     shown,
 )
@@ -24,10 +25,11 @@ def named(risks):
 
 
 def workbook_of(tariff):
-    risks = named(sample.risks(20, clean=True))
+    risks = named(sample.risks_of_format_2(20, clean=True))
     tables = [
-        rating_table(cover.rate(risks).lookups, np.ones(len(risks))).assign(cover=name, tariff="full")
-        for name, cover in tariff.covers.items()
+        rating_table(cover.rate(risks).lookups, np.ones(len(risks))).assign(cover=name, tariff=kind)
+        for kind, covers in (("full", tariff.covers), ("quick", tariff.quick_covers))
+        for name, cover in covers.items()
     ]
     return tariff_workbook(tariff, pd.concat(tables))
 
@@ -44,12 +46,24 @@ def test_the_query_takes_optional_columns_of_another_type(tmp_path):
     assert_same_quotes(by_query(query_of(tariff), retyped), tariff.quote(risks))
 
 
-def test_the_query_runs_on_another_database(tmp_path):
-    tariff, risks = sample.load(tmp_path), named(sample.risks(500)).drop(columns="price")
-    db = sqlite3.connect(":memory:")
-    risks.to_sql("risks", db, index=False)
-    assert_same_quotes(pd.read_sql(query_of(tariff), db), tariff.quote(risks))
-    db.close()
+@pytest.mark.parametrize("quick", [False, True])
+def test_the_query_of_format_2_states_its_period_and_runs_on_another_database(tmp_path, quick):
+    tariff = sample.load(tmp_path, **sample.FORMAT_2, proposed=True)
+    risks, text = named(sample.risks_of_format_2(500)).drop(columns="price"), query_of(tariff, quick=quick)
+    with connect("sqlite") as db:
+        assert_same_quotes(by_engine(db, text, risks), tariff.quote(risks, quick=quick), rtol=1e-9)
+    assert text.startswith(f"-- Proposed {'quick ' * quick}tariff of sample (simulated data)")
+    assert "12 months from 2026-01-01" in text.splitlines()[1]
+
+
+def test_a_table_of_many_levels_is_joined_to():
+    levels = [["a1"], *([f"m{number}"] for number in range(2000))]
+    models = sample.groups("model", *levels) | {"has_unseen": True}
+    tariff = sample.with_cover(sample.term(models, frequency=[*range(2, 2003), 1]))
+    risks = pd.DataFrame({"model": ["m1999", "a1", "new", None]})
+    found = by_query(query_of(tariff), risks)
+    assert found["technical_premium"].tolist() == pytest.approx([200_200, 200, 100, 100])
+    assert_same_quotes(found, tariff.quote(risks))
 
 
 def test_a_flat_tariff_exports(tmp_path):
@@ -68,6 +82,25 @@ def test_the_calculator_gives_the_same_price_or_none(tmp_path):
     expected = tariff.quote(clean)[list(found)]
     np.testing.assert_allclose(found[: len(expected)], expected, rtol=1e-12)
     assert found["commercial_premium"][len(expected) :].isna().all()
+
+
+@pytest.mark.parametrize(("quick", "sheet"), [(False, "Calculator"), (True, "Quick calculator")])
+def test_the_calculators_follow_curves_deductibles_and_limits(tmp_path, monkeypatch, quick, sheet):
+    monkeypatch.setattr("pricing_pipeline.quoting.exports.lookups.LONGEST_STACKED", 6)
+    tariff = sample.load(tmp_path, **sample.FORMAT_2)
+    content, example = workbook_of(tariff), pd.DataFrame([tariff.pricer(quick=quick).example()])
+    clean = named(sample.risks_of_format_2(4 if quick else 10, clean=True))
+    clean.loc[0, "value"] = -1
+    faulty = pd.DataFrame(
+        [clean.iloc[1].to_dict() | x for x in ({"excess": 450, "limit": 450}, {"limit": "a"})]
+    )
+    found = by_calculator(content, pd.concat([clean, faulty]), tmp_path, sheet)
+    expected = tariff.quote(clean, quick=quick)[list(found)]
+    np.testing.assert_allclose(found[: len(expected)], expected, rtol=1e-9)
+    assert found["commercial_premium"][len(expected) :].isna().all()
+    stored = shown(io.BytesIO(content), sheet)
+    np.testing.assert_allclose(stored, tariff.quote(example, quick=quick)[list(stored)])
+    assert "2026-01-01" in openpyxl.load_workbook(io.BytesIO(content))[sheet]["A3"].value
 
 
 def test_the_workbook_keeps_text_as_text_and_stores_its_results(tmp_path):

@@ -12,6 +12,9 @@ from xlsxwriter.worksheet import Worksheet
 from pricing_pipeline.quoting.pricer import Pricer
 
 LONGEST_SHEET_NAME = 31
+MOST_ROWS = 1_048_576
+MOST_LIVE_PRODUCTS = 5_000
+"""A longer table has no column of products, whose formulas would be slow to write and to open."""
 HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#0072b2"}
 RATIO = {"num_format": "0.0000"}
 MONEY = {"num_format": "#,##0.00"}
@@ -22,7 +25,7 @@ class Pair:
     """The references of something that has a frequency part and a severity part."""
 
     frequency: str
-    product: str
+    severity: str
 
 
 def reference(sheet: Worksheet, row: int, column: int, rows: int = 1) -> str:
@@ -54,16 +57,16 @@ def write_cells(
         write(row, column + offset, cell, style)
 
 
-def write_base_rates(book: Workbook, pricer: Pricer) -> dict[str, tuple[Pair, str]]:
-    """By cover: the base rate, and the flat load."""
+def write_base_rates(book: Workbook, pricer: Pricer, prefix: str) -> dict[str, tuple[Pair, str]]:
+    """By cover: the base rates, and the flat load."""
     headers = ["Cover", "Base frequency", "Base severity", "Base rate", "Flat load"]
-    sheet = add_sheet(book, "Base rates", headers, [20, 16, 16, 16, 16])
+    sheet = add_sheet(book, f"{prefix}base rates".capitalize(), headers, [20, 16, 16, 16, 16])
     places = {}
     for row, (name, cover) in enumerate(pricer.covers.items(), start=1):
         write_cells(sheet, row, 0, [name, cover.base_frequency], book.add_format(RATIO))
         write_cells(sheet, row, 2, [cover.base_severity, 0, cover.flat_load], book.add_format(MONEY))
         sheet.write_formula(row, 3, f"=B{row + 1}*C{row + 1}", book.add_format(MONEY), cover.base_rate)
-        places[name] = Pair(reference(sheet, row, 1), reference(sheet, row, 3)), reference(sheet, row, 4)
+        places[name] = Pair(reference(sheet, row, 1), reference(sheet, row, 2)), reference(sheet, row, 4)
     return places
 
 
@@ -83,19 +86,39 @@ def write_loadings(book: Workbook, pricer: Pricer) -> dict[str, str]:
     return places
 
 
-def write_rating_tables(book: Workbook, rating_tables: pd.DataFrame) -> dict[tuple[str, str], Pair]:
-    """A sheet per factor or pair. By cover and factor: the columns of its relativities."""
+def write_claim_sizes(book: Workbook, pricer: Pricer, prefix: str) -> dict[str, list[str]]:
+    """By cover: the columns of the knots, the limited means and the survival."""
+    if not pricer.netted:
+        return {}
+    headers = ["Cover", "Amount, in mean claims", "Share of cost below", "Share of claims above"]
+    sheet = add_sheet(book, f"{prefix}claim sizes".capitalize(), headers, [20, 24, 22, 22])
+    places, row, ratio = {}, 1, book.add_format(RATIO)
+    for name, cover in pricer.covers.items():
+        if sizes := cover.claim_sizes:
+            places[name] = [reference(sheet, row, column, len(sizes.knots)) for column in (1, 2, 3)]
+            for cells in zip(sizes.knots, sizes.limited_means, sizes.survival, strict=True):
+                write_cells(sheet, row, 0, [name, *cells], ratio)
+                row += 1
+    return places
+
+
+def write_rating_tables(
+    book: Workbook, rating_tables: pd.DataFrame, prefix: str
+) -> dict[tuple[str, str], Pair]:
+    """A sheet per rating table. By cover and table: the columns of its relativities."""
     headers = ["Cover", "Level", "Frequency", "Severity", "Relativity", "Exposure (years)"]
     ratio, whole = book.add_format(RATIO), book.add_format({"num_format": "#,##0"})
     places = {}
     for factor, table in rating_tables.groupby("factor", sort=False):
-        sheet = add_sheet(book, factor, headers, [16, 36, 12, 12, 12, 16])
-        row = 1
+        row = MOST_ROWS
         for cover, levels in table.groupby("cover", sort=False):
-            places[cover, factor] = Pair(*(reference(sheet, row, column, len(levels)) for column in (2, 4)))
+            if row + len(levels) > MOST_ROWS:
+                sheet, row = add_sheet(book, prefix + factor, headers, [16, 36, 12, 12, 12, 16]), 1
+            places[cover, factor] = Pair(*(reference(sheet, row, column, len(levels)) for column in (2, 3)))
             for level in levels.itertuples():
                 write_cells(sheet, row, 0, [cover, level.level, level.frequency, level.severity], ratio)
-                sheet.write_formula(row, 4, f"=C{row + 1}*D{row + 1}", ratio, level.relativity)
+                if len(levels) <= MOST_LIVE_PRODUCTS:
+                    sheet.write_formula(row, 4, f"=C{row + 1}*D{row + 1}", ratio, level.relativity)
                 sheet.write_number(row, 5, level.exposure, whole)
                 row += 1
     return places

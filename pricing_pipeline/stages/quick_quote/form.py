@@ -1,12 +1,16 @@
 """The quick tariff as a form in the report, which prices as one types."""
 
+import math
+
 import jinja2
 
 from pricing_pipeline.quoting import fallbacks
+from pricing_pipeline.quoting.claim_sizes import LEAST_SHARE
 from pricing_pipeline.quoting.covers import RatedCover
-from pricing_pipeline.quoting.levels import Bands, Groups
+from pricing_pipeline.quoting.curves import LOG_LIMIT, Curve
+from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.pricer import SOURCE, Pricer
-from pricing_pipeline.quoting.terms import Term
+from pricing_pipeline.quoting.terms import Axis
 from pricing_pipeline.quoting.zone_map import BY_MEAN, BY_PREFIX, NOWHERE
 
 MOST_CHOICES = 1000
@@ -28,6 +32,9 @@ def form_html(pricer: Pricer) -> str:
         "first_code": FIRST_CODE,
         "by_prefix": BY_PREFIX,
         "by_mean": BY_MEAN,
+        "nothing_covered": fallbacks.NOTHING_COVERED,
+        "least_share": LEAST_SHARE,
+        "log_limit": LOG_LIMIT,
     }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -40,15 +47,16 @@ def form_html(pricer: Pricer) -> str:
 
 
 def _question(pricer: Pricer, name: str, example: str | float | None) -> dict[str, object]:
-    choices, observed = pricer.known_levels(name), pricer.observed(name)
+    choices = pricer.known_levels(name)
     cleaning = next((column for column in pricer.preparation.factors if column.name == name), None)
     return {
         "name": name,
         "number": pricer.inputs[name].kind == "number",
         "example": f"{example:.10g}" if isinstance(example, float) else example or "",
         "choices": sorted(choices) if len(choices) <= MOST_CHOICES else [],
-        "observed": observed,
-        "beyond": observed and fallbacks.beyond(Bands(factor=name, edges=[]), *observed),
+        "optional": cleaning is None and any(name in cover.amounts for cover in pricer.covers.values()),
+        "positive": any(isinstance(x, Curve) and x.scale == "log" for x in pricer.tables(name))
+        or any(cover.claim_sizes and cover.claim_sizes.cap == name for cover in pricer.covers.values()),
         "valid": cleaning and [cleaning.lowest, cleaning.highest],
         "blanks": cleaning.missing if cleaning else [],
     }
@@ -62,23 +70,39 @@ def _cover(name: str, cover: RatedCover, areas: list[str]) -> dict[str, object]:
             "codes": "".join(chr(FIRST_CODE + own.zones.get(code, NOWHERE)) for code in areas),
             "prefix_length": own.prefix_length,
             "prefixes": own.prefix_zones,
-            "relativities": cover.zones.relativities,
+            "frequency": cover.zones.relativities,
+            "severity": cover.zones.severity_relativities,
         }
-    tables = [_table(cover, term) for term in cover.terms]
-    return {
-        "name": name,
-        "base_rate": cover.base_rate,
-        "flat_load": cover.flat_load,
-        "tables": tables,
-        "zones": zones,
-    }
+    tables = [
+        {
+            "axes": [_axis(cover, x) | {"stride": n} for x, n in zip(term.levels, term.strides, strict=True)],
+            "frequency": term.frequency,
+            "severity": term.severity,
+        }
+        for term in cover.terms
+    ]
+    sizes = None
+    if cover.claim_sizes:
+        amounts = [
+            {
+                "name": each,
+                "blank": x if x < math.inf else None,
+                "remark": each and fallbacks.stood_in(each, x),
+            }
+            for each, x in cover.claim_sizes.amounts
+        ]
+        sizes = cover.claim_sizes.model_dump(include={"knots", "limited_means"}) | {"amounts": amounts}
+    rates = cover.model_dump(include={"base_frequency", "base_severity", "flat_load"})
+    return {"name": name, **rates, "tables": tables, "zones": zones, "sizes": sizes}
 
 
-def _table(cover: RatedCover, term: Term) -> dict[str, object]:
-    (levels,) = term.levels  # The quick tariff has no pairs.
-    table = {"factor": levels.factor, "relativities": term.relativities.tolist()}
-    if isinstance(levels, Bands):
-        return {**table, "edges": levels.edges}
-    assert isinstance(levels, Groups)
-    unseen = fallbacks.unseen(levels.factor, cover.usual[levels.factor])
-    return {**table, "groups": levels.groups, "usual": cover.usual_code(levels), "unseen": unseen}
+def _axis(cover: RatedCover, levels: Axis) -> dict[str, object]:
+    axis = levels.model_dump(include={"factor", "groups", "edges", "knots", "scale"})
+    if isinstance(levels, Groups):
+        if levels.has_unseen:
+            return axis | {"otherwise": len(levels.groups), "unseen": fallbacks.new_level(levels)}
+        unseen = fallbacks.unseen(levels.factor, cover.usual[levels.factor])
+        return axis | {"otherwise": cover.usual_code(levels), "unseen": unseen}
+    known = fallbacks.known_range(levels)
+    axis |= {"known": known, "beyond": known and fallbacks.beyond(levels, *known)}
+    return axis | ({"shares": levels.share_range} if isinstance(levels, Curve) else {})

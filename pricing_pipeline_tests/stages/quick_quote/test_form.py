@@ -44,6 +44,24 @@ def test_the_form_follows_zones_edges_and_fallbacks_and_refuses_invalid_answers(
         assert next(iter(fault)) in remarks
 
 
+def test_the_form_follows_curves_deductibles_and_limits(page, tmp_path):
+    tariff = sample.load(tmp_path, **sample.FORMAT_2)
+    page.set_content(form_html(tariff.pricer(quick=True)))
+    risks = sample.risks_of_format_2(12, clean=True).rename(columns={"DrivAge": "age"})
+    risks = (
+        risks.dropna(subset=["postcode", sample.REGION]).drop(columns="source").fillna("").to_dict("records")
+    )
+    for risk in risks:
+        quotes = pd.DataFrame(tariff.quote_one(risk, quick=True))
+        prices, remarks = type_in(page, risk)
+        assert prices == as_shown(quotes)
+        assert set(remarks.split("; ")) - {""} == set("; ".join(quotes["fallback"]).split("; ")) - {""}
+    for fault in ({"excess": -1}, {"excess": 500, "limit": 500}, {"value": -5}):
+        prices, remarks = type_in(page, risks[0] | fault)
+        assert prices[1:] == ["–"] * 3
+        assert remarks
+
+
 @pytest.mark.parametrize("level", ["</script><script>alert(1)</script>", '"><img src=x>'])
 def test_a_level_cannot_break_out_of_the_form(tmp_path, level):
     levels = sample.groups(sample.REGION, ["=1+1"], [level])

@@ -5,28 +5,71 @@
   const fields = [...form.querySelectorAll("[data-question]")];
   const areas = new Map(tariff.areas.split(tariff.separator).map((code, position) => [code, position]));
   const money = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+  const outside = (value, range) => range && (value < (range[0] ?? -Infinity) || value > (range[1] ?? Infinity));
+  const within = (value, least, most) => Math.min(Math.max(value, least), most);
 
   function answersOf(remarks) {
     const answers = new Map();
     tariff.questions.forEach((question, position) => {
       const text = fields[position].value.trim().normalize("NFC");
       const value = question.number ? Number(text) : text;
-      const outside = (range) => range && (value < (range[0] ?? -Infinity) || value > (range[1] ?? Infinity));
-      if (text === "") remarks.add(`Give ${question.name} to see a price.`);
-      else if (outside(question.valid) || question.blanks.includes(value)) remarks.add(`${text} is not a valid ${question.name}.`);
-      else {
-        if (outside(question.observed)) remarks.add(question.beyond);
-        answers.set(question.name, value);
-      }
+      const invalid = outside(value, question.valid) || question.blanks.includes(value) || (question.positive && value <= 0);
+      // A browser gives no text for a mistyped number, which must not pass for a blank.
+      if (fields[position].validity.badInput) remarks.add(`${question.name} is not a number.`);
+      else if (text === "" && question.optional) answers.set(question.name, null);
+      else if (text === "") remarks.add(`Give ${question.name} to see a price.`);
+      else if (invalid) remarks.add(`${text} is not a valid ${question.name}.`);
+      else answers.set(question.name, value);
     });
     return answers.size === fields.length ? answers : null;
   }
 
-  function levelOf(table, value, remarks) {
-    if (table.edges) return table.edges.filter((edge) => edge <= value).length;
-    const level = table.groups.findIndex((group) => group.includes(value));
-    if (level < 0) remarks.add(table.unseen);
-    return level < 0 ? table.usual : level;
+  // The level's number and, on a curve, the share of the way to the next knot.
+  function placeOf(axis, value, remarks) {
+    if (axis.groups) {
+      const level = axis.groups.findIndex((group) => group.includes(value));
+      if (level < 0) remarks.add(axis.unseen);
+      return [level < 0 ? axis.otherwise : level, 0];
+    }
+    if (outside(value, axis.known)) remarks.add(axis.beyond);
+    const level = (axis.edges ?? axis.knots.slice(1, -1)).filter((edge) => edge <= value).length;
+    if (axis.edges) return [level, 0];
+    const [x, start, end] = [value, ...axis.knots.slice(level, level + 2)].map(axis.scale === "log" ? Math.log : Number);
+    return [level, within((x - start) / (end - start), ...axis.shares)];
+  }
+
+  function relativitiesOf(table, answers, remarks) {
+    let corners = [[0, 1]];
+    for (const axis of table.axes) {
+      const [level, share] = placeOf(axis, answers.get(axis.factor), remarks);
+      const ends = share ? [[level, 1 - share], [level + 1, share]] : [[level, 1]];
+      corners = corners.flatMap(([cell, weight]) => ends.map(([end, own]) => [cell + end * axis.stride, weight * own]));
+    }
+    return [table.frequency, table.severity].map((part) => {
+      const log = corners.reduce((sum, [cell, weight]) => sum + weight * Math.log(part[cell]), 0);
+      return corners.length > 1 ? Math.exp(within(log, -tariff.log_limit, tariff.log_limit)) : part[corners[0][0]];
+    });
+  }
+
+  function netShareOf(sizes, severity, answers, remarks) {
+    const [deductible, ...limits] = sizes.amounts.map((amount) => {
+      const given = answers.get(amount.name);
+      if (given === null && amount.blank) remarks.add(amount.remark);
+      return given ?? amount.blank ?? Infinity;
+    });
+    const limit = Math.min(...limits);
+    if (deductible < 0 || deductible >= limit) {
+      remarks.add("The deductible must be 0 or more, and below the limit.");
+      return NaN;
+    }
+    const [low, high] = [deductible / severity, limit / severity].map((x) => {
+      const { knots, limited_means: means } = sizes;
+      const next = knots.findIndex((knot) => knot > x);
+      if (next < 0) return means.at(-1);
+      return means[next - 1] + ((means[next] - means[next - 1]) / (knots[next] - knots[next - 1])) * (x - knots[next - 1]);
+    });
+    if (high - low <= tariff.least_share) remarks.add(tariff.nothing_covered);
+    return Math.max(high - low, tariff.least_share);
   }
 
   function zoneOf(zones, code, remarks) {
@@ -35,17 +78,18 @@
     const prefix = [...code].slice(0, zones.prefix_length).join("");
     const known = Object.hasOwn(zones.prefixes, prefix);
     remarks.add(known ? tariff.by_prefix : tariff.by_mean);
-    return known ? zones.prefixes[prefix] : zones.relativities.length - 1;
+    return known ? zones.prefixes[prefix] : zones.frequency.length - 1;
   }
 
   function technicalOf(cover, answers, remarks) {
-    let premium = cover.base_rate;
-    for (const table of cover.tables) {
-      premium *= table.relativities[levelOf(table, answers.get(table.factor), remarks)];
+    const relativities = cover.tables.map((table) => relativitiesOf(table, answers, remarks));
+    if (cover.zones) {
+      const zone = zoneOf(cover.zones, answers.get(cover.zones.column), remarks);
+      relativities.push([cover.zones.frequency[zone], cover.zones.severity[zone]]);
     }
-    const zones = cover.zones;
-    if (zones) premium *= zones.relativities[zoneOf(zones, answers.get(zones.column), remarks)];
-    return premium + cover.flat_load;
+    const frequency = relativities.reduce((product, pair) => product * pair[0], cover.base_frequency);
+    const severity = relativities.reduce((product, pair) => product * pair[1], cover.base_severity);
+    return frequency * severity * (cover.sizes ? netShareOf(cover.sizes, severity, answers, remarks) : 1) + cover.flat_load;
   }
 
   function withLoadings(technical) {
