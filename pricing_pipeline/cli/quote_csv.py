@@ -12,6 +12,10 @@ from pricing_pipeline.quoting.risk_files import Written
 
 LINES_AT_ONCE = 60_000
 _SPECIAL = ',"\r\n'
+# What a spreadsheet takes for the start of a formula. A signed number is harmless.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_FORMULA_IN_LINE = r"(^|,)(\s*[=+\-@]|\t)"
+_NUMBER = r"^\s*[+-][\d.,\x{a0}\x{202f} ]*([eE][+-]?\d+)?[%€]?$"
 
 
 def header_line(names: Sequence[str]) -> bytes:
@@ -29,6 +33,9 @@ def quote_lines(risks: Written, prices: pd.DataFrame) -> Iterator[pyarrow.Buffer
 def _lines(risks: Written, prices: pd.DataFrame) -> pyarrow.Buffer:
     if isinstance(risks, pyarrow.Table):
         risks = _joined([_escaped(pyarrow.concat_arrays(column.chunks)) for column in risks.columns])
+    elif pc.any(pc.match_substring_regex(risks, _FORMULA_IN_LINE)).as_py():
+        rows = pc.split_pattern(risks, ",")
+        risks = pc.binary_join(pyarrow.ListArray.from_arrays(rows.offsets, _inert(rows.values)), ",")
     repeated = risks.take(np.arange(len(risks)).repeat(len(prices) // len(risks)))
     ends = [""] * (prices.shape[1] - 1) + ["\n"]
     lines = _joined(
@@ -47,9 +54,20 @@ def _as_text(values: pd.Series, end: str) -> pyarrow.Array:
     return pc.binary_join_element_wise(texts, end, "").take(codes)
 
 
+def _inert(cells: pyarrow.Array) -> pyarrow.Array:
+    """Text that starts like a formula gets an apostrophe in front, so that a spreadsheet does not run it."""
+    starts = pc.match_substring_regex(cells, _FORMULA)
+    if not pc.any(starts).as_py():
+        return cells
+    runs = pc.and_not(starts, pc.match_substring_regex(cells, _NUMBER))
+    return pc.if_else(runs, pc.binary_join_element_wise("'", cells, ""), cells)
+
+
 def _escaped(cells: pyarrow.Array) -> pyarrow.Array:
     """Only the cells that need quotes get them."""
     content = bytes(cells.buffers()[2] or b"")
+    if any(mark in content for mark in b"=+-@\t\r"):
+        cells = _inert(cells)
     if not any(mark in content for mark in _SPECIAL.encode()):
         return cells
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")

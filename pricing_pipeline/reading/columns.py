@@ -33,6 +33,11 @@ class Column:
     is_identifier: bool = False
 
     @property
+    def is_amount(self) -> bool:
+        """A number with a role, which may be added up over rows, as a factor or a quote's input never is."""
+        return self.kind == "number" and (".columns." in self.setting or self.setting.startswith("covers."))
+
+    @property
     def headers(self) -> tuple[str, ...]:
         return (self.header,) if isinstance(self.header, str) else self.header or ()
 

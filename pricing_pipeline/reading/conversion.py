@@ -15,16 +15,16 @@ import pyarrow
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading import spelling
 from pricing_pipeline.reading.columns import Column, Kind
-from pricing_pipeline.reading.layout import RawTable
+from pricing_pipeline.reading.dates import DateReader
+from pricing_pipeline.reading.layout import PADDING, RawTable, place_of, text_sql
 from pricing_pipeline.reading.spelling import Readings
 from pricing_pipeline.sql_text import literal
+from pricing_pipeline.study.codes import NULL_MARKS
 from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.sql import Connection
 
 Use = tuple[int, Kind]
 """A column's position in the file, and the type it is wanted as."""
-
-_PADDING = " \t\u00a0\u202f\u2009\u3000\u200b\ufeff"
 
 
 class MisreadError(Exception):
@@ -36,39 +36,38 @@ class Conversions:
     typed: dict[Use, str]
     """The SQL of each use's typed value, null where the text is blank or bad."""
     may_have_empty_rows: bool
+    no_dates: dict[Use, set[str]]
+    """The texts that stand for no date, such as `0000-00-00` and `99999999`."""
 
 
 @dataclass(frozen=True)
 class _Survey:
-    odd: dict[Use, list[Readings]]
+    odd: dict[Use, list[str]]
     """The distinct values that are not plain."""
     marks: dict[Use, Counter[str]]
-    """How many plain numbers are written with each decimal mark."""
+    """How many plain numbers are written with each decimal mark. For dates, how many are `plain`, and how
+    many are `timed` at other than midnight."""
     may_have_empty_rows: bool
-
-
-def text_sql(raw: RawTable, position: int) -> str:
-    return f"nullif(trim({raw.cells[position].text}, '{_PADDING}'), '')"
 
 
 def is_filled_sql(raw: RawTable) -> str:
     """A sheet's empty rows are layout. In a typed file, a row of nulls is still a row."""
     if not raw.last_row:
         return "true"
-    filled = " OR ".join(f"trim({cell.text}, '{_PADDING}') <> ''" for cell in raw.cells)
+    filled = " OR ".join(f"trim({cell.text}, '{PADDING}') <> ''" for cell in raw.cells)
     return f"CASE WHEN {raw.cells[0].text} > '!' THEN true ELSE coalesce({filled}, false) END"
 
 
-def is_blank_sql(text: str, column: Column) -> str:
+def is_blank_sql(text: str, column: Column, no_dates: Collection[str] = ()) -> str:
     """`NA` is a missing number, but a good name for a region."""
-    words = [*spelling.MISSING_WORDS, *(word.lower() for word in column.blanks)]
-    return f"{text} IS NULL" if column.kind == "text" else f"coalesce({_among(text, words)}, true)"
+    if column.kind == "text":
+        return f"coalesce({_is_null_mark(text)}, true)"
+    words = [*spelling.MISSING_WORDS, *(word.lower() for word in (*column.blanks, *no_dates))]
+    return f"coalesce({_among(text, words)}, true)"
 
 
-def plain_identifier_sql(text: str) -> str:
-    """Spells out a number that R or Excel wrote as `1e+05`, so that it matches 100000 in another file."""
-    scientific = rf"contains({text}, '+') AND regexp_full_match({text}, '[1-9](\.\d+)?[eE]\+[01]\d')"
-    return f"CASE WHEN {scientific} THEN printf('%.0f', TRY_CAST({text} AS DOUBLE)) ELSE {text} END"
+def _is_null_mark(text: str) -> str:
+    return f"list_contains([{', '.join(map(literal, NULL_MARKS))}], {text})"
 
 
 def conversions(
@@ -77,8 +76,23 @@ def conversions(
     typed = {use: _plain(raw, *use, options) for use in uses}
     spelt = {use: sql for use, sql in typed.items() if use[1] in ("number", "integer", "date")}
     survey = _survey(db, raw, spelt, {position for position, _ in uses}, options)
-    odd = survey.odd
-    support = {use: spelling.evidence(readings) + survey.marks[use] for use, readings in odd.items()}
+    reader, dates = DateReader(db, raw, options, setting), [use for use in spelt if use[1] == "date"]
+    written, no_dates = {}, {}
+    for use in dates:
+        spellings = [spelling.read_date(text, options.date_format, serials=False) for text in survey.odd[use]]
+        no_dates[use] = {
+            each.text for each in spellings if spelling.is_no_date(each.text, each.under.values())
+        }
+        written[use[0]] = [each for each in spellings if each.text not in no_dates[use]]
+    days = reader.with_counts(written, {use[0] for use in dates if survey.marks[use]["plain"]})
+    odd: dict[Use, list[Any]] = {
+        use: days[use[0]] if use in dates else list(map(spelling.read_number, texts))
+        for use, texts in survey.odd.items()
+    }
+    support = {
+        use: spelling.evidence(readings) + (Counter() if use in dates else survey.marks[use])
+        for use, readings in odd.items()
+    }
     for (position, kind), readings in odd.items():
         peers = [own for (_, k), own in support.items() if (k == "date") == (kind == "date")]
         # The column's own evidence decides; with none, that of the file's other columns.
@@ -95,7 +109,9 @@ def conversions(
         if meanings:
             looked_up = _lookup(db, text_sql(raw, position), meanings)
             typed[position, kind] = f"coalesce({typed[position, kind]}, {looked_up})"
-    return Conversions(typed, survey.may_have_empty_rows)
+        if survey.marks[position, kind]["timed"]:
+            typed[position, kind] = reader.in_zone(position, typed[position, kind])
+    return Conversions(typed, survey.may_have_empty_rows, no_dates)
 
 
 def _among(text: str, words: Collection[str]) -> str:
@@ -113,13 +129,16 @@ def _plain(raw: RawTable, position: int, kind: Kind, options: ReadOptions) -> st
         bare = f"{text} > '!' AND strlen({text}) = length({text})"
         bare += f" AND NOT suffix({text}, ' ') AND NOT suffix({text}, '\t')"
         spaced = f"replace(replace({text_sql(raw, position)}, '\u00a0', ' '), '\u202f', ' ')"
-        return f"CASE WHEN {bare} THEN {text} ELSE nfc_normalize({spaced}) END"
+        blank = _is_null_mark(text_sql(raw, position))
+        bare += f" AND NOT prefix({text}, '.') AND NOT prefix({text}, '\\')"
+        return f"CASE WHEN {bare} THEN {text} WHEN NOT {blank} THEN nfc_normalize({spaced}) END"
     if kind == "flag":
         text = text_sql(raw, position)
         yes, no = _among(text, spelling.TRUE_WORDS), _among(text, spelling.FALSE_WORDS)
         return f"CASE WHEN {yes} THEN true WHEN {no} THEN false END"
     if kind == "date":
-        iso = "false" if options.date_format else f"{cell.text} LIKE '____-__-__%' AND {cell.text} >= '1'"
+        likely = f"{cell.text} BETWEEN '1900-01-02' AND '{spelling.FAR_YEAR}'"
+        iso = "false" if options.date_format else f"{cell.text} LIKE '____-__-__%' AND {likely}"
         return f"CASE WHEN {iso} THEN TRY_CAST({cell.text} AS DATE) END"
     # Each branch also shuts out NaN and infinity, which DuckDB would accept.
     limit = spelling.LARGEST_NUMBER
@@ -153,20 +172,21 @@ def _survey(
         written = _written_sql(raw, use)
         odd = f"{written} IS NOT NULL AND _plain_{n} IS NULL AND _fault IS NULL"
         selected.append(f"list(DISTINCT CASE WHEN {odd} THEN {text_sql(raw, use[0])} END)")
-        selected += [f"count(CASE WHEN contains({written}, '{mark}') THEN _plain_{n} END)" for mark in ".,"]
+        if use[1] == "date":
+            timed = f"contains({written}, ':') AND NOT contains({written}, '00:00:00')"
+            selected += [f"count(_plain_{n})", f"count(CASE WHEN {timed} THEN true END)"]
+        else:
+            selected += [f"count(CASE WHEN contains({written}, '{m}') THEN _plain_{n} END)" for m in ".,"]
     values = "".join(f", {sql} AS _plain_{n}" for n, sql in enumerate(plain.values()))
     query = f"SELECT {', '.join(selected)} FROM (SELECT *{values} FROM {raw.relation})"
     rows, filled_rows, *found = db.execute(query).fetchall()[0]
     if raw.expected_rows not in (None, rows):
         raise MisreadError
     survey = _Survey({}, {}, may_have_empty_rows=bool(raw.last_row) and filled_rows < rows)
-    for use, texts, points, commas in zip(plain, found[::3], found[1::3], found[2::3], strict=True):
-        is_date = use[1] == "date"
-        survey.marks[use] = Counter({} if is_date else {".": points, ",": commas})
-        survey.odd[use] = [
-            spelling.read_date(text, options.date_format) if is_date else spelling.read_number(text)
-            for text in sorted(filter(None, texts or []))
-        ]
+    for use, texts, *counts in zip(plain, found[::3], found[1::3], found[2::3], strict=True):
+        names = ("plain", "timed") if use[1] == "date" else (".", ",")
+        survey.marks[use] = Counter(dict(zip(names, counts, strict=True)))
+        survey.odd[use] = sorted(filter(None, texts or []))
     return survey
 
 
@@ -185,13 +205,10 @@ def _convention(
 def _ambiguity(
     db: Connection, raw: RawTable, position: int, odd: Readings, kind: Kind, setting: str
 ) -> InputError:
-    line = db.execute(
-        f"SELECT min(_line) FROM {raw.relation} WHERE {text_sql(raw, position)} = ?", [odd.text]
-    ).fetchall()[0][0]
     first, second = odd.under.values()
     cure = 'date_format, such as "%d/%m/%Y"' if kind == "date" else 'decimal to "." or ","'
     return InputError(
-        f'{raw.name}, line {line:,}, column "{raw.headers[position]}": "{odd.text}" could be {first} or '
+        f'{place_of(db, raw, position, odd.text)}: "{odd.text}" could be {first} or '
         f"{second}, and the other values do not settle it. Set {setting}.read.{cure}."
     )
 

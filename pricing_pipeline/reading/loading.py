@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,12 +18,12 @@ from pricing_pipeline.reading.conversion import (
     conversions,
     is_blank_sql,
     is_filled_sql,
-    plain_identifier_sql,
-    text_sql,
 )
 from pricing_pipeline.reading.formats import open_file
-from pricing_pipeline.reading.layout import RawTable
+from pricing_pipeline.reading.layout import RawTable, text_sql
+from pricing_pipeline.reading.text_files import MOST_CARE
 from pricing_pipeline.sql_text import identifier, literal
+from pricing_pipeline.study.codes import plain_code_sql
 from pricing_pipeline.study.sources import ReadOptions
 from pricing_pipeline.warehouse.sql import Connection
 
@@ -36,6 +36,9 @@ SQL_TYPES = {
     "flag": "BOOLEAN",
 }
 _NOUNS = {"number": "a number", "integer": "a whole number", "date": "a date", "flag": "yes or no"}
+# Excel saves a number of twelve digits or more with its first six, so that different policies become one.
+_ROUNDED = r"[1-9][.,][0-9]{1,5}E\+1[1-9]"
+_LOST_DIGITS = "has lost its last digits in a spreadsheet; export it as text"
 
 
 @dataclass(frozen=True)
@@ -70,18 +73,21 @@ def append_file(
     """`name` is the file's `_file`, and `first` the `_row` of its first row."""
     wanted = [header for column in columns for header in column.headers]
 
-    def survey(*, carefully: bool) -> tuple[RawTable, dict[str, list[Use]], Conversions]:
-        raw = replace(open_file(db, path, options, wanted, setting, carefully=carefully), name=name)
-        uses = {column.name: _uses(raw, column) for column in columns}
-        return raw, uses, conversions(db, raw, [u for own in uses.values() for u in own], options, setting)
-
-    try:
-        raw, uses, converted = survey(carefully=False)
-    except (MisreadError, duckdb.InvalidInputException, duckdb.NotImplementedException):
-        raw, uses, converted = survey(carefully=True)
+    for care in range(MOST_CARE + 1):
+        try:
+            raw = replace(open_file(db, path, options, wanted, setting, care=care), name=name)
+            uses = {column.name: _uses(raw, column) for column in columns}
+            converted = conversions(db, raw, [u for own in uses.values() for u in own], options, setting)
+            break
+        except (MisreadError, duckdb.InvalidInputException, duckdb.NotImplementedException):
+            if care == MOST_CARE:
+                raise
+    _refuse_merged_amounts(db, raw, columns, uses, options, setting)
+    widths = {_position(raw, header, f"{setting}.read.zero_pad"): n for header, n in options.zero_pad.items()}
     # Counting rows as they are read holds DuckDB to one thread, so they are numbered afterwards.
     first_line = None if converted.may_have_empty_rows else raw.first_line
-    query = _select(raw, columns, uses, converted, "_line" if first_line is None else "NULL")
+    line = "_line" if first_line is None else "NULL"
+    query = _select(raw, columns, uses, converted, line, widths, once=options.merged_amounts == "once")
     count = db.execute(f"INSERT INTO {identifier(table)} {query}").fetchall()[0][0]
     position = f"rowid - (SELECT min(rowid) FROM {identifier(table)} WHERE _row IS NULL)"
     db.execute(
@@ -97,29 +103,63 @@ def append_file(
 
 
 def _uses(raw: RawTable, column: Column) -> list[Use]:
-    uses = []
-    for header in column.headers:
-        position = raw.position(header)
-        if position is None and column.may_be_absent:
-            return []
-        if position is None:
+    if column.may_be_absent and any(raw.position(header) is None for header in column.headers):
+        return []
+    return [(_position(raw, header, column.setting), column.kind) for header in column.headers]
+
+
+def _position(raw: RawTable, header: str, setting: str) -> int:
+    position = raw.position(header)
+    if position is None:
+        raise InputError(
+            f'{setting}: {raw.name} has no column "{header}".{did_you_mean(header, raw.headers)}'
+        )
+    if problem := raw.cells[position].problem:
+        raise InputError(problem)
+    return position
+
+
+def _refuse_merged_amounts(
+    db: Connection,
+    raw: RawTable,
+    columns: Sequence[Column],
+    uses: dict[str, list[Use]],
+    options: ReadOptions,
+    setting: str,
+) -> None:
+    for at, _ in (use for column in columns if column.is_amount for use in uses[column.name]):
+        if (merged := raw.cells[at].merged) and options.merged_amounts is None:
+            line = db.execute(f"SELECT min(_line) FROM {raw.relation} WHERE {merged}").fetchall()[0][0]
             raise InputError(
-                f'{column.setting}: {raw.name} has no column "{header}".{did_you_mean(header, raw.headers)}'
+                f'{raw.name}, line {line:,}, column "{raw.headers[at]}": it is merged with the cell above. '
+                f"Set {setting}.read.merged_amounts to each if every row has that amount, or to once if it "
+                "is their total."
             )
-        uses.append((position, column.kind))
-    return uses
 
 
 def _select(
-    raw: RawTable, columns: Sequence[Column], uses: dict[str, list[Use]], converted: Conversions, line: str
+    raw: RawTable,
+    columns: Sequence[Column],
+    uses: dict[str, list[Use]],
+    converted: Conversions,
+    line: str,
+    widths: Mapping[int, int],
+    *,
+    once: bool,
 ) -> str:
     typed = converted.typed
     alias = {use: f"v{n}" for n, use in enumerate(typed)}
     faults, results = ["WHEN _fault IS NOT NULL THEN [_fault]"], []
     for column in columns:
+        values = []
         for use in uses[column.name]:
             text, quoted, value = text_sql(raw, use[0]), f'"{raw.headers[use[0]]}"', alias[use]
-            blank = is_blank_sql(text, column)
+            merged = raw.cells[use[0]].merged if once and column.is_amount else None
+            values.append(f"if({merged}, 0, {value})" if merged else _code(value, column, widths.get(use[0])))
+            if column.is_identifier:
+                rounded = f"if(contains({value}, '+'), regexp_full_match({value}, '{_ROUNDED}'), false)"
+                faults.append(f"WHEN {rounded} THEN [{literal(f'{quoted} {_LOST_DIGITS}')}, {text}]")
+            blank = is_blank_sql(text, column, converted.no_dates.get(use, ()))
             wrong, unfit = f"{value} IS NULL", f"is not {_NOUNS.get(column.kind, 'text')}"
             if column.kind == "integer":
                 wrong = f"coalesce({value} <> trunc({value}), true)"
@@ -131,7 +171,7 @@ def _select(
             else:
                 continue
             faults.append(f"WHEN {wrong} THEN [{fault}, {text}]")
-        results.append(_combine([alias[use] for use in uses[column.name]], column))
+        results.append(_combine(values, column))
     inner = "".join(f", {sql} AS {alias[use]}" for use, sql in typed.items())
     where = f"WHERE {is_filled_sql(raw)}" if converted.may_have_empty_rows else ""
     rows = f"SELECT *{inner} FROM {raw.relation} {where}"
@@ -142,9 +182,16 @@ def _select(
     )
 
 
+def _code(value: str, column: Column, width: int | None) -> str:
+    if column.kind != "text":
+        return value
+    code = plain_code_sql(value)
+    if width is None:
+        return code
+    return f"if(regexp_full_match({code}, '[0-9]{{1,{width}}}'), lpad({code}, {width}, '0'), {code})"
+
+
 def _combine(values: list[str], column: Column) -> str:
-    if column.is_identifier:
-        values = list(map(plain_identifier_sql, values))
     if len(values) < 2:
         return values[0] if values else "NULL"
     if column.kind == "text":

@@ -11,6 +11,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading.columns import Column
 from pricing_pipeline.reading.formats import open_file
 from pricing_pipeline.reading.loading import LoadedFile, append_file, create_table
+from pricing_pipeline.reading.ragged import RAGGED
 from pricing_pipeline.sql_text import identifier, identifiers, literal
 from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.files import file_hash
@@ -71,8 +72,15 @@ class Reading:
         for file in self.files:
             among = f"_row >= {file.rows.start} AND _row < {file.rows.stop}"
             own = f"FROM {table} WHERE _reason IS NOT NULL AND {among}"
-            # The text of a row is not kept in memory, so the file is scanned again for the few that need it.
-            if self.db.execute(f"SELECT count(*) {own}").fetchall()[0][0]:
+            count, lines = self.db.execute(
+                f"SELECT count(*), count(*) FILTER (_reason = ?) {own}", [RAGGED]
+            ).fetchall()[0]
+            if count and count == lines == len(file.raw.ragged):
+                named = "_file AS file, _line AS line, _reason AS reason, _value AS value"
+                rows = self.db.execute(f"SELECT {named} {own} ORDER BY _line").df()
+                frames.append(rows.assign(raw=rows["line"].map(file.raw.ragged)))
+            elif count:
+                # The text of a row is not kept in memory, so the file is scanned again.
                 cells = ", ".join(f"coalesce({cell.text}, '')" for cell in file.raw.cells)
                 frames.append(
                     self.db.execute(
@@ -96,11 +104,11 @@ class Reading:
             ]
             found = self.db.execute(f"SELECT {', '.join(sums)} FROM {identifier(self.table)}").fetchall()[0]
             totals.append((name, measure, *found))
-        self._refuse_too_many(rejected)
+        self.refuse_too_many(rejected)
         columns = ["input", "measure", "read", "kept", "set_aside"]
         audit.record(rejected.assign(input=name), pd.DataFrame(totals, columns=columns))
 
-    def _refuse_too_many(self, rejected: pd.DataFrame) -> None:
+    def refuse_too_many(self, rejected: pd.DataFrame) -> None:
         faulty = rejected[~rejected["reason"].isin(self.intended)]
         read = sum(len(file.rows) for file in self.files) - (len(rejected) - len(faulty))
         if len(faulty) <= self.source.max_set_aside * read:
@@ -114,6 +122,11 @@ class Reading:
             value = "" if pd.isna(first["value"]) else f' ("{first["value"][:80]}")'
             more = f", and {count - 1:,} more like it" if count > 1 else ""
             lines.append(f"  {first['file']}, line {first['line']:,}: {reason}{value}{more}.")
+        if faulty["reason"].str.endswith("is not a date").any():
+            lines.append(
+                f'If those are dates, give their form in {self.setting}.read.date_format, such as "%d%m%Y", '
+                f"or the origin of their count in {self.setting}.read.date_origin."
+            )
         raise InputError("\n".join(lines))
 
     def frame(self, *extra: str) -> pd.DataFrame:
@@ -132,7 +145,13 @@ def read_headers(db: Connection, source: Source, setting: str, wanted: Sequence[
 
 
 def read_input(
-    db: Connection, table: str, source: Source, columns: Sequence[Column], setting: str
+    db: Connection,
+    table: str,
+    source: Source,
+    columns: Sequence[Column],
+    setting: str,
+    *,
+    may_be_empty: bool = False,
 ) -> Reading:
     """Reads every file of an input into `table`. `setting` is the input's key in the study file."""
     create_table(db, table, columns, setting)
@@ -149,7 +168,7 @@ def read_input(
             copied = f"UPDATE {identifier(table)} SET _reason = ?, _value = _file WHERE _row >= ?"
             db.execute(copied, [COPIED_FILE, file.rows.start])
         seen.add(content)
-    if not any(file.rows for file in files):
+    if not may_be_empty and not any(file.rows for file in files):
         raise InputError(f"{setting}: {paths[0].name} has a header and no rows. Export it again.")
     for column in columns:
         if column.most_levels and files[-1].rows.stop > column.most_levels:

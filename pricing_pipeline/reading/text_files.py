@@ -8,21 +8,20 @@ import os
 import re
 import shutil
 import tempfile
-import uuid
 import weakref
 import zlib
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pyarrow
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.reading import layout
+from pricing_pipeline.reading import layout, ragged
 from pricing_pipeline.reading.layout import Cell, RawTable
 from pricing_pipeline.sql_text import file_literal, literal
 from pricing_pipeline.study.sources import ReadOptions
@@ -31,11 +30,10 @@ from pricing_pipeline.warehouse.sql import Connection
 
 SEPARATORS = ",;\t|"
 GZIP_MARK = b"\x1f\x8b"
-RAGGED = "the row does not have as many fields as the header"
+MOST_CARE = 2
 # Under half the field limit, so that a field over the limit always fills a whole chunk.
 _CHUNK = 400_000
 _LONGEST_LINE = 16_000_000
-_BATCH_ROWS = 50_000
 # Western words have a few accents; in a Cyrillic, Greek or Asian code page, every letter is such a byte.
 _ANOTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{4}")
 _MARKS = (
@@ -57,8 +55,8 @@ class _Outline:
     last_line: str
     has_long_line: bool
     uniform_endings: bool
-    commas: int
-    quotation_marks: int
+    marks: Counter[str]
+    """How often a quotation mark appears, and each separator that the first lines hold."""
 
 
 def open_text(
@@ -68,9 +66,9 @@ def open_text(
     wanted: Collection[str],
     setting: str,
     *,
-    carefully: bool,
+    care: int,
 ) -> RawTable:
-    """DuckDB scans the file. `carefully` parses it in Python instead, for a file that DuckDB stumbled on."""
+    """DuckDB scans the file. If it stumbles, more `care` gives it a mended copy, and the most uses Python."""
     try:
         outline = _outline(path, options.encoding, setting)
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
@@ -85,31 +83,63 @@ def open_text(
     with _field_limit():
         separator = given or max(SEPARATORS, key=lambda each: _merit(head, each, wanted))
         records = _head_records(head, separator)
-        skipped, names = records[layout.header_position([row for _, row in records], wanted)]
-        headers = layout.tidy_headers(path.name, names)
+        header = layout.find_header(path.name, [row for _, row in records], wanted)
+        shape = ragged.Shape(path.name, separator, records[header.position][0], len(header.names))
+        cells = [Cell(f"c{n}") for n in range(shape.width)]
         last_row = _head_records([outline.last_line], separator)[0][1]
-        cells = [Cell(f"c{n}") for n in range(len(headers))]
-        if carefully or outline.has_long_line:
-            table = _parse_in_python(db, path, outline.encoding, separator, skipped, len(headers))
-            return RawTable(path.name, table, headers, cells, separator, last_row)
-    direct = outline.encoding.startswith("utf-8") and outline.uniform_endings
-    copy = None if direct else _Utf8Copy(path, outline.encoding)
-    columns = ", ".join(f"{cell.text}: 'VARCHAR'" for cell in cells)
-    relation = (
-        f"(SELECT row_number() OVER () + {skipped} AS _line, NULL::VARCHAR AS _fault, * FROM read_csv("
-        f"{file_literal(copy.path if copy else path)}, auto_detect = false, header = false, "
-        f"skip = {skipped}, "
-        f"delim = {literal(separator)}, quote = '\"', escape = '\"', columns = {{{columns}}}, "
-        f"hive_partitioning = false, compression = '{'gzip' if direct and _gzipped(path) else 'none'}'))"
+        raw = RawTable(
+            path.name, "", header.names, cells, separator, last_row, full_headers=header.full_names
+        )
+        return _with_rows(db, raw, path, outline, shape, "".join(head[: shape.skipped]), care)
+
+
+def _with_rows(
+    db: Connection, raw: RawTable, path: Path, outline: _Outline, shape: ragged.Shape, above: str, care: int
+) -> RawTable:
+    rows, separator = outline.lines - shape.skipped, shape.separator
+    spare = outline.marks[separator] - above.count(separator) - rows * (shape.width - 1)
+    is_quoted = outline.marks['"'] > above.count('"')
+    # Counting the separators spares a scan that is sure to fail.
+    mends = care > 0 or (separator in outline.marks and (spare < 0 or (0 < spare != rows and not is_quoted)))
+    raw = replace(raw, first_line=shape.skipped + 1, expected_rows=rows)
+    with _decoded(path, outline.encoding) as text:
+        can_mend = shape.width > 1 and separator.isascii()
+        if care == MOST_CARE or outline.has_long_line or (mends and not can_mend):
+            table = ragged.parse_in_python(db, text, shape)
+            return replace(raw, relation=table, first_line=None, expected_rows=None)
+        if mends:
+            with (copy := _Scratch()).path.open("wb") as file:
+                rows, texts = ragged.mend(text, file, shape)
+            relation = _relation(copy.path, shape, mended=True)
+            return replace(raw, relation=relation, keep_alive=copy, expected_rows=rows, ragged=texts)
+        if outline.encoding.startswith("utf-8") and outline.uniform_endings:
+            raw = replace(raw, relation=_relation(path, shape))
+        else:
+            with (copy := _Scratch()).path.open("w", encoding="utf-8", newline="") as written:
+                shutil.copyfileobj(text, written)
+            raw = replace(raw, relation=_relation(copy.path, shape), keep_alive=copy)
+    is_plain = separator == "," and not spare and not is_quoted
+    return (
+        replace(raw, plain_lines=partial(_lines, path, outline.encoding, shape.skipped)) if is_plain else raw
     )
-    rows, above = outline.lines - skipped, "".join(head[:skipped])
-    plain = (
-        separator == ","
-        and outline.commas == above.count(",") + rows * (len(cells) - 1)
-        and outline.quotation_marks == above.count('"')
+
+
+def _relation(path: Path, shape: ragged.Shape, *, mended: bool = False) -> str:
+    columns = ", ".join(f"c{n}: 'VARCHAR'" for n in range(shape.width))
+    marked = f"prefix(c0, '{ragged.RAGGED_MARK}')"
+    cells = (
+        f"CASE WHEN {marked} THEN {literal(ragged.RAGGED)} END AS _fault, "
+        f"* REPLACE (CASE WHEN {marked} THEN c0[2:] ELSE c0 END AS c0)"
+        if mended
+        else "NULL::VARCHAR AS _fault, *"
     )
-    lines = partial(_lines, path, outline.encoding, skipped) if plain else None
-    return RawTable(path.name, relation, headers, cells, separator, last_row, rows, copy, skipped + 1, lines)
+    return (
+        f"(SELECT row_number() OVER () + {shape.skipped} AS _line, {cells} FROM read_csv("
+        f"{file_literal(path)}, auto_detect = false, header = false, "
+        f"skip = {0 if mended else shape.skipped}, "
+        f"delim = {literal(shape.separator)}, quote = '\"', escape = '\"', columns = {{{columns}}}, "
+        f"hive_partitioning = false, compression = '{'gzip' if _gzipped(path) else 'none'}'))"
+    )
 
 
 def _lines(path: Path, encoding: str, skipped: int) -> Iterator[str]:
@@ -117,15 +147,14 @@ def _lines(path: Path, encoding: str, skipped: int) -> Iterator[str]:
         yield from islice(text, skipped, None)
 
 
-class _Utf8Copy:
+class _Scratch:
     """A temporary file that lasts as long as this object."""
 
-    def __init__(self, path: Path, encoding: str) -> None:
+    def __init__(self) -> None:
         handle, name = tempfile.mkstemp(suffix=".csv")
+        os.close(handle)
         self.path = Path(name)
         weakref.finalize(self, self.path.unlink, missing_ok=True)
-        with _decoded(path, encoding) as text, os.fdopen(handle, "w", encoding="utf-8", newline="") as copy:
-            shutil.copyfileobj(text, copy)
 
 
 def _gzipped(path: Path) -> bool:
@@ -177,7 +206,7 @@ def _holds_utf8_accents(path: Path) -> bool:
 @lru_cache(maxsize=4)  # A file is often opened for its headers, then for its rows.
 def _scan(path: Path, encoding: str, _state: tuple[int, ...]) -> _Outline:
     breaks, unbroken, longest, tail, trailing = 0, 0, 0, "", 0
-    commas = quotation_marks = 0
+    marks: Counter[str] = Counter()
     with _decoded(path, encoding) as text:
         while chunk := text.read(_CHUNK):
             if "\0" in chunk:
@@ -189,8 +218,8 @@ def _scan(path: Path, encoding: str, _state: tuple[int, ...]) -> _Outline:
             # NumPy counts several times as fast as `str.count`.
             codes = np.frombuffer(chunk.encode(errors="replace"), np.uint8)
             found = int(np.count_nonzero(codes == ord("\n")))
-            commas += int(np.count_nonzero(codes == ord(",")))
-            quotation_marks += int(np.count_nonzero(codes == ord('"')))
+            for mark in list(marks) or ['"', *(each for each in SEPARATORS if each in chunk)]:
+                marks[mark] += int(np.count_nonzero(codes == ord(mark)))
             breaks += found
             unbroken = 0 if found else unbroken + len(chunk)
             longest = max(longest, unbroken)
@@ -202,9 +231,7 @@ def _scan(path: Path, encoding: str, _state: tuple[int, ...]) -> _Outline:
         uniform = text.newlines in ("\n", "\r\n", None)
     last = tail.rstrip(f"\n {SEPARATORS}").rfind("\n") + 1
     last_line = tail[last:].partition("\n")[0]
-    return _Outline(
-        encoding, breaks - trailing + 1, last_line, longest >= _CHUNK, uniform, commas, quotation_marks
-    )
+    return _Outline(encoding, breaks - trailing + 1, last_line, longest >= _CHUNK, uniform, marks)
 
 
 @contextmanager
@@ -228,41 +255,3 @@ def _merit(head: list[str], separator: str, wanted: Collection[str]) -> tuple[in
     widths = [len(row) for row in rows[start:] if row] or [0]
     regular = widths.count(widths[0]) / len(widths)
     return layout.matches(rows[start], wanted), widths[0] > 1 and regular > 0.5, regular, widths[0]
-
-
-def _parse_in_python(
-    db: Connection, path: Path, encoding: str, separator: str, skipped: int, width: int
-) -> str:
-    table = f"_text_{uuid.uuid4().hex}"
-    names = ["_line", "_fault", *(f"c{n}" for n in range(width))]
-    schema = pyarrow.schema(
-        [(name, pyarrow.int64() if name == "_line" else pyarrow.string()) for name in names]
-    )
-    db.execute(f"CREATE TEMP TABLE {table} (_line BIGINT, {', '.join(f'{n} VARCHAR' for n in names[1:])})")
-    with _decoded(path, encoding) as text:
-        records = _records(islice(text, skipped, None), path.name, separator, skipped, width)
-        while batch := list(islice(records, _BATCH_ROWS)):
-            db.from_arrow(pyarrow.table(list(zip(*batch, strict=True)), schema=schema)).insert_into(table)
-    return table
-
-
-def _records(lines: Iterable[str], name: str, separator: str, skipped: int, width: int) -> Iterator[tuple]:
-    # Strict, because a lenient parser lets one stray quote swallow the rows after it.
-    reader = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True)
-    line = skipped + 1
-    try:
-        for row in reader:
-            if max(map(len, row), default=0) > layout.MAX_FIELD_CHARACTERS:
-                raise InputError(f"{name}, line {line:,}: a field is over the limit of 1 MB.")
-            if len(row) < width:
-                yield (line, RAGGED, *row, *[""] * (width - len(row)))
-            elif layout.filled(row[width:]):
-                yield (line, RAGGED, *row[: width - 1], separator.join(row[width - 1 :]))
-            else:
-                yield (line, None, *row[:width])
-            line = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, line {line:,}: a quotation mark is not closed properly ({error}). "
-            "Remove it, or double it."
-        ) from error

@@ -2,7 +2,7 @@
 
 import uuid
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,14 @@ import pyarrow
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.reading import layout
+from pricing_pipeline.reading.formulas import unsaved_formulas
 from pricing_pipeline.reading.layout import Cell, RawTable
 from pricing_pipeline.warehouse.sql import Connection
 
 MAX_UNPACKED_BYTES = 2_000_000_000
+
+Merge = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of its first cell, and of its last."""
 
 
 def open_workbook(
@@ -22,13 +26,17 @@ def open_workbook(
     from python_calamine import CalamineError
 
     try:
-        rows = _rows(path, sheet, wanted, setting)
+        chosen = _sheet(path, sheet, wanted, setting)
+        rows, unsaved = chosen.to_python(skip_empty_area=False), unsaved_formulas(path, chosen.name)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path.name} is not a workbook that can be read ({error}). Save it again."
         ) from error
-    start = layout.header_position(_head(rows), wanted)
-    headers = layout.tidy_headers(path.name, [_text(cell) for cell in rows[start]])
+    merges = chosen.merged_cell_ranges or []
+    header = layout.find_header(path.name, _head(rows), wanted, {top for (top, _), _ in merges})
+    start, headers = header.position, header.names
+    copies = _fill_merged(rows, merges, start + 1)
+    problems = _unsaved_columns(path.name, rows, unsaved, header)
     body = rows[start + 1 :]
     columns = {
         "_line": pyarrow.array(range(start + 2, len(rows) + 1), pyarrow.int64()),
@@ -37,15 +45,46 @@ def open_workbook(
     for n in range(len(headers)):
         columns[f"c{n}"] = pyarrow.array([_text(row[n]) for row in body], pyarrow.string())
         columns[f"n{n}"] = pyarrow.array([_number(row[n]) for row in body], pyarrow.float64())
+    for n, own in copies.items():
+        columns[f"m{n}"] = pyarrow.array([at in own for at in range(start + 1, len(rows))])
     view = f"_sheet_{uuid.uuid4().hex}"
     db.register(view, pyarrow.table(columns))
     last_row = next((text for row in reversed(body) if layout.filled(text := list(map(_text, row)))), [])
-    return RawTable(
-        path.name, view, headers, [Cell(f"c{n}", f"n{n}") for n in range(len(headers))], ";", last_row
-    )
+    cells = [
+        Cell(f"c{n}", f"n{n}", f"m{n}" if n in copies else None, problems.get(n)) for n in range(len(headers))
+    ]
+    return RawTable(path.name, view, headers, cells, ";", last_row, full_headers=header.full_names)
 
 
-def _rows(path: Path, sheet: str | None, wanted: Collection[str], setting: str) -> list[list[Any]]:
+def _fill_merged(rows: list[list[Any]], merges: Sequence[Merge], first: int) -> dict[int, set[int]]:
+    """Gives each row of a merged cell its value. Returns the rows that were filled, by column."""
+    copies: dict[int, set[int]] = {}
+    for (top, left), (bottom, _) in merges:
+        if first <= top < len(rows) and left < len(rows[top]) and rows[top][left] != "":
+            # A row that has nothing of its own is only the lower half of a tall one.
+            below = range(top + 1, min(bottom + 1, len(rows)))
+            for at in (at for at in below if any(cell != "" for cell in rows[at])):
+                rows[at][left] = rows[top][left]
+                copies.setdefault(left, set()).add(at)
+    return copies
+
+
+def _unsaved_columns(
+    name: str, rows: list[list[Any]], unsaved: Sequence[tuple[int, int]], header: layout.Header
+) -> dict[int, str]:
+    problems: dict[int, str] = {}
+    for at, column in unsaved:
+        if column in problems or not header.position < at < len(rows) or column >= len(header.names):
+            continue
+        if not layout.is_labelled_total([_text(cell) for cell in rows[at]]):
+            problems[column] = (
+                f'{name}, line {at + 1:,}, column "{header.names[column]}": the formula has no saved value. '
+                "Open the workbook in a spreadsheet, recalculate it and save it."
+            )
+    return problems
+
+
+def _sheet(path: Path, sheet: str | None, wanted: Collection[str], setting: str) -> Any:
     from python_calamine import CalamineWorkbook
 
     if zipfile.is_zipfile(path):
@@ -70,7 +109,7 @@ def _rows(path: Path, sheet: str | None, wanted: Collection[str], setting: str) 
         raise InputError(f"{path.name} is empty: it has no header.")
     if len(best) > 1:
         raise InputError(f"{path.name} has several sheets ({', '.join(best)}). Set {setting}.read.sheet.")
-    return sheets[best[0]].to_python(skip_empty_area=False)
+    return sheets[best[0]]
 
 
 def _head(rows: list[list[Any]]) -> list[list[str]]:

@@ -7,6 +7,9 @@ are undone. Nothing else is: `01000` is not `1000`, `12.10` is not `12.1`, and `
 import re
 import string
 from decimal import Decimal
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 NULL_MARKS = ("\\N", "._", *(f".{letter}" for letter in string.ascii_uppercase))
 """What databases and SAS write for a blank, in a column of any type."""
@@ -23,6 +26,10 @@ def plain_code(text: str) -> str:
         number = Decimal(text.replace(",", "."))
         return str(int(number)) if number == int(number) else text
     return text
+
+
+Level = Annotated[str, AfterValidator(plain_code)]
+"""A level as a study names it, so that it matches the level as it is read."""
 
 
 def plain_code_sql(text: str) -> str:

@@ -3,10 +3,12 @@
 import glob
 import re
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
+from zoneinfo import available_timezones
 
-from pydantic import BaseModel, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.study.settings import SettingError, Settings, Share
@@ -26,10 +28,25 @@ class ReadOptions(Settings):
     """The decimal mark."""
     date_format: str | None = None
     """Such as `%d/%m/%Y`."""
+    date_origin: Literal["excel", "sas", "unix"] | date | None = None
+    """For dates stored as counts of days or seconds: the program that wrote them, or the date of 0."""
+    time_zone: str | None = None
+    """For dates stored as instants: where the policies are, such as `Europe/Paris`."""
+    zero_pad: dict[str, Annotated[int, Field(ge=2, le=40)]] = Field(default_factory=dict)
+    """Restores the leading zeros that codes have lost: their width by column, such as `{Zip: 5}`."""
+    merged_amounts: Literal["each", "once"] | None = None
+    """Whether an amount in a cell that is merged over several rows is that of each row, or counts once."""
     sheet: str | None = None
     """The sheet of a workbook."""
     table: str | None = None
     """The table of a DuckDB file."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, zone: str | None) -> str | None:
+        if zone is not None and zone not in available_timezones():
+            raise ValueError(f'"{zone}" is not a time zone, such as Europe/Paris, America/New_York or UTC.')
+        return zone
 
 
 class Database(Settings):
