@@ -35,7 +35,7 @@ def test_the_command_gives_the_functions_prices_across_batches(tmp_path, monkeyp
     np.testing.assert_allclose(found[PRICES].astype(float), expected[PRICES], rtol=1e-14)
     assert found["fallback"].fillna("").tolist() == expected["fallback"].tolist()
     echoed = found[list(risks)].iloc[::2].reset_index(drop=True).fillna("")
-    pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "risks.csv"))
+    pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "risks.csv").replace("=1+1", "'=1+1"))
     assert "Priced 200 risks" in printed
     unknown = (risks["source"] == "brokr").sum()
     assert f"{unknown} risks" in next(line for line in printed.splitlines() if "source is unknown" in line)
@@ -109,7 +109,9 @@ def test_each_risks_cells_stay_beside_its_prices_however_the_file_is_saved(tmp_p
         found = as_written(tmp_path / "quotes.csv")
         assert [name for name in found if not name.startswith("Unnamed")] == list(expected), way
         echoed = found[list(risks)].iloc[1::2].reset_index(drop=True)
-        pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "given.csv"), obj=way)
+        pd.testing.assert_frame_equal(
+            echoed, as_written(tmp_path / "given.csv").replace("=1+1", "'=1+1"), obj=way
+        )
         np.testing.assert_allclose(found[PRICES].astype(float), expected[PRICES], rtol=1e-14, err_msg=way)
 
 
