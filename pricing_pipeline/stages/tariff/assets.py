@@ -145,7 +145,6 @@ def trends(
 def past_levels(
     contracts: Staged,
     loss_experience: Staged,
-    ultimate_losses: Staged,
     past_claims: pd.DataFrame,
     study: Study,
     db: Connection,
@@ -161,14 +160,16 @@ def past_levels(
     if not study.large_losses.of(part).pays_for_atypical:
         claims = claims.assign(ultimate=claims["ultimate"] - claims["atypical"])
     rows, factors = _rows(db, part, study, zoned=False), factors_of(part, study.factors)
-    errors = _claims(db, part).groupby("year")["development_error"].mean()
     for year, known in claims.groupby("before"):
         try:
             levels = backtests.past_levels(year, rows, known, factors, study.tariff, study.seed)
         except PricingError as error:
             log.note(f'Cover "{part}" is not back-tested in {year}: {error}')
         else:
-            made.append(levels.assign(cover=part, development_error=errors.get(year, 0.0)))
+            # The year is now as mature as one that was as old then.
+            alike = known["year"] == 2 * year - 1 - rows["year"].max()
+            error_then = known.loc[alike, "development_error"].mean() if alike.any() else 0.0
+            made.append(levels.assign(cover=part, development_error=error_then))
     return stack(made, empty(schemas.PastLevels))
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.modelling.trend import FREQUENCY_SLOPES, SEVERITY_SLOPES, Trend, fit_trend, year_weights
 from pricing_pipeline.stages.tariff.time_settings import Rates
 
@@ -16,7 +15,7 @@ WHOLE_YEAR = 0.85
 SEASONS = 0.2
 """How far the log frequency of a short season may lie from its year's."""
 LIKELY = 0.5
-MATERIAL = 0.03
+MATERIAL = 0.05
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def doubts(made: Forecast, free: Forecast) -> Iterator[str]:
     gap = made.cost / free.cost - 1
     if (
         abs(gap) > MATERIAL
-        and abs(np.log1p(gap)) > Z_95 * max(free.variance - free.pooled_variance, 0) ** 0.5
+        and abs(np.log1p(gap)) > max(free.variance - free.pooled_variance, 0) ** 0.5
         and len(years) > 1
     ):
         yield (

@@ -44,9 +44,9 @@ def test_the_parallelogram_matches_the_exam_and_chainladder_python(term, factors
 def test_on_level_and_trend_match_the_exam():
     factor = parallelogram(history({"2017-01-01": 0.1, "2017-07-01": 0.05}), 2017, 6)
     assert factor == pytest.approx(1.06085, abs=1e-5)
-    assert 3_850_000 * factor * 1.04 ** (mean_loss_time(date(2019, 7, 1), 12, 6) - 2017.5) == pytest.approx(
-        4_549_424, abs=1
-    )
+    assert 3_850_000 * round(factor, 5) * 1.04 ** (
+        mean_loss_time(date(2019, 7, 1), 12, 6) - 2017.5
+    ) == pytest.approx(4_549_424, abs=1)
 
 
 def test_both_methods_and_credibility_match_the_exam():

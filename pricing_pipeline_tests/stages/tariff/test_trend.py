@@ -173,7 +173,7 @@ def test_a_prediction_knows_nothing_of_its_own_year(tmp_path, dated):
     claims = claims.assign(cost=claims["cost"] * np.where(later, 1.7, 1))[~later | (claims["id"] % 7 > 0)]
     after = build(book.study(tmp_path / "b", (contracts, claims)), "backtests")("backtests").frame()
     assert before["year"].tolist() == [last] and not before["surprise"].any() and after["surprise"].all()
-    predicted = ["predicted", "predicted_claims"]
+    predicted = ["predicted", "lower", "upper", "predicted_claims"]
     pd.testing.assert_frame_equal(before[predicted], after[predicted])
 
 
