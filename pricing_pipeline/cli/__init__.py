@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import typer
 
-from pricing_pipeline.cli import check, demo, diff, init, quote, releases, run, ui
+from pricing_pipeline.cli import check, demo, diff, init, quote, releases, run, serve, ui
 from pricing_pipeline.errors import PricingError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     init.init,
     demo.demo,
     quote.quote,
+    serve.serve,
     releases.releases,
     diff.diff,
     releases.rollback,

@@ -20,7 +20,7 @@ SOURCES = "sources"
 
 
 def main_group(pipeline: Pipeline) -> str:
-    return f"{pipeline.study.name}/main"
+    return pipeline.study.name
 
 
 def placing(pipeline: Pipeline, name: str, stage: str) -> dict[str, Any]:
@@ -29,5 +29,5 @@ def placing(pipeline: Pipeline, name: str, stage: str) -> dict[str, Any]:
         role, group = "main", main_group(pipeline)
     else:
         role = "diagnostic" if pipeline.outputs[name].published else "working"
-        group = f"{pipeline.study.name}/diagnostics/{stage}"
+        group = f"{pipeline.study.name}_diagnostics/{stage}"
     return {"group_name": group, "tags": {"pricing/role": role, "pricing/stage": stage}}

@@ -107,7 +107,7 @@ def test_dagster_sees_column_lineage_and_the_same_staleness(tmp_path):
 
 def test_the_main_datasets_are_few_and_form_one_connected_graph(specs):
     main = {spec.key: spec for spec in specs if spec.tags["pricing/role"] == "main"}
-    assert {spec.group_name for spec in main.values()} == {"demo/main"}
+    assert {spec.group_name for spec in main.values()} == {"demo"}
     assert len(main) < len(specs) / 4
     links = [{key, dep.asset_key} for key, spec in main.items() for dep in spec.deps if dep.asset_key in main]
     links = [link for link in links if dg.AssetKey(["demo", "warehouse"]) not in link]
