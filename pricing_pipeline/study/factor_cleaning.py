@@ -3,8 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
+from pricing_pipeline.study.codes import Level, plain_code
 from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
 
 DEFAULT_BANDS = 5
@@ -46,7 +47,7 @@ class Imputation(Settings):
     """The number of equal-sized bands for each numeric column of a group; 5 by default."""
     forest: OneOrMore[str] | None = None
     """A random forest on these columns."""
-    value: str | None = None
+    value: Level | None = None
     """A fixed value."""
 
     @property
@@ -84,7 +85,7 @@ class Cleaning(Settings):
     """How a factor's values are checked and completed."""
 
     kind: Literal["numeric", "ordered", "categorical"]
-    missing: Names = []
+    missing: Annotated[Names, AfterValidator(lambda codes: list(map(plain_code, codes)))] = []
     """Codes that mean "not known", such as `[0, 9999]`."""
     range: tuple[float | None, float | None] | None = None
     """The lowest and highest valid values of a numeric factor. `null` leaves an end open."""

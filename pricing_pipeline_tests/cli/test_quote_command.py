@@ -35,7 +35,8 @@ def test_the_command_gives_the_functions_prices_across_batches(tmp_path, monkeyp
     np.testing.assert_allclose(found[PRICES].astype(float), expected[PRICES], rtol=1e-14)
     assert found["fallback"].fillna("").tolist() == expected["fallback"].tolist()
     echoed = found[list(risks)].iloc[::2].reset_index(drop=True).fillna("")
-    pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "risks.csv").replace("=1+1", "'=1+1"))
+    formula = "=1+1" if out.endswith("parquet") else "'=1+1"
+    pd.testing.assert_frame_equal(echoed, as_written(tmp_path / "risks.csv").replace("=1+1", formula))
     assert "Priced 200 risks" in printed
     unknown = (risks["source"] == "brokr").sum()
     assert f"{unknown} risks" in next(line for line in printed.splitlines() if "source is unknown" in line)

@@ -5,6 +5,7 @@ SELECT
     contract_id,
     claims.cover,
     claims.year,
+    claims.loss_date,
     claims.amount,
     contracts.sample,
     {% for name in factors %}

@@ -13,6 +13,7 @@ from pricing_pipeline.stages.losses.inputs import read_triangles
 from pricing_pipeline.stages.losses.last_year import late_report_warnings, part_year_warnings
 from pricing_pipeline.stages.losses.reserving import latest_cells, project
 from pricing_pipeline.stages.losses.settings import Study
+from pricing_pipeline.stages.losses.triangle_labels import claim_origins
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import columns_of, empty
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -26,12 +27,17 @@ _CARRYING = ("triangles", "development", "indexation", "nil_claims", "large_loss
 _TRIANGLE_TABLES = (schemas.Triangles, schemas.LatestDiagonal)
 
 
-@table(*_TRIANGLE_TABLES, reads=("triangles",), working=(schemas.LatestDiagonal,))
-def given_triangles(study: Study, db: Connection, audit: Audit) -> tuple[pd.DataFrame, pd.DataFrame]:
+@table(
+    *_TRIANGLE_TABLES,
+    schemas.OriginPeriods,
+    reads=("triangles", "valuation_date"),
+    working=(schemas.LatestDiagonal, schemas.OriginPeriods),
+)
+def given_triangles(study: Study, db: Connection, audit: Audit, log: Log) -> tuple[pd.DataFrame, ...]:
     """Reads the triangles."""
     assert study.triangles
-    cells = read_triangles(db, audit, study.triangles)
-    return cells.drop(columns="premium"), latest_cells(cells)
+    cells, origins = read_triangles(db, audit, log, study.triangles, study.valuation_date)
+    return cells.drop(columns="premium"), latest_cells(cells), origins
 
 
 @table(*_TRIANGLE_TABLES, reads=("development", "nil_claims"), working=(schemas.LatestDiagonal,))
@@ -109,6 +115,7 @@ def ultimate_losses(
     claim_snapshots: Staged | None,
     development_factors: pd.DataFrame | None,
     reserves: pd.DataFrame | None,
+    origin_periods: pd.DataFrame | None,
     study: Study,
     db: Connection,
     log: Log,
@@ -116,14 +123,14 @@ def ultimate_losses(
     """Each claim developed, indexed and cut into layers."""
     from pricing_pipeline.stages.losses.layers import check_levels
 
-    rows, levels, _ = _claim_rows(db, reserves, study)
+    rows, levels, _ = _claim_rows(db, reserves, origin_periods, study)
     for name in levels:
         check_levels(
             study.large_losses, name, list(contracts.frame([name])[name].fillna(MISSING_LEVEL).unique())
         )
     if study.triangles and claim_snapshots:
         log.note("Claims are developed by the triangles given, not by their own snapshots.")
-    if study.triangles:
+    if study.triangles and rows["origin"].equals(rows["year"]):
         [(last_day,)] = db.sql("SELECT max(end_date) FROM contracts").fetchall()
         log.warn(*part_year_warnings(last_day, rows["year"]))
     rows = _developed(rows, development_factors, reserves, study, log)
@@ -136,7 +143,7 @@ def ultimate_losses(
 
 
 def _claim_rows(
-    db: Connection, reserves: pd.DataFrame | None, study: Study
+    db: Connection, reserves: pd.DataFrame | None, origins: pd.DataFrame | None, study: Study
 ) -> tuple[pd.DataFrame, pd.DataFrame, date | None]:
     """The claims, their levels of the segmenting factors, and the day on which their snapshots close."""
     from_snapshots = study.triangles is None and reserves is not None and len(reserves) > 0
@@ -145,6 +152,8 @@ def _claim_rows(
     shape = {"by": study.development.by, "from_snapshots": from_snapshots, "factors": factors}
     rows = Query("losses/claim_rows", {"closing": closing, "missing": MISSING_LEVEL}, shape).frame(db)
     levels = pd.DataFrame({name: rows.pop(f"level_{n}") for n, name in enumerate(factors)}, rows.index)
+    if origins is not None:
+        rows["origin"] = claim_origins(rows, origins)
     rows["index_factor"] = index_factors(rows, study.indexation)
     return rows, levels, closing
 
@@ -168,7 +177,7 @@ def _developed(
     if study.triangles:
         covers, segments = list(rows["cover"].unique()), list(reserves["segment"].unique())
         matched = ultimates.segments_of_covers(covers, segments, study.triangles)
-        rows = rows.assign(segment=rows["cover"].map(matched), origin=rows["year"])
+        rows = rows.assign(segment=rows["cover"].map(matched))
     developed = ultimates.develop(rows, reserves, factors)
     log.warn(*developed.warnings)
     return developed.claims
@@ -196,13 +205,14 @@ def past_claims(
     latest_diagonal: pd.DataFrame | None,
     development_factors: pd.DataFrame | None,
     reserves: pd.DataFrame | None,
+    origin_periods: pd.DataFrame | None,
     study: Study,
     db: Connection,
     log: Log,
 ) -> pd.DataFrame:
     """Develops and caps the claims again before each year that is back-tested, with what was known then."""
     years, made = looking_back.years_to_predict(experience_years), []
-    rows, levels, closing = _claim_rows(db, reserves, study)
+    rows, levels, closing = _claim_rows(db, reserves, origin_periods, study)
     for year in years:
         known, then = rows[rows["year"] < year], None
         try:

@@ -1,5 +1,7 @@
 """The tables of the losses stage."""
 
+from datetime import date
+
 import pandas as pd
 import pandera.pandas as pa
 
@@ -36,6 +38,14 @@ class LatestDiagonal(Table):
 
     class Config:
         unique = ["segment", "origin"]
+
+
+class OriginPeriods(Table):
+    """One row per origin of the triangles that were given."""
+
+    origin: int = pa.Field(unique=True, description=_ORIGIN)
+    first_day: date = pa.Field(nullable=True, description="Its first day of loss, where the label gives it.")
+    last_day: date = pa.Field(nullable=True, description="Its last.")
 
 
 class DevelopmentFactors(Table):

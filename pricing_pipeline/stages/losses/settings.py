@@ -9,6 +9,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.stages.intake import settings as intake
 from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
+from pricing_pipeline.study.codes import Level
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings
@@ -63,7 +64,7 @@ class Development(Projection):
 
     by: FactorName | None = None
     """A factor. Claim snapshots then give a triangle per cover and level, named `cover|level`."""
-    segments: dict[str, Projection] = {}
+    segments: dict[Level, Projection] = {}
     """Settings for one triangle, by its name."""
 
     def of(self, segment: str) -> Projection:
@@ -118,7 +119,7 @@ class Atypical(Settings):
     """The amount above which a claim is atypical."""
     by: FactorName | None = None
     """The factor whose levels have amounts of their own."""
-    levels: dict[str, PositiveFloat] = {}
+    levels: dict[Level, PositiveFloat] = {}
     """Those amounts, by level."""
     load_back: bool = True
     """Whether premiums pay for these claims, which are then spread as the excess is."""

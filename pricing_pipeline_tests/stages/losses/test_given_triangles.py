@@ -97,7 +97,7 @@ def test_a_part_year_under_a_given_triangle_is_a_warning(tmp_path):
 
 
 def test_an_origin_that_develops_to_nothing_keeps_its_present_cost(tmp_path):
-    losses = book(tmp_path, "2020,1,100,,\n2020,2,0,,\n2021,1,80,,\n")
+    losses = book(tmp_path, "2020,1,100,,\n2020,2,0,,\n2021,1,80,,\n", amounts="cumulative")
     assert list(losses.frame().query("year == 2021")["ultimate"]) == [30, 50]
     assert any("to nothing or less" in note.text for note in losses.stamp.notes)
 
