@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RELEASE ?= bdaa86b
 
-.PHONY: demo test lint docs benchmarks compare
+.PHONY: demo test lint docs benchmarks compare installs
 
 demo: .venv/.product
 	$(BIN)/pricing run
@@ -26,6 +26,10 @@ benchmarks: .venv/.tools
 
 compare: .venv/.tools
 	$(BIN)/python -m tools.compare_commits $(RELEASE)
+
+installs: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+	$(BIN)/python -m tools.check_installs
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

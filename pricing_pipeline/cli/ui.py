@@ -18,4 +18,4 @@ def ui(
     """Start the Dagster UI and daemon."""
     from pricing_pipeline.running.ui import serve
 
-    serve(study or [], out, port)
+    serve(study or [], out, port, typer.echo)

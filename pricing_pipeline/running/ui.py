@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from pricing_pipeline.running.instance import dagster_home
 LOOPBACK = "127.0.0.1"
 
 
-def serve(studies: Sequence[Path], out: Path | None, port: int) -> None:
+def serve(studies: Sequence[Path], out: Path | None, port: int, say: Callable[[str], None]) -> None:
     """Becomes `dagster dev`, so that signals reach it directly."""
     pipelines = plan_all(studies, out)
     for pipeline in pipelines:
@@ -38,6 +38,9 @@ def serve(studies: Sequence[Path], out: Path | None, port: int) -> None:
         "PRICING_OUT": str(root),
     }
     command = ["-m", "dagster", "dev", "-w", str(workspace), "--host", LOOPBACK, "--port", str(port)]
+    for name in (pipeline.study.name for pipeline in pipelines):
+        say(f"The main datasets of {name}: http://{LOOPBACK}:{port}/asset-groups~group%3A{name}")
+        say(f"The job that makes them all: http://{LOOPBACK}:{port}/locations/pricing/jobs/{name}")
     # A script's background job ignores interrupts, and Dagster would then ignore SIGTERM too.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     if sys.platform == "win32":  # There, exec returns to the prompt and leaves the server running.

@@ -110,7 +110,6 @@ def test_the_main_datasets_are_few_and_form_one_connected_graph(specs):
     assert {spec.group_name for spec in main.values()} == {"demo"}
     assert len(main) < len(specs) / 4
     links = [{key, dep.asset_key} for key, spec in main.items() for dep in spec.deps if dep.asset_key in main]
-    links = [link for link in links if dg.AssetKey(["demo", "warehouse"]) not in link]
     reached = {dg.AssetKey(["demo", "contracts_files"])}
     for _ in main:
         reached = reached.union(*(link for link in links if link & reached))
