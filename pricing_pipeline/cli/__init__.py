@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import typer
 
-from pricing_pipeline.cli import check, demo, diff, init, quote, releases, run, serve, ui
+from pricing_pipeline.cli import check, demo, diff, init, quote, releases, review, run, serve, ui
 from pricing_pipeline.errors import PricingError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     check.check,
     init.init,
     demo.demo,
+    review.review,
     quote.quote,
     serve.serve,
     releases.releases,

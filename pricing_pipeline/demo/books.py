@@ -22,7 +22,16 @@ DEFAULT_NAME = "demo"
 DEFAULT_POLICY_YEARS = 120_000
 
 PARTS = {
-    "motor": ("extracts", "development", "geography", "rating", "renewals", "offers", "customers"),
+    "motor": (
+        "extracts",
+        "development",
+        "geography",
+        "rating",
+        "rate_change",
+        "renewals",
+        "offers",
+        "customers",
+    ),
     "property": ("extracts", "geography", "rating"),
 }
 

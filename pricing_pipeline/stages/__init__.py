@@ -15,6 +15,7 @@ STAGES = (
     "quick_quote",
     "rating",
     "indication",
+    "rate_change",
     "renewals",
     "segments",
     "demand",

@@ -9,7 +9,7 @@ SELECT
     contracts.source,
     held.premium AS current_premium,
     contracts.premium,
-    contract_id IN ({% include "rate_change/in_force.sql" %}) AS _last
+    contract_id IN (SELECT contract_id FROM policies_in_force) AS _last
 FROM contract_covers AS held
 JOIN contracts USING (contract_id)
 WHERE held.cover = $cover

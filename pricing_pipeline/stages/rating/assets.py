@@ -152,19 +152,26 @@ def premium_impact(
 @table(
     schemas.ReratedPremiums,
     schemas.CurrentTariffMatch,
-    reads=("current_tariff", "covers", "commercial", "valuation_date"),
+    reads=("current_tariff", "covers", "commercial"),
     working=(schemas.ReratedPremiums,),
 )
 def rerated_premiums(
-    contracts: Staged, contract_covers: Staged, study: Study, db: Connection, audit: Audit, log: Log
+    contracts: Staged,
+    contract_covers: Staged,
+    policies_in_force: Staged,
+    study: Study,
+    db: Connection,
+    audit: Audit,
+    log: Log,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Prices every contract with the tariff now sold, and compares that with the premiums charged."""
     assert study.current_tariff
     tariff = read_tariff_in_force(db, audit, study.current_tariff, study.cover_names, study.commercial)
 
     def rows(cover: str) -> pd.DataFrame:
-        values = {"cover": cover, "valuation_date": study.valuation_date}
-        return Query("rating/charged_rows", values, {"columns": tariff.columns(cover)}).compact_frame(db)
+        return Query(
+            "rating/charged_rows", {"cover": cover}, {"columns": tariff.columns(cover)}
+        ).compact_frame(db)
 
     tax = study.commercial.tax_in_premiums if study.commercial else 1.0
     rerated = rerate(tariff, ((cover, rows(cover)) for cover in study.cover_names), tax)

@@ -120,7 +120,7 @@ def test_the_policies_in_force(rows, valuation_date, in_force):
         db.register("listed", listed)
         db.execute(
             "CREATE VIEW contracts AS SELECT *, first::DATE AS start_date, last::DATE AS end_date, "
-            "year(start_date) AS year FROM listed"
+            "year(start_date) AS year, 1 AS exposure FROM listed"
         )
-        found = Query("rate_change/in_force", {"valuation_date": valuation_date}).frame(db)
+        found = Query("losses/policies_in_force", {"valued": valuation_date}).frame(db)
     assert sorted(found["contract_id"]) == in_force

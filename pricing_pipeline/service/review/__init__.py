@@ -1,0 +1,1 @@
+"""`pricing review`: a local page on which relativities are selected."""
