@@ -15,7 +15,7 @@ from pricing_pipeline.modelling.search.model import search_model
 from pricing_pipeline.modelling.search.shortlist import shortlist
 from pricing_pipeline.modelling.search.structure import FREQUENCY, fine_problems
 from pricing_pipeline.stages.tariff.settings import TariffSettings
-from pricing_pipeline.stages.tariff.validation.challengers import boosting
+from pricing_pipeline.stages.tariff.validation.challengers import Features, boosting
 from pricing_pipeline.study.factors import Factor
 
 SECONDS, GIGABYTES = 90, 2
@@ -60,7 +60,7 @@ def beside_peers(rows: pd.DataFrame, factors: dict[str, Factor]) -> Iterator[Res
     yield from _one_fit(cut(TEXTBOOK_BANDS)[0])
     seconds, _ = timed(lambda: search_model(*cut(settings.max_bands), settings))
     candidates = cut(settings.max_bands)[1]
-    peer_seconds, peer = timed(lambda: boosting(rows, candidates, experience, everything, 0))
+    peer_seconds, peer = timed(lambda: boosting(Features(rows, candidates), experience, everything, 0))
     yield Result(
         "french_mtpl, the frequency search",
         f"{seconds:.1f} s ({seconds / peer_seconds:.1f} boosting fits)",

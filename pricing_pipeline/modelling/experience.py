@@ -1,6 +1,6 @@
 """A cover's exposure, claims and losses, as each model sees them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from pricing_pipeline.modelling.samples import lots
 
 # A Gamma cannot be zero, so a nil claim costs this share of the mean. Balancing takes it back.
 NIL_CLAIM = 1e-3
+UNCOUNTED = "_uncounted"
+"""Rows that have this column come from a book with amounts and no claim counts."""
 
 
 def multiples(given: np.ndarray | None, rows: int) -> np.ndarray:
@@ -32,6 +34,8 @@ class Experience:
     """A known multiple of the cost of a claim."""
     policy: np.ndarray
     fold: np.ndarray
+    counted: bool = True
+    """Whether the claims were counted. If not, `counts` only marks the rows that have a cost."""
 
     @classmethod
     def of(
@@ -58,10 +62,13 @@ class Experience:
             multiples(severity_relativity, len(rows)),
             policy.astype(np.int32),
             fold,
+            UNCOUNTED not in rows,
         )
 
     def take(self, rows: np.ndarray) -> "Experience":
-        return self if rows.all() else Experience(*(getattr(self, f.name)[rows] for f in fields(self)))
+        if rows.all():
+            return self
+        return replace(self, **{name: each[rows] for name, each in vars(self).items() if np.ndim(each)})
 
     @property
     def claimed(self) -> np.ndarray:

@@ -20,6 +20,8 @@ class Factor(Protocol):
     relativities: dict[str, float]
     prefix: int | None
     rare_below: int
+    shape: Literal["auto", "curve", "bands", "proportional"]
+    parent: str | None
 
 
 class Options(BaseModel, use_attribute_docstrings=True, defer_build=True):
@@ -33,8 +35,8 @@ class Options(BaseModel, use_attribute_docstrings=True, defer_build=True):
     """Whether the premium is frequency times severity, or one Tweedie model."""
     max_bands: Annotated[int, Field(ge=2, le=250)] = 100
     """The most bands that a numeric factor starts from, before they are merged."""
-    max_relativities: Annotated[int, Field(ge=2)] = 250
-    """The most relativities in a cover's tables. Zones are not counted."""
+    max_relativities: Annotated[int, Field(ge=2)] = 1000
+    """The most relativities in a cover's tables. Zones, and factors rated by credibility, are not counted."""
     smoothing: NonNegativeFloat | None = None
     """Multiplies the estimated penalties; 0 gives an unpenalised GLM. By default, cross-validated."""
     selection: Literal["likelihood_ratio", "aic", "bic", "none"] = "likelihood_ratio"

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings
 
 
@@ -16,6 +17,10 @@ class Control(Settings):
     """Forces the factor into the tariff, or out of it. Fixed `relativities` force it in."""
     covers: list[str] | None = None
     """The only covers that it may rate. By default, all."""
+    shape: Literal["auto", "curve", "bands", "proportional"] = "auto"
+    """How a number is rated: by a curve through a few knots, in bands, or at a rate per unit of it."""
+    parent: FactorName | None = None
+    """The factor that this one refines, as a model does its make. A new level is priced as its parent."""
     bands: Annotated[list[float], Field(min_length=1, max_length=250)] | None = None
     """Fixes a numeric factor's bands: `[25, 30]` gives under 25, 25 to under 30, and 30 or more."""
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
@@ -55,4 +60,26 @@ class Control(Settings):
             raise SettingError("relativities", "a factor that is never included has no relativities.")
         if getattr(self, "protected", False) and (self.relativities or self.include == "always"):
             raise SettingError("protected", "a protected factor cannot be forced into a price.")
+        return self
+
+    @model_validator(mode="after")
+    def _shape_and_parent_suit_the_factor(self) -> Self:
+        kind = getattr(self, "kind", None)
+        if self.shape != "auto" and kind != "numeric":
+            raise SettingError("shape", "only a numeric factor has a shape.")
+        if self.parent and kind != "categorical":
+            raise SettingError("parent", "only a categorical factor has a parent.")
+        clashes = {
+            "shape": ("bands", "control") if self.shape in ("curve", "proportional") else (),
+            "parent": ("groups", "relativities", "prefix", "control") if self.parent else (),
+        }
+        for key, others in clashes.items():
+            for other in others:
+                if getattr(self, other, None):
+                    raise SettingError(
+                        key, f"{getattr(self, key)} cannot go with {other}. Remove one of them."
+                    )
+        falls = getattr(self, "monotone", None) == "decreasing"
+        if self.shape == "proportional" and (falls or getattr(self, "protected", False)):
+            raise SettingError("shape", "a proportional factor can be neither protected nor decreasing.")
         return self

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.study.factor_cleaning import Cleaning
 from pricing_pipeline.study.factor_control import Control
 from pricing_pipeline.study.names import FactorName, stored_name
@@ -58,7 +59,24 @@ def _spell_out(factors: Any) -> Any:
     return spelt
 
 
-Factors = Annotated[dict[FactorName, Factor], BeforeValidator(_spell_out)]
+def _have_their_parents(factors: dict[str, Factor]) -> dict[str, Factor]:
+    for name, factor in factors.items():
+        line, usable = [name], [n for n, f in rating_factors(factors).items() if f.kind != "numeric"]
+        if factor.parent and factor.parent not in usable:
+            problem = (
+                f'"{factor.parent}" is not a categorical or ordered rating factor. List it under factors.'
+            )
+            raise SettingError((name, "parent"), problem + did_you_mean(factor.parent, usable))
+        while line[-1] in factors and (parent := factors[line[-1]].parent):
+            if parent in line:
+                raise SettingError((name, "parent"), f'"{parent}" would be its own ancestor.')
+            line.append(parent)
+    return factors
+
+
+Factors = Annotated[
+    dict[FactorName, Factor], BeforeValidator(_spell_out), AfterValidator(_have_their_parents)
+]
 
 
 def rating_factors(factors: dict[str, Factor]) -> dict[str, Factor]:

@@ -10,6 +10,9 @@ SELECT
     experience.claim_count,
     experience.modelled_amount,
     experience.flat_amount,
+    {% if uncounted %}
+    true AS _uncounted,
+    {% endif %}
     {% if zoned %}
     coalesce(zones.train_relativity, 1) AS train_relativity,
     coalesce(zones.release_relativity, 1) AS release_relativity,

@@ -15,6 +15,9 @@ OUTSIDE = -1
 """The code of a row that a term does not touch."""
 MOST_COLUMNS = 6000
 
+Spread = list[tuple[np.ndarray, np.ndarray]]
+"""Rows that lie between knots: a few rising codes for each, with their weights."""
+
 
 @dataclass(frozen=True)
 class Design:
@@ -25,24 +28,35 @@ class Design:
     fold: np.ndarray
     scales: kernels.Scales = None
     """Turns a term's indicators into slopes, or into the weights of a curve's knots."""
+    large: tuple[np.ndarray, ...] = ()
+    """The codes of each factor that has too many levels for a column each."""
 
     @classmethod
-    def of(cls, codes: Sequence[np.ndarray], sizes: Sequence[int], fold: np.ndarray) -> "Design":
+    def of(cls, codes: Sequence[np.ndarray | Spread], sizes: Sequence[int], fold: np.ndarray) -> "Design":
         return cls(np.zeros((len(fold), 1), np.int16), (1,), fold.astype(np.int8)).extended(codes, sizes)
 
-    def extended(self, codes: Sequence[np.ndarray], sizes: Sequence[int]) -> "Design":
+    def extended(self, codes: Sequence[np.ndarray | Spread], sizes: Sequence[int]) -> "Design":
         if self.width + sum(sizes) > MOST_COLUMNS:
             raise InputError(
                 f"The factors have over {MOST_COLUMNS:,} levels between them, which is more than one model "
                 "can hold. List fewer factors, or lower tariff.max_bands."
             )
-        columns = np.empty((len(self.fold), len(self.sizes) + len(sizes)), np.int16)
-        columns[:, : len(self.sizes)] = self.columns
-        starts = accumulate(sizes, initial=self.width)
-        for term, (code, start) in enumerate(zip(codes, starts, strict=False), len(self.sizes)):
-            columns[:, term] = np.where(code < 0, OUTSIDE, code.astype(np.int16) + start)
-        scales = self.scales and (self.scales[0], np.pad(self.scales[1], (0, len(sizes))))
-        return Design(columns, (*self.sizes, *sizes), self.fold, scales)
+        starts, held = accumulate(sizes, initial=self.width), self.columns.shape[1]
+        entries = [
+            (start, *entry)
+            for term, start in zip(codes, starts, strict=False)
+            for entry in (term if isinstance(term, list) else [(term, None)])
+        ]
+        columns = np.empty((len(self.fold), held + len(entries)), np.int16)
+        columns[:, :held] = self.columns
+        for entry, (start, code, _) in enumerate(entries, held):
+            columns[:, entry] = np.where(code < 0, OUTSIDE, code.astype(np.int16) + start)
+        scales = self.scales and (self.scales[0], np.pad(self.scales[1], (0, len(entries))))
+        if weights := {at: weight for at, (*_, weight) in enumerate(entries, held) if weight is not None}:
+            values, which = scales or (np.ones((len(self.fold), 1)), np.zeros(columns.shape[1], int))
+            which[list(weights)] = values.shape[1] + np.arange(len(weights))
+            scales = np.column_stack([values, *weights.values()]), which
+        return replace(self, columns=columns, sizes=(*self.sizes, *sizes), scales=scales)
 
     def scaled(self, numbers: Sequence[np.ndarray | None]) -> "Design":
         """With each term after the intercept multiplied by its numbers, if it has any."""
@@ -53,7 +67,13 @@ class Design:
 
     def take(self, rows: np.ndarray) -> "Design":
         scales = self.scales and (self.scales[0][rows], self.scales[1])
-        return Design(self.columns[rows], self.sizes, self.fold[rows], scales)
+        return Design(
+            self.columns[rows],
+            self.sizes,
+            self.fold[rows],
+            scales,
+            tuple(codes[rows] for codes in self.large),
+        )
 
     def first(self, terms: int) -> "Design":
         return Design(
@@ -70,6 +90,7 @@ class Design:
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.sizes, initial=0))]
 
     def codes(self, term: int) -> np.ndarray:
+        """No term up to this one may be a `Spread`, and the same holds for `first`."""
         return self.columns[:, term] - self.spans[term].start
 
     def cross_products(self, weight: np.ndarray) -> np.ndarray:

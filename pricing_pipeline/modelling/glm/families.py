@@ -12,6 +12,8 @@ from pricing_pipeline.modelling import scores
 # Far beyond any real rate, and short of an overflow.
 LARGEST_LOG = 100.0
 SHAPE_RANGE = (1e-2, 1e5)
+TWEEDIE_POWERS = (1.1, 1.9)
+USUAL_POWER, POWER_SPREAD, POWER_BANDS = 1.5, 0.25, 10
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,18 @@ class Lognormal(Gamma):
 
 class Tweedie(Family):
     name = "tweedie"
+
+    @classmethod
+    def by_variance(cls, response: Response, mean: np.ndarray) -> "Tweedie":
+        """The power at which the variance grows with the mean, shrunk to the usual by its error."""
+        band = scores.equal_bands(mean, np.ones(len(mean)), POWER_BANDS)
+        squares = response.weight * (response.rate - mean) ** 2 / mean**USUAL_POWER
+        y, x = (np.bincount(band, each) / np.bincount(band) for each in (squares, np.log(mean)))
+        if len(x) < POWER_BANDS / 2 or not y.all():
+            return cls(USUAL_POWER)
+        x, y = x - x.mean(), np.log(y) - np.log(y).mean()
+        noise = max(np.sum((y - x * (x @ y) / (x @ x)) ** 2) / (len(x) - 2), 0.01)
+        return cls(float(np.clip(USUAL_POWER + x @ y / (x @ x + noise / POWER_SPREAD**2), *TWEEDIE_POWERS)))
 
     def _working(self, y: np.ndarray, w: np.ndarray, eta: np.ndarray) -> Working:
         power, mean = self.parameter, np.exp(eta)

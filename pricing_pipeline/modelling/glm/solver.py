@@ -61,6 +61,16 @@ INTERCEPT = Block.unpenalised("intercept", np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
+class LevelEffects:
+    """Of one of the design's large factors."""
+
+    effects: np.ndarray
+    variances: np.ndarray
+    out_of_fold: np.ndarray
+    """A column for each fold, learnt without it."""
+
+
+@dataclass(frozen=True)
 class Problem:
     design: Design
     blocks: Sequence[Block]
@@ -69,6 +79,8 @@ class Problem:
     response: Response
     dispersion: float = 1.0
     max_iterations: int = MAX_ITERATIONS
+    large: tuple[LevelEffects, ...] = ()
+    """They are part of the response's offset."""
 
     @cached_property
     def ridge(self) -> np.ndarray:
@@ -83,6 +95,12 @@ class Problem:
         """The coefficients of each block."""
         stops = accumulate((len(block.ridge) for block in self.blocks), initial=0)
         return [slice(start, stop) for start, stop in pairwise(stops)]
+
+    @cached_property
+    def levels_are_policies(self) -> bool:
+        """As in a table of classes by year. What a policy's rows share is then an effect, and not noise."""
+        policy = self.response.policy
+        return policy is not None and np.count_nonzero(np.bincount(policy)) < 2 * max(self.design.sizes)
 
     def expand(self, coefficients: np.ndarray) -> np.ndarray:
         """From coefficients to levels, along the first axis."""
@@ -168,6 +186,11 @@ class Fit:
             self.problem.design.predict(self.effects) + self.problem.response.offset
         )
 
+    def linear(self, design: Design) -> np.ndarray:
+        """The sum of the effects on any rows, those of the large factors included."""
+        large = zip(self.problem.large, design.large, strict=False)
+        return sum((each.effects[codes] for each, codes in large), design.predict(self.effects))
+
     def policy_dispersion(self) -> float:
         """The variance of the policies' scores over their information.
 
@@ -176,8 +199,12 @@ class Fit:
         """
         working = self.problem.working(self.coefficients)
         policy = self.problem.response.policy
-        scores = working.score if policy is None else np.bincount(policy, working.score)
-        ratio = np.sum(scores**2) / working.information.sum()
+        scores = (
+            working.score
+            if policy is None or self.problem.levels_are_policies
+            else np.bincount(policy, working.score)
+        )
+        ratio = max(scores @ scores, working.score @ working.score) / working.information.sum()
         least = 1.0 if self.problem.family.counts_claims else LEAST_DISPERSION
         return max(float(ratio) * len(working.score) / self._residual_freedom, least)
 
@@ -273,6 +300,8 @@ class Folds:
     def mean(self, smoothing: float = 1.0, terms: Sequence[str] | None = None) -> np.ndarray:
         """Each row's mean under the model that never saw its fold, balanced over all rows."""
         response, linear = self.problem.response, self.problem.design.predict(self.effects(smoothing, terms))
+        for each, codes in zip(self.problem.large, self.problem.design.large, strict=False):
+            linear += each.out_of_fold[codes, self.problem.design.fold] - each.effects[codes]
         # A fold can hold all the claims of an unpenalised level, which sends the step far off.
         middle = linear.mean()
         mean = np.exp(np.clip(linear, middle - 20, middle + 20) + response.offset)

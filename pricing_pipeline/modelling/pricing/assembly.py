@@ -9,11 +9,9 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.design import Design
 from pricing_pipeline.modelling.pricing.models import Models
-from pricing_pipeline.modelling.search.candidates import Candidate
-from pricing_pipeline.modelling.search.rectangles import by_pair, table_levels
+from pricing_pipeline.modelling.search.mains import Merged
 from pricing_pipeline.modelling.search.structure import Structure
-from pricing_pipeline.quoting.levels import Bands, Groups
-from pricing_pipeline.quoting.terms import CoverTariff, Term
+from pricing_pipeline.quoting.terms import Axis, CoverTariff, Term
 
 # A constrained fit meets its constraints to within this, in log premium. The tables meet them exactly.
 MONOTONE_SLIP = 1e-3
@@ -23,12 +21,12 @@ MONOTONE_SLIP = 1e-3
 class Table:
     """A rating table, as combinations of the design's columns."""
 
-    levels: list[Bands | Groups]
+    levels: list[Axis]
     cells: np.ndarray
     """A line for each cell."""
     base: int
-    factor: Candidate | None = None
-    """None for a pair."""
+    factor: Merged | None = None
+    """None if factors are crossed."""
 
     @property
     def contrasts(self) -> np.ndarray:
@@ -72,32 +70,24 @@ class Priced:
 
 
 def rating_tables(structure: Structure, design: Design) -> list[Table]:
+    """The tariff's terms, in order, up to those of the large factors."""
     identity = np.eye(design.width)
     tables = [
         Table([main.merged.levels], identity[span], main.merged.levels.base, main.merged)
         for main, span in zip(structure.rated, design.spans[1:], strict=False)
     ]
-    columns = identity[design.width - len(structure.rectangles) :]
-    for pair, rectangles in by_pair(structure.rectangles).items():
-        factors = [structure.candidates[factor] for factor in pair]
-        lines = [table_levels(rectangles, side, factors[side]) for side in (0, 1)]
-        first, second = (np.unique(line, return_index=True)[1] for line in lines)
-        inside = np.array([np.outer(r.sides[0][first], r.sides[1][second]).ravel() for r in rectangles])
-        cells = inside.T @ columns[[rectangle.factors == pair for rectangle in structure.rectangles]]
-        levels = [factor.levels.merged(line) for factor, line in zip(factors, lines, strict=True)]
-        # A cell outside every rectangle leaves the main effects as they read.
-        tables.append(Table(levels, cells, int(inside.sum(axis=0).argmin())))
-    return tables
+    crossed = zip(structure.crossings, design.spans[1 + len(structure.mains) :], strict=True)
+    return tables + [Table(each.axes, identity[span], each.base) for each, span in crossed]
 
 
 def assemble(
     structure: Structure, design: Design, models: Models, experience: Experience, balance_on: np.ndarray
 ) -> Priced:
     """On the `balance_on` rows, expected claims add up to claims, and premiums to ultimate losses."""
-    effects = [models.frequency.effects, _exactly_monotone(structure, design, models)]
+    effects = [models.frequency.effects, _exactly_monotone(structure, models)]
     terms, bases = [], np.zeros(2)
     for table in rating_tables(structure, design):
-        shift = table.factor.fixed_effects[table.base] if table.factor else 0.0
+        shift = np.log(np.nan_to_num(table.factor.fixed[table.base], nan=1.0)) if table.factor else 0.0
         bases += [table.cells[table.base] @ each for each in effects]
         bases[0] -= shift
         frequency, severity = (
@@ -111,6 +101,14 @@ def assemble(
     frequency, severity = (
         np.exp(design.predict(each) - each[0] - base) for each, base in zip(effects, bases, strict=True)
     )
+    for position, (large, codes) in enumerate(zip(structure.large, design.large, strict=True)):
+        logs = models.large_effects(position)
+        own_frequency, own_severity = np.exp(logs - logs[:, [large.levels.base]])
+        terms.append(
+            Term(levels=[large.levels], frequency=own_frequency.tolist(), severity=own_severity.tolist())
+        )
+        frequency *= own_frequency[codes]
+        severity *= own_severity[codes]
     frequency *= experience.relativity
     severity *= experience.severity_relativity
     exposure = experience.exposure * balance_on
@@ -144,17 +142,12 @@ def assemble(
     return replace(priced, tariff=own.model_copy(update=rebased), scale=(1 / claims, claims / cost))
 
 
-def _exactly_monotone(structure: Structure, design: Design, models: Models) -> np.ndarray:
+def _exactly_monotone(structure: Structure, models: Models) -> np.ndarray:
     """The severity effects, moved by what the constrained fit's tolerance leaves."""
     premium = models.frequency.effects + models.severity_effects
     held = premium.copy()
-    for main, span in zip(structure.mains, design.spans[1:], strict=False):
-        if direction := main.merged.direction:
-            ranked = slice(span.start, span.start + main.merged.ranked)
-            held[ranked] = direction * np.maximum.accumulate(direction * premium[ranked])
-    for column, rectangle in enumerate(structure.rectangles, design.width - len(structure.rectangles)):
-        if rectangle.sign * held[column] < 0:
-            held[column] = 0
+    for direction, columns in structure.rises():
+        held[columns] = direction * np.maximum.accumulate(direction * held[columns])
     if np.abs(held - premium).max() > MONOTONE_SLIP:
         raise PricingError(
             "No tariff meets the monotone constraints with the fixed relativities. Relax one of them."

@@ -7,20 +7,21 @@ import numpy as np
 
 from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.glm import credibility
 from pricing_pipeline.modelling.glm.constraints import constrain
 from pricing_pipeline.modelling.glm.design import Design
 from pricing_pipeline.modelling.glm.families import (
     GAMMA,
     LOGNORMAL,
     POISSON,
+    TWEEDIE_POWERS,
     Family,
     NegativeBinomial,
     Tweedie,
 )
 from pricing_pipeline.modelling.glm.solver import LOOSE, TIGHT, Fit, Folds, NotConvergedError, Problem, solve
-from pricing_pipeline.modelling.search.structure import FREQUENCY, SEVERITY, Structure
+from pricing_pipeline.modelling.search.structure import FREQUENCY, SEVERITY, Structure, monotone_rules
 
-TWEEDIE_POWERS = (1.1, 1.9)
 # A rival family must win out of fold by this many standard errors.
 CLEAR_WIN = 2.0
 PRODUCT = "frequency_severity"
@@ -43,12 +44,22 @@ class Models:
     def severity_effects(self) -> np.ndarray:
         return self.tweedie.effects - self.frequency.effects if self.tweedie else self.severity.effects
 
+    def large_effects(self, position: int) -> np.ndarray:
+        """Of a large factor's levels, with a line for frequency and one for severity."""
+        frequency = self.frequency.problem.large[position].effects
+        premium = sum(fit.problem.large[position].effects for fit in self.premium_fits)
+        return np.array([frequency, premium - frequency])
+
+    def large_variances(self, position: int) -> np.ndarray:
+        """Of the log premium relativity of a large factor's levels."""
+        return np.sum([fit.problem.large[position].variances for fit in self.premium_fits], axis=0)
+
     @property
     def premium_covariance(self) -> np.ndarray:
         return np.sum([fit.covariance for fit in self.premium_fits], axis=0)
 
     def monotone(self, structure: Structure) -> "Models":
-        held = constrain(self.premium_fits, structure.monotone_rules())
+        held = constrain(self.premium_fits, monotone_rules(structure.rises(), len(self.frequency.effects)))
         return replace(self, tweedie=held[0]) if self.tweedie else Models(*held)
 
 
@@ -101,13 +112,18 @@ def fit_family(
     blocks = structure.blocks(models, [claims[span] for span in design.spans])
     dispersion = structure.searches[models[-1]].fit.problem.dispersion
     problem = Problem(design, blocks, family, response, dispersion, structure.settings.max_iterations)
-    if family.name == "tweedie" and start is not None:
+    if family.name == "tweedie" and experience.counted and start is not None:
         # Its dispersion depends on the currency, so the searches' are no guide.
         problem = replace(problem, dispersion=Fit.at(problem, problem.nearest(start)).policy_dispersion())
     fit = solve(problem, start, LOOSE)
     if family.name == "negative_binomial":
         fit = solve(
             replace(problem, family=NegativeBinomial.most_likely(response, fit.mean)), fit.effects, LOOSE
+        )
+    if structure.large:
+        sizes = [each.size for each in structure.large]
+        fit = credibility.with_credibility(
+            fit, sizes, structure.keeps_large(models), credibility.heterogeneity(fit)
         )
     if structure.penalised:
         dispersion = fit.policy_dispersion()
@@ -122,13 +138,17 @@ def refit_models(structure: Structure, design: Design, experience: Experience, e
     def again(fit: Fit) -> Fit:
         return fit_family(structure, design, experience, fit.problem.family, fit.effects)
 
+    if not experience.counted:
+        return default_models(structure, design, experience)
     tweedie = again(earlier.tweedie) if earlier.tweedie else None
     return Models(again(earlier.frequency), again(earlier.severity), tweedie).monotone(structure)
 
 
 def default_models(structure: Structure, design: Design, experience: Experience) -> Models:
-    fits = [fit_family(structure, design, experience, family) for family in (POISSON, GAMMA)]
-    return Models(*fits).monotone(structure)
+    """In the families of the search. Without claim counts, one Tweedie is both severity and premium."""
+    searched = [search.fit.problem.family for search in structure.searches]
+    frequency, cost = (fit_family(structure, design, experience, family) for family in searched)
+    return Models(frequency, cost, None if experience.counted else cost).monotone(structure)
 
 
 def choose_models(
@@ -136,6 +156,10 @@ def choose_models(
 ) -> tuple[Models, list[Contender]]:
     """Poisson times Gamma, unless the study says otherwise or a rival is clearly better."""
     settings = structure.settings
+    if not experience.counted:
+        models = default_models(structure, design, experience)
+        only = _Entry.of("pure_premium", models.premium_fits[0]).contender
+        return models, [replace(only, selected=True, reason="The book has no claim counts.")]
 
     def entered(model: str, family: Family, start: np.ndarray | None, choice: str) -> _Entry:
         try:
@@ -149,7 +173,10 @@ def choose_models(
     poisson = entered("frequency", POISSON, None, settings.frequency)
     shaped = NegativeBinomial.most_likely(poisson.fit.problem.response, poisson.fit.mean)
     rival = entered("frequency", shaped, poisson.fit.effects, settings.frequency)
-    frequency, counts = _decide(poisson, rival, settings.frequency)
+    overdispersed = structure.searches[FREQUENCY].fit.problem.family.parameter and rival.contender.fit
+    frequency, counts = _decide(
+        *((rival, poisson) if overdispersed else (poisson, rival)), settings.frequency
+    )
 
     gamma = entered("severity", GAMMA, None, settings.severity)
     rival = entered("severity", LOGNORMAL, gamma.fit.effects, settings.severity)
@@ -160,6 +187,8 @@ def choose_models(
     family = Tweedie(float(np.clip((shape + 2) / (shape + 1), *TWEEDIE_POWERS)))
     rival = entered("pure_premium", family, poisson.fit.effects + gamma.fit.effects, settings.pure_premium)
     product = frequency.mean * np.exp(design.predict(severity.fold_effects)) * experience.severity_relativity
+    for each, codes in zip(severity.fit.problem.large, design.large, strict=True):
+        product *= np.exp(each.out_of_fold[codes, design.fold])
     product *= experience.amounts.sum() / (product @ experience.exposure)
     deviances = scores.tweedie_deviances(
         experience.amounts / experience.exposure, product, experience.exposure, family.parameter

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.modelling.options import Factor
+from pricing_pipeline.modelling.search import sizes
+from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
 
 MOST_GROUPS = 250
@@ -30,6 +32,14 @@ class Candidate:
     """Where each level that has a rank lies on the factor's scale. Those levels come first."""
     fixed: np.ndarray
     """The relativity that the study gives each level, or NaN."""
+    curve: Curve | None = None
+    """With a knot in each band, if the factor may be rated by a curve."""
+    numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Its value on every row, in that case."""
+    lean: np.ndarray | float = 0.0
+    """What other covers suggest for each level's log frequency."""
+    frequency_share: float | None = None
+    """Once it is estimated, the power of a proportional factor in the frequency. Severity has the rest."""
 
     @property
     def name(self) -> str:
@@ -56,6 +66,20 @@ class Candidate:
         return np.log(np.nan_to_num(self.fixed, nan=1.0))
 
     @property
+    def means(self) -> np.ndarray:
+        """Of its effects before the claims are seen, for frequency and for severity."""
+        return np.array([self.fixed_effects + self.lean, np.zeros(self.size)])
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is sure to be a curve, so that no table may give it a step."""
+        return self.curve is not None and (self.factor.shape == "curve" or self.curve.scale == "log")
+
+    @property
+    def is_proportional(self) -> bool:
+        return self.curve is not None and self.factor.shape == "proportional"
+
+    @property
     def anchors(self) -> np.ndarray:
         """The level whose estimate each level takes: the base if its relativity is fixed, else its own."""
         return np.where(self.is_fixed, self.levels.base, np.arange(self.size))
@@ -66,7 +90,8 @@ class Candidate:
 
     @property
     def is_forced(self) -> bool:
-        return self.factor.include == "always" or bool(self.factor.relativities) or self.is_control
+        named = self.factor.include == "always" or bool(self.factor.relativities)
+        return named or self.is_control or self.is_proportional
 
     @property
     def is_control(self) -> bool:
@@ -77,10 +102,21 @@ def candidate(
     name: str, factor: Factor, rows: pd.DataFrame, train: np.ndarray, policy: np.ndarray, max_bands: int
 ) -> Candidate:
     """Held-out rows add the levels that only they have, and nothing else."""
-    column = rows[name]
+    column, curve, numbers = rows[name], None, np.zeros(0)
     levels: Bands | Groups
     if factor.kind == "numeric":
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        may_curve = factor.shape != "bands" and not (factor.bands or factor.control)
+        size = factor.shape == "proportional" or (
+            may_curve and sizes.is_size(numbers[train & ~np.isnan(numbers)])
+        )
+        if size:
+            column = pd.Series(numbers := np.where(numbers > 0, numbers, np.nan))
+        if factor.shape == "proportional" and column.hasnans:
+            raise InputError(
+                f"factors.{name}.shape: the price is in proportion, and it is blank, zero or negative on "
+                f"{column.isna().sum():,} rows. Correct or remove them, or use shape: curve."
+            )
         known = numbers[train & ~np.isnan(numbers)]
         levels = Bands(
             factor=name,
@@ -89,14 +125,33 @@ def candidate(
             observed=(column.min(), column.max()) if column.notna().any() else None,
         )
         values = _band_values(levels.edges, known)
+        if may_curve and levels.edges:
+            curve = Curve(
+                knots=sizes.band_knots(levels.edges, known),
+                scale="log" if size else "linear",
+                beyond="slope" if size else "flat",
+                **levels.model_dump(include={"factor", "has_missing", "observed"}),
+            )
     else:
-        levels, ranked = _groups(name, factor, column, train, policy)
+        levels, ranked = starting_groups(name, factor, column, train, policy)
         values = np.arange(ranked, dtype=float)
     codes = levels.codes(column).astype(np.int16)
-    exposure = np.bincount(codes[train], rows["exposure"].to_numpy()[train], len(levels.labels))
+    exposure = np.bincount(codes[train], rows["exposure"].to_numpy()[train], levels.size)
     fixed = _fixed_relativities(levels, factor)
     base = _base(levels, factor, fixed, exposure)
-    return Candidate(factor, levels.model_copy(update={"base": base}), codes, exposure, values, fixed)
+    found = Candidate(factor, levels.model_copy(update={"base": base}), codes, exposure, values, fixed)
+    return _with_curve(found, curve, numbers) if curve else found
+
+
+def _with_curve(banded: Candidate, curve: Curve, numbers: np.ndarray) -> Candidate:
+    """A base that the study names is a knot, so that its relativity is exactly 1."""
+    value = pd.to_numeric(banded.factor.base or "", errors="coerce")
+    if value > (0 if curve.scale == "log" else -np.inf):
+        knots = [*curve.knots]
+        knots[banded.levels.base] = float(value)
+        curve = curve.model_copy(update={"knots": knots})
+    found = replace(banded, curve=curve, numbers=numbers)
+    return replace(found, values=curve.positions) if found.is_smooth else found
 
 
 def fine_edges(known: np.ndarray, most: int) -> list[float]:
@@ -137,8 +192,8 @@ def _band_values(edges: Sequence[float], known: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(counts)), np.flatnonzero(counts), means)
 
 
-def _groups(
-    name: str, factor: Factor, column: pd.Series, train: np.ndarray, policy: np.ndarray
+def starting_groups(
+    name: str, factor: Factor, column: pd.Series, train: np.ndarray, policy: np.ndarray, pooled: bool = True
 ) -> tuple[Groups, int]:
     """The starting groups, and how many of them have a rank."""
     order = factor.levels or []
@@ -152,11 +207,11 @@ def _groups(
     if factor.groups is not None:
         listed = {value for group in factor.groups for value in group}
         groups = [*factor.groups, *([value] for value in values if value not in listed)]
-    elif factor.kind == "categorical" and (factor.prefix or len(values) > MOST_GROUPS):
+    elif factor.kind == "categorical" and (factor.prefix or (pooled and len(values) > MOST_GROUPS)):
         codes = Groups(factor=name, groups=[[value] for value in values]).codes(column)
         holders = np.unique(policy[train].astype(np.int64) * len(values) + codes[train]) % len(values)
         policies = dict(zip(values, np.bincount(holders, minlength=len(values)).tolist(), strict=True))
-        groups = _pool_rare(policies, factor)
+        groups = _pool_rare(policies, factor, pooled)
     else:
         groups = [[value] for value in values]
     rank = {value: position for position, value in enumerate(order)}
@@ -168,22 +223,22 @@ def _groups(
     return Groups(factor=name, groups=groups), sum(any(value in rank for value in group) for group in groups)
 
 
-def _pool_rare(policies: Mapping[str, int], factor: Factor) -> list[list[str]]:
-    """Rare codes join those with their prefix. Beyond `MOST_GROUPS`, the smallest groups share one."""
+def _pool_rare(policies: Mapping[str, int], factor: Factor, pooled: bool) -> list[list[str]]:
+    """Rare codes join those with their prefix. If `pooled`, the smallest beyond `MOST_GROUPS` share one."""
     named = {*factor.relativities, factor.base}
     pools = defaultdict(list)
     for value, count in policies.items():
         rare = factor.prefix and count < factor.rare_below and value not in named and value != MISSING_LEVEL
         pools[(value[: factor.prefix], True) if rare else (value, False)].append(value)
     groups = list(pools.values())
-    if len(groups) <= MOST_GROUPS:
+    if len(groups) <= MOST_GROUPS or not pooled:
         return groups
     groups.sort(key=lambda group: (group[0] not in named, -sum(policies[value] for value in group)))
     rest = [value for group in groups[MOST_GROUPS - 1 :] for value in group]
     return [*sorted(groups[: MOST_GROUPS - 1]), rest]
 
 
-def _locate(levels: Bands | Groups, value: str, setting: str) -> int:
+def locate(levels: Bands | Groups, value: str, setting: str) -> int:
     if value in levels.labels:
         return levels.labels.index(value)
     given = pd.Series([value])
@@ -201,7 +256,7 @@ def _locate(levels: Bands | Groups, value: str, setting: str) -> int:
 def _fixed_relativities(levels: Bands | Groups, factor: Factor) -> np.ndarray:
     fixed = np.full(len(levels.labels), np.nan)
     for value, relativity in factor.relativities.items():
-        level = _locate(levels, value, "relativities")
+        level = locate(levels, value, "relativities")
         if not np.isnan(fixed[level]) and fixed[level] != relativity:
             raise InputError(
                 f'factors.{levels.factor}.relativities: "{levels.labels[level]}" is given two values.'
@@ -214,7 +269,7 @@ def _base(levels: Bands | Groups, factor: Factor, fixed: np.ndarray, exposure: n
     if factor.base is None:
         preference = np.where(fixed == 1, 2, np.isnan(fixed))
         return int(np.lexsort((-exposure, -preference))[0])
-    base = _locate(levels, factor.base, "base")
+    base = locate(levels, factor.base, "base")
     if not np.isnan(fixed[base]) and fixed[base] != 1:
         raise InputError(
             f"factors.{levels.factor}.base: the base level's relativity is 1, not {fixed[base]:g}."

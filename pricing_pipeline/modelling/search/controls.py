@@ -28,6 +28,8 @@ class _Year:
     relativities: dict[str, float] = field(default_factory=dict)
     prefix: int | None = None
     rare_below: int = 0
+    shape: Literal["auto", "curve", "bands", "proportional"] = "bands"
+    parent: str | None = None
 
 
 def year_control(rows: pd.DataFrame, train: np.ndarray, policy: np.ndarray) -> list[Candidate]:

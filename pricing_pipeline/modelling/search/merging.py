@@ -21,6 +21,15 @@ class Merge:
     """The highest so far, so that a tolerance picks the first few merges."""
     kept: int
     absorbed: int
+    own_cost: float
+    side: int = 0
+    """Which factor of a crossed table."""
+    saved: int = 1
+    """The relativities that it saves."""
+
+    @classmethod
+    def after(cls, earlier: Sequence["Merge"], cost: float, kept: int, absorbed: int) -> "Merge":
+        return cls(max(cost, earlier[-1].cost if earlier else 0), kept, absorbed, cost)
 
 
 def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, fewest: int) -> list[Merge]:
@@ -31,7 +40,9 @@ def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, 
     if candidate.ranked:
         joinable = (np.abs(level[:, None] - level) == 1) & (np.maximum.outer(level, level) < candidate.ranked)
     else:
-        joinable = level[:, None] != level
+        # A level that only the hold-out has stays apart, so that the release can learn its own relativity.
+        learnt = (candidate.exposure > 0) | (not effects.any())
+        joinable = (level[:, None] != level) & learnt & learnt[:, None]
     joinable &= ~np.logical_or.outer(candidate.is_fixed, candidate.is_fixed)
     effects, weights = effects.copy(), weights + LEAST_WEIGHT
     merges: list[Merge] = []
@@ -42,7 +53,7 @@ def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, 
         costs = np.minimum(costs, TOLERANCE * np.sum(gaps**2, axis=0) / SAME_PRICE**2)
         best = np.argmin(costs)
         a, b = int(first[best]), int(second[best])
-        merges.append(Merge(max(costs[best], merges[-1].cost if merges else 0), a, b))
+        merges.append(Merge.after(merges, costs[best], a, b))
         effects[:, a] = np.average(effects[:, [a, b]], axis=1, weights=weights[:, [a, b]])
         weights[:, a] += weights[:, b]
         joinable[a] = joinable[:, a] = joinable[a] | joinable[b]
@@ -52,8 +63,14 @@ def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, 
 
 def tolerance_for(orders: Sequence[Sequence[Merge]], excess: int) -> float:
     """The usual tolerance, raised if that would remove fewer than `excess` levels."""
-    costs = sorted(merge.cost for order in orders for merge in order)
+    costs = sorted(merge.cost for order in orders for merge in order for _ in range(merge.saved))
     return max([TOLERANCE, *costs[: max(excess, 0)]])
+
+
+def total_cost(order: Sequence[Merge], levels: int) -> float:
+    """The deviance that the usual tolerance gives up, and the price of the levels that it leaves."""
+    made = [merge.own_cost for merge in order if merge.cost <= TOLERANCE]
+    return sum(made) + TOLERANCE * (levels - len(made))
 
 
 def merged_levels(size: int, order: Sequence[Merge], tolerance: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from pricing_pipeline.modelling.glm.solver import Block, Fit
 from pricing_pipeline.modelling.options import Options
 from pricing_pipeline.modelling.search.candidates import Candidate
-from pricing_pipeline.modelling.search.rectangles import Pair, Rectangle, by_pair, cell_count
+from pricing_pipeline.modelling.search.interactions import Crossed, Interaction, by_table, cell_count
 from pricing_pipeline.modelling.search.screening import CELL_PRICE, screen
 from pricing_pipeline.modelling.search.selection import Residual
 
@@ -35,12 +35,12 @@ class PairSearch:
     candidates: Sequence[Candidate]
     cuts: Sequence[np.ndarray]
     """The ways to cut each candidate in two."""
-    earlier: Sequence[Rectangle]
+    earlier: Sequence[Interaction]
     """The rectangles of the cover's other model, which share the tables."""
     settings: Options
 
     @cached_property
-    def forced(self) -> set[Pair]:
+    def forced(self) -> set[Crossed]:
         position = {candidate.name: term for term, candidate in enumerate(self.candidates)}
         return {
             (min(position[a], position[b]), max(position[a], position[b]))
@@ -48,11 +48,13 @@ class PairSearch:
             if a in position and b in position
         }
 
-    def round(self, fit: Fit, priors: Sequence[np.ndarray], found: Sequence[Rectangle]) -> list[Rectangle]:
+    def round(
+        self, fit: Fit, priors: Sequence[np.ndarray], found: Sequence[Interaction]
+    ) -> list[Interaction]:
         """At most one more rectangle on each pair, each tested with every other effect free to adjust."""
-        owed = self.forced - set(by_pair([*found, *self.earlier]))
+        owed = self.forced - set(by_table([*found, *self.earlier]))
 
-        def hurdle(split: Rectangle, chosen: Sequence[Rectangle]) -> float:
+        def hurdle(split: Interaction, chosen: Sequence[Interaction]) -> float:
             if split.factors in owed:
                 return -np.inf
             absent = sum(not priors[factor].any() for factor in split.factors)
@@ -71,7 +73,7 @@ class PairSearch:
             return []
         residual = Residual(_with_corners(fit, splits), [*priors, *[np.zeros((CORNERS,) * 2)] * len(splits)])
         waiting = dict(zip(count(fit.problem.design.width, CORNERS), splits, strict=False))
-        accepted: list[Rectangle] = []
+        accepted: list[Interaction] = []
         while options := [
             (surplus, statistic, start, column, rectangle)
             for start, split in waiting.items()
@@ -80,12 +82,12 @@ class PairSearch:
             if (surplus := statistic - least) > 0
         ]:
             *_, start, column, rectangle = max(options, key=lambda each: np.round(each[:2], 6).tolist())
-            residual.widen(slice(column, column + 1), np.array([[rectangle.variance]]))
+            residual.widen(slice(column, column + 1), rectangle.prior)
             accepted.append(rectangle)
             del waiting[start]
         return accepted
 
-    def _price(self, split: Rectangle, chosen: Sequence[Rectangle]) -> float:
+    def _price(self, split: Interaction, chosen: Sequence[Interaction]) -> float:
         """Of the cells that the split adds; infinite if the study leaves no room for them."""
         if len({r.factors for r in [*chosen, split]} - self.forced) > self.settings.max_interactions:
             return np.inf
@@ -96,12 +98,12 @@ class PairSearch:
         return CELL_PRICE * (after - before) if after <= room else np.inf
 
 
-def _with_corners(fit: Fit, splits: Sequence[Rectangle]) -> Fit:
+def _with_corners(fit: Fit, splits: Sequence[Interaction]) -> Fit:
     """The same fit, with the score and information of each split's four corners."""
     design = fit.problem.design
     codes = [
-        (2 * s.sides[0]).astype(np.int16)[design.codes(s.factors[0] + 1)]
-        + s.sides[1][design.codes(s.factors[1] + 1)]
+        (2 * s.lines[0]).astype(np.int16)[design.codes(s.factors[0] + 1)]
+        + s.lines[1][design.codes(s.factors[1] + 1)]
         for s in splits
     ]
     blocks = [*fit.problem.blocks, *[Block.from_prior("corners", np.zeros((CORNERS,) * 2))] * len(splits)]
@@ -110,8 +112,8 @@ def _with_corners(fit: Fit, splits: Sequence[Rectangle]) -> Fit:
 
 
 def _corners(
-    split: Rectangle, start: int, residual: Residual, candidates: Sequence[Candidate]
-) -> Iterator[tuple[float, int, Rectangle]]:
+    split: Interaction, start: int, residual: Residual, candidates: Sequence[Candidate]
+) -> Iterator[tuple[float, int, Interaction]]:
     """The corners whose effect goes the way that monotone factors allow, with their score statistics."""
     for column, uppers in enumerate(product((False, True), repeat=2), start):
         score, information = residual.score[column], max(residual.information[column, column], 1e-9)
@@ -121,6 +123,6 @@ def _corners(
         } - {0}
         if signs <= {np.sign(score)}:
             statistic = score**2 / information
-            sides = (split.sides[0] == uppers[0], split.sides[1] == uppers[1])
+            sides = (split.lines[0] == uppers[0], split.lines[1] == uppers[1])
             variance = max(statistic / WINNERS_CURSE - 1, 1) / information
-            yield statistic, column, Rectangle(split.factors, sides, variance, sum(signs))
+            yield statistic, column, Interaction.rectangle(split.factors, sides, variance)

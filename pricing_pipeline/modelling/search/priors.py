@@ -2,12 +2,14 @@
 
 A factor's effects have a Gaussian prior that mixes a few shapes: a trend, a smooth curve, a random walk (the
 penalty on differences between neighbours), independent levels (credibility), a code prefix and sharp steps.
-Each shape's variance maximises the marginal likelihood, by MacKay's (1992) fixed point.
+Each shape's variance maximises the marginal likelihood, by MacKay's (1992) fixed point. A rougher shape is
+let in only if the data insist.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from pricing_pipeline.modelling.search.candidates import Candidate
 from pricing_pipeline.modelling.search.controls import control_prior
@@ -19,6 +21,11 @@ LARGEST_VARIANCE = 4.0
 CURVE_LENGTH = 0.2
 ITERATIONS = 15
 MOST_STEPS = 5
+# The support that each rougher shape must add: a smooth curve, a random walk, then independent levels.
+HURDLES = (0.0, 1.0, 4.0)
+SIZE_HURDLES = (7.0, 6.0, np.inf)
+# A level far thinner than the rest may be unlike them, however well they agree.
+THIN_VARIANCE, THIN_SHARE = 0.25**2, 0.02
 
 
 @dataclass(frozen=True)
@@ -45,19 +52,23 @@ class Evidence:
         )
 
 
-def shapes(candidate: Candidate) -> np.ndarray:
-    """The covariance of each shape that the factor may take."""
+def shapes(candidate: Candidate, roughness: int = len(HURDLES)) -> np.ndarray:
+    """The covariance of each shape that the factor may take. With no roughness, a ranked one is a trend."""
     size, ranked = candidate.size, candidate.ranked
-    covariances = [np.diag(np.arange(size) >= ranked).astype(float), np.diag(np.arange(size) < ranked)]
-    if ranked > 2:
-        position = np.linspace(0, 1, ranked)
+    covariances = [np.diag(np.arange(size) >= ranked).astype(float)]
+    if ranked > 1 and candidate.frequency_share is None:
         values = candidate.values - candidate.values.mean()
-        curves = (
+        position = (values - values[0]) / np.ptp(values) if candidate.is_smooth else np.linspace(0, 1, ranked)
+        curves = [
             np.outer(values, values) / max(values.var(), np.finfo(float).tiny),
             np.exp(-((position[:, None] - position) ** 2) / (2 * CURVE_LENGTH**2)),
             np.minimum.outer(position, position),
-        )
-        covariances += [_centred(curve, candidate) for curve in curves]
+            np.eye(ranked),
+        ]
+        allowed = 0 if candidate.is_proportional else min(roughness, len(HURDLES) - candidate.is_smooth)
+        covariances += [
+            _centred(c, candidate) for c in (curves[: allowed + 1] if ranked > 2 else curves[-1:])
+        ]
     if candidate.factor.prefix and isinstance(candidate.levels, Groups):
         prefixes = np.array([group[0][: candidate.factor.prefix] for group in candidate.levels.groups])
         covariances.append(prefixes[:, None] == prefixes)
@@ -97,11 +108,32 @@ def best_prior(evidence: Evidence, covariances: np.ndarray) -> np.ndarray:
     return np.tensordot(variances, covariances, 1)
 
 
-def with_steps(evidence: Evidence, candidate: Candidate, prior: np.ndarray) -> np.ndarray:
+def smoothest(evidence: Evidence, candidate: Candidate) -> tuple[np.ndarray, np.ndarray]:
+    """The best prior once each rougher shape has paid its hurdle, and the shapes that it mixes."""
+    hurdles = np.cumsum([0, *(SIZE_HURDLES if candidate.is_smooth else HURDLES)])
+    tried = []
+    for roughness in range(len(hurdles)) if candidate.ranked > 2 else [0]:
+        covariances = shapes(candidate, roughness)
+        prior = best_prior(evidence, covariances)
+        tried.append((round(evidence.support(prior) - hurdles[roughness], 6), prior, covariances))
+    return max(tried, key=lambda each: each[0])[1:]
+
+
+def thin_levels(candidate: Candidate) -> np.ndarray:
+    """A further variance for the unranked levels that have almost no exposure."""
+    thinness = np.exp(
+        -candidate.exposure / (THIN_SHARE * np.median(candidate.exposure[candidate.exposure > 0]))
+    )
+    free = (np.arange(candidate.size) >= candidate.ranked) & ~candidate.is_fixed.any()
+    return np.diag(THIN_VARIANCE * thinness * free)
+
+
+def with_steps(
+    evidence: Evidence, candidate: Candidate, prior: np.ndarray, covariances: np.ndarray
+) -> np.ndarray:
     """Adds sharp steps while each beats what the best of so many places would gain by chance."""
-    if candidate.ranked < 4:
+    if candidate.ranked < 4 or candidate.is_smooth:
         return prior
-    covariances = shapes(candidate)
     steps = np.triu(np.ones((candidate.ranked, candidate.ranked)), 1)[:-1]
     padded = np.pad(steps, ((0, 0), (0, candidate.size - candidate.ranked)))
     hurdle = 1.5 * np.log(candidate.ranked)
@@ -111,8 +143,9 @@ def with_steps(evidence: Evidence, candidate: Candidate, prior: np.ndarray) -> n
         surprise = (padded @ left.score) ** 2 / np.maximum(
             np.sum(padded @ left.information * padded, 1), 1e-9
         )
-        step = steps[np.argmax(surprise)]
-        shape = _scaled(_centred(np.outer(step, step), candidate)[None], candidate)
+        # Where the step's place is in doubt, it is spread over the likely places.
+        step = steps.T * softmax(surprise / 2) @ steps
+        shape = _scaled(_centred(step, candidate)[None], candidate)
         covariances = np.concatenate([covariances, shape])
         prior = best_prior(evidence, covariances)
         taken += 1

@@ -10,7 +10,7 @@ from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.solver import Fit
 from pricing_pipeline.modelling.search import merging
 from pricing_pipeline.modelling.search.candidates import Candidate
-from pricing_pipeline.modelling.search.rectangles import Pair, Rectangle
+from pricing_pipeline.modelling.search.interactions import Crossed, Interaction, curve_lines
 from pricing_pipeline.quoting.levels import Bands
 
 # With fewer expected claims in a corner, the score test is too skewed to trust.
@@ -24,7 +24,7 @@ CELL_PRICE = merging.TOLERANCE
 
 @dataclass(frozen=True)
 class Proposal:
-    split: Rectangle
+    split: Interaction
     statistic: float
     """The score chi-square of the two-by-two table's interaction."""
     helps: bool
@@ -34,8 +34,11 @@ class Proposal:
 def splits(candidate: Candidate, effects: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The ways to cut a factor in two: by rank or by level, and by main effect. `weights` is information."""
     level = np.arange(candidate.size)
-    if candidate.is_fixed.any() or candidate.is_control:
+    if candidate.is_fixed.any() or candidate.is_control or candidate.is_proportional:
         return np.zeros((0, candidate.size), dtype=bool)
+    if candidate.is_smooth:
+        lines = curve_lines(candidate)
+        return (lines >= np.arange(1, lines[candidate.ranked - 1] + 1)[:, None]) & (level < candidate.ranked)
     if not candidate.ranked:
         largest = np.argsort(-weights, kind="stable")[:MOST_SPLITS]
         return np.vstack([level == largest[:, None], _dear_levels(effects)])
@@ -65,7 +68,7 @@ def _lines(candidate: Candidate, cuts: np.ndarray) -> np.ndarray:
 
 
 def screen(
-    fit: Fit, candidates: Sequence[Candidate], cuts: Sequence[np.ndarray], owed: Collection[Pair]
+    fit: Fit, candidates: Sequence[Candidate], cuts: Sequence[np.ndarray], owed: Collection[Crossed]
 ) -> Iterator[Proposal]:
     """Each pair's best split, among the `cuts` of its factors. An `owed` pair may have thin corners."""
     design, working = fit.problem.design.first(1 + len(candidates)), fit.problem.working(fit.coefficients)
@@ -90,7 +93,9 @@ def screen(
         statistics = effect**2 * precision / dispersion
         best = np.argmax((statistics - price).round(6))
         first, second = np.argwhere(allowed)[best]
-        yield Proposal(Rectangle((a, b), (cuts[a][first], cuts[b][second])), statistics[best], gain > 0)
+        yield Proposal(
+            Interaction.rectangle((a, b), (cuts[a][first], cuts[b][second])), statistics[best], gain > 0
+        )
 
 
 def _corner_sums(cells: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.options import Factor, Options
 from pricing_pipeline.modelling.search import collinearity, controls
 from pricing_pipeline.modelling.search.candidates import Candidate, candidate
+from pricing_pipeline.modelling.search.large import LargeFactor, large_factor
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS, Structure, find_structure
 
 # The search's cost grows as the cube of the fine levels, so beyond this many the bands start coarser.
@@ -24,6 +25,8 @@ class Shortlist:
     left_out: dict[str, str]
     """Why each other rating factor was not tried."""
     warnings: list[str]
+    large: list[LargeFactor]
+    """Those with fewest levels first, so that a parent comes before its children."""
 
 
 def shortlist(
@@ -43,13 +46,17 @@ def shortlist(
     factors = {name: factor for name, factor in factors.items() if not factor.protected}
     left_out = {name: "Forced out by the study." for name, f in factors.items() if f.include == "never"}
     warnings, bands = [], max_bands
+    tried = (
+        large_factor(n, f, rows[n], train, experience.policy) for n, f in factors.items() if n not in left_out
+    )
+    large = {each.name: each for each in tried if each}
     while True:
         candidates = [
             candidate(
                 name, factor, rows, train, experience.policy, controls.MOST_BANDS if factor.control else bands
             )
             for name, factor in sorted(factors.items(), key=lambda each: each[1].control)
-            if name not in left_out
+            if name not in left_out and name not in large
         ]
         if sum(each.size for each in candidates) <= MOST_FINE_LEVELS or bands // 2 < FEWEST_BANDS:
             break
@@ -66,12 +73,24 @@ def shortlist(
             left_out[each.name] = "It has one level in the training rows."
         elif claims < FEWEST_CLAIMS and not each.is_forced:
             left_out.setdefault(each.name, "Too few claims.")
+        if (
+            each.is_smooth
+            and each.curve
+            and each.curve.scale == "log"
+            and (count := (rows[each.name] <= 0).sum())
+        ):
+            warnings.append(
+                f"{each.name} is a measure of size, and it is zero or negative on {count:,} rows. They are "
+                "rated as its blanks are. Correct them, or set shape: bands if such values are real."
+            )
     if claims < FEWEST_CLAIMS:
+        left_out |= {name: "Too few claims." for name in large if factors[name].include != "always"}
         warnings.append(
             f"The training rows have too few claims to select factors: {claims:,.0f}, not {FEWEST_CLAIMS}. "
             "The premium varies only with factors that the study forces in, and its level is uncertain."
         )
-    return Shortlist([each for each in candidates if each.name not in left_out], left_out, warnings)
+    kept = sorted((each for each in large.values() if each.name not in left_out), key=lambda each: each.size)
+    return Shortlist([each for each in candidates if each.name not in left_out], left_out, warnings, kept)
 
 
 def search(
@@ -82,4 +101,4 @@ def search(
     settings: Options,
 ) -> tuple[Structure, Shortlist]:
     listed = shortlist(rows, factors, experience, train, settings.max_bands)
-    return find_structure(listed.candidates, experience, train, settings), listed
+    return find_structure(listed.candidates, experience, train, settings, listed.large), listed

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +10,17 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.constraints import constrained_step
 from pricing_pipeline.modelling.glm.design import Design
-from pricing_pipeline.modelling.glm.families import GAMMA, POISSON
+from pricing_pipeline.modelling.glm.families import GAMMA, POISSON, USUAL_POWER, Tweedie
 from pricing_pipeline.modelling.glm.solver import INTERCEPT, Block, Problem
 from pricing_pipeline.modelling.options import Options
 from pricing_pipeline.modelling.search import merging
 from pricing_pipeline.modelling.search.candidates import Candidate
-from pricing_pipeline.modelling.search.model import Searched, search_model
-from pricing_pipeline.modelling.search.rectangles import Rectangle, cell_count
+from pricing_pipeline.modelling.search.crossings import Crossing
+from pricing_pipeline.modelling.search.interactions import by_table
+from pricing_pipeline.modelling.search.large import LargeFactor
+from pricing_pipeline.modelling.search.mains import FineEffect, MainEffect
+from pricing_pipeline.modelling.search.model import Searched, flat_model, search_model
+from pricing_pipeline.modelling.search.proportional import offset_by_size, with_frequency_shares
 
 FREQUENCY, SEVERITY = 0, 1
 MODEL_NAMES = ("frequency", "severity")
@@ -27,24 +30,20 @@ FEWEST_CLAIMS = 50
 CLAIMLESS_RIDGE = 1.0
 
 
-@dataclass(frozen=True)
-class MainEffect:
-    merged: Candidate
-    """The factor in its final levels."""
-    fine: Candidate
-    priors: np.ndarray
-    """The covariance of its effects, for frequency and for severity."""
-    banding_variance: np.ndarray
-    """How far each fine level's true log premium may lie from that of the level it was merged into."""
+Rise = tuple[int, np.ndarray]
+"""A monotone factor's direction, and some columns of the design, a row for each of its ranked levels."""
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Its terms are the intercept, the main effects, then the rectangles of frequency and of severity."""
+    """Its terms are the intercept, the main effects, then the crossed tables."""
 
     candidates: Sequence[Candidate]
     searches: tuple[Searched, Searched]
+    """Of frequency and severity. Without claim counts, the first is flat and the second is a Tweedie."""
     mains: list[MainEffect]
+    crossings: list[Crossing]
+    tried_large: Sequence[LargeFactor]
     settings: Options
 
     @property
@@ -56,147 +55,162 @@ class Structure:
         """The main effects that have a rating table. They come before the controls."""
         return [main for main in self.mains if not main.fine.is_control]
 
-    @cached_property
-    def rectangles(self) -> list[Rectangle]:
-        return [rectangle for search in self.searches for rectangle in search.rectangles]
+    @property
+    def large(self) -> list[LargeFactor]:
+        """The large factors that have a rating table."""
+        return [each for at, each in enumerate(self.tried_large) if any(s.large[at] for s in self.searches)]
+
+    def keeps_large(self, models: Sequence[int]) -> list[bool]:
+        """Whether any of some models rates each of `large`."""
+        kept = np.array([search.large for search in self.searches], dtype=bool)
+        return kept[list(models)].any(axis=0)[kept.any(axis=0)].tolist()
 
     def design(self, fold: np.ndarray) -> Design:
         """Of all rows."""
-        inside = [r.codes(*(self.candidates[factor].codes for factor in r.factors)) for r in self.rectangles]
-        sizes = [main.merged.size for main in self.mains] + [1] * len(inside)
-        return Design.of([main.merged.codes for main in self.mains] + inside, sizes, fold)
+        sizes = [main.merged.size for main in self.mains] + [each.size for each in self.crossings]
+        codes = [main.codes() for main in self.mains] + [each.codes() for each in self.crossings]
+        return replace(Design.of(codes, sizes, fold), large=tuple(each.codes for each in self.large))
 
     def blocks(self, models: Sequence[int], claims: Sequence[np.ndarray]) -> list[Block]:
         """For one model, or the product of both. `claims` has the count in each level of each term."""
         blocks = [INTERCEPT]
         for main, counts in zip(self.mains, claims[1:], strict=False):
-            factor, prior = main.merged, main.priors[list(models)].sum(axis=0)
-            fixed = factor.fixed_effects * (FREQUENCY in models)
+            factor = main.merged
+            prior, fixed = (each[list(models)].sum(axis=0) for each in (main.priors, main.means))
             if self.penalised or not prior.any():
                 blocks.append(Block.from_prior(factor.name, prior, fixed))
             else:
                 free = ~factor.is_fixed & (np.arange(factor.size) != factor.levels.base)
                 block = Block.unpenalised(factor.name, np.eye(factor.size)[:, free], fixed)
-                claimless = (counts[free] == 0) | (counts[~free].sum() == 0)
+                claimless = (counts[free] <= 0) | (counts[~free].sum() <= 0)
                 blocks.append(replace(block, ridge=np.where(claimless, CLAIMLESS_RIDGE, block.ridge)))
-        for model, search in enumerate(self.searches):
-            for rectangle in search.rectangles:
-                block = Block.from_prior(rectangle.name(self.candidates), np.array([[rectangle.variance]]))
-                if not self.penalised and claims[len(blocks)].all():
-                    block = Block.unpenalised(block.name, np.ones((1, 1)))
-                blocks.append(block if model in models else block.emptied())
+        for crossing, counts in zip(self.crossings, claims[len(blocks) :], strict=True):
+            block = Block.from_prior(crossing.name, crossing.priors[list(models)].sum(axis=0))
+            free = not self.penalised and counts.all()
+            blocks.append(
+                Block.unpenalised(block.name, block.basis / np.linalg.norm(block.basis, axis=0))
+                if free
+                else block
+            )
         return blocks
 
-    def monotone_rules(self) -> np.ndarray:
-        """The combinations of log premium relativities that may not be negative."""
-        rules = np.pad(
-            _monotone_rules([main.merged for main in self.mains]), ((0, 0), (0, len(self.rectangles)))
-        )
-        signs = np.diag([float(rectangle.sign) for rectangle in self.rectangles]).reshape(
-            2 * [len(self.rectangles)]
-        )
-        signs = np.pad(signs[signs.any(axis=1)], ((0, 0), (rules.shape[1] - len(signs), 0)))
-        return np.vstack([rules, signs])
+    def rises(self) -> list[Rise]:
+        """The log premium may not turn back down any of their columns."""
+        found, start = [], 1
+        for main in self.mains:
+            if main.fine.direction and not main.fine.is_proportional:
+                found.append((main.fine.direction, start + np.arange(main.merged.ranked)[:, None]))
+            start += main.merged.size
+        for crossing in self.crossings:
+            found += [(direction, start + cells) for direction, cells in crossing.rises()]
+            start += crossing.size
+        return found
 
 
-def _monotone_rules(factors: Sequence[Candidate]) -> np.ndarray:
-    identity = np.eye(1 + sum(factor.size for factor in factors))
-    rules, start = [identity[:0]], 1
-    for factor in factors:
-        if factor.direction:
-            rules.append(factor.direction * np.diff(identity[start : start + factor.ranked], axis=0))
-        start += factor.size
-    return np.vstack(rules)
+def monotone_rules(rises: Sequence[Rise], width: int) -> np.ndarray:
+    """The combinations of log premium relativities that may not be negative."""
+    identity = np.eye(width)
+    rules = [
+        direction * np.diff(identity[columns], axis=0).reshape(-1, width) for direction, columns in rises
+    ]
+    return np.vstack([identity[:0], *rules])
 
 
 def fine_problems(
-    candidates: Sequence[Candidate], experience: Experience, train: np.ndarray, max_iterations: int
+    candidates: Sequence[Candidate],
+    experience: Experience,
+    train: np.ndarray,
+    max_iterations: int,
+    large: Sequence[LargeFactor] = (),
 ) -> tuple[Problem, Problem]:
     """Frequency and severity on the fine levels of the training rows, as yet with no priors."""
     learnt = experience.take(train)
     design = Design.of([c.codes[train] for c in candidates], [c.size for c in candidates], learnt.fold)
-    return (
-        Problem(design, (), POISSON, learnt.frequency(), max_iterations=max_iterations),
-        Problem(design.take(learnt.claimed), (), GAMMA, learnt.severity(), max_iterations=max_iterations),
+    design = replace(design, large=tuple(each.codes[train] for each in large))
+    frequency = Problem(design, (), POISSON, learnt.frequency(), max_iterations=max_iterations)
+    if experience.counted:
+        return frequency, replace(
+            frequency, design=design.take(learnt.claimed), family=GAMMA, response=learnt.severity()
+        )
+    costs = learnt.pure_premium()
+    fixed = design.predict(np.concatenate([[0.0], *(each.means[FREQUENCY] for each in candidates)]))
+    return frequency, replace(
+        frequency, family=Tweedie(USUAL_POWER), response=replace(costs, offset=costs.offset + fixed)
     )
 
 
 def find_structure(
-    candidates: Sequence[Candidate], experience: Experience, train: np.ndarray, settings: Options
+    candidates: Sequence[Candidate],
+    experience: Experience,
+    train: np.ndarray,
+    settings: Options,
+    large: Sequence[LargeFactor] = (),
 ) -> Structure:
     for candidate in candidates:
         _refuse_fixed_against_monotone(candidate)
-    problems = fine_problems(candidates, experience, train, settings.max_iterations)
-    frequency = search_model(problems[FREQUENCY], candidates, settings)
-    searches = (frequency, search_model(problems[SEVERITY], candidates, settings, frequency.rectangles))
+    problems = fine_problems(candidates, experience, train, settings.max_iterations, large)
+    if any(each.is_proportional for each in candidates):
+        candidates = with_frequency_shares(candidates, problems, settings)
+        problems = fine_problems(
+            candidates, offset_by_size(experience, candidates), train, settings.max_iterations, large
+        )
+    if experience.counted:
+        frequency = search_model(problems[FREQUENCY], candidates, settings, large)
+    else:
+        frequency = flat_model(problems[FREQUENCY], candidates, large)
+    searches = (frequency, search_model(problems[SEVERITY], candidates, settings, large, frequency))
+    fines = _fine_effects(candidates, searches, settings)
+    crossings = [
+        Crossing.of(crossed, candidates, searches)
+        for crossed in by_table([each for search in searches for each in search.interactions])
+    ]
+    forced = [set(pair) for pair in settings.interactions]
+    orders = [each.merge_order(1 + ({f.name for f in each.factors} in forced)) for each in crossings]
+    size = sum(each.size for each in fines if not each.candidate.is_control) + sum(
+        each.size for each in crossings
+    )
+    tolerance = merging.tolerance_for(
+        [*(each.order for each in fines), *orders], size - settings.max_relativities
+    )
+    mains = [each.merge(tolerance) for each in fines]
+    crossings = [each.merged(order, tolerance) for each, order in zip(crossings, orders, strict=True)]
+    return Structure(
+        candidates,
+        searches,
+        [main for main in mains if main.merged.size > 1 or main.fine.is_forced],
+        [each for each in crossings if each.size],
+        large,
+        settings,
+    )
+
+
+def _fine_effects(
+    candidates: Sequence[Candidate], searches: Sequence[Searched], settings: Options
+) -> list[FineEffect]:
+    """Of the factors that either model keeps, held monotone where the study says so."""
     fits = [search.fit for search in searches]
-    coefficients = constrained_step(fits, _monotone_rules(candidates))
+    spans = fits[0].problem.design.spans[1 : 1 + len(candidates)]
+    rises = [
+        (each.direction, span.start + np.arange(each.ranked)[:, None])
+        for each, span in zip(candidates, spans, strict=True)
+        if each.direction
+    ]
+    coefficients = constrained_step(fits, monotone_rules(rises, 1 + sum(each.size for each in candidates)))
     effects = [fit.problem.fixed + fit.problem.expand(c) for fit, c in zip(fits, coefficients, strict=True)]
-    curves = [
-        _Curves(
+    return [
+        FineEffect(
             candidate,
             np.array([each[span] for each in effects]),
             np.array([fit.information[0, span] for fit in fits]) + merging.LEAST_WEIGHT,
             np.array([search.priors[term] for search in searches]),
             np.array([fit.covariance[span, span] for fit in fits]),
+            1 + (candidate.is_forced or settings.selection == "none"),
         )
-        for term, (candidate, span) in enumerate(
-            zip(candidates, problems[FREQUENCY].design.spans[1:], strict=True)
-        )
-        if candidate.is_forced or any(search.priors[term].any() for search in searches)
+        for term, (candidate, span) in enumerate(zip(candidates, spans, strict=True))
+        if candidate.is_forced
+        or np.any(candidate.lean)
+        or any(search.priors[term].any() for search in searches)
     ]
-    orders = [
-        merging.merge_order(
-            c.candidate, c.effects, c.weights, 1 + (c.candidate.is_forced or settings.selection == "none")
-        )
-        for c in curves
-    ]
-    in_pairs = cell_count([r for search in searches for r in search.rectangles], candidates)
-    excess = (
-        sum(c.candidate.size for c in curves if not c.candidate.is_control)
-        + in_pairs
-        - settings.max_relativities
-    )
-    tolerance = merging.tolerance_for(orders, excess)
-    mains = [
-        c.merge(merging.merged_levels(c.candidate.size, order, tolerance))
-        for c, order in zip(curves, orders, strict=True)
-    ]
-    return Structure(
-        candidates, searches, [m for m in mains if m.merged.size > 1 or m.fine.is_forced], settings
-    )
-
-
-@dataclass(frozen=True)
-class _Curves:
-    """One factor on its fine levels. Each array has a line for frequency and one for severity."""
-
-    candidate: Candidate
-    effects: np.ndarray
-    weights: np.ndarray
-    priors: np.ndarray
-    covariances: np.ndarray
-
-    def merge(self, into: np.ndarray) -> MainEffect:
-        """A merged level's effect is the mean of its fine levels', and its prior is that of their mean."""
-        fine = self.candidate
-        members = np.arange(into.max() + 1)[:, None] == into
-        first = members.argmax(axis=1)
-        exposure = members @ fine.exposure
-        levels = fine.levels.merged(into)
-        if fine.factor.base is None and not fine.is_fixed.any():
-            levels = levels.model_copy(update={"base": int(exposure.argmax())})
-        codes = into.astype(np.int16)[fine.codes]
-        merged = Candidate(
-            fine.factor, levels, codes, exposure, fine.values[first[first < fine.ranked]], fine.fixed[first]
-        )
-        means = members * self.weights[:, None]
-        means /= means.sum(axis=2, keepdims=True)
-        tied = means[:, merged.anchors]
-        departures = np.eye(fine.size) - means[:, into]
-        bias = np.einsum("mij,mj->i", departures, self.effects)
-        variance = np.sum(departures @ self.covariances * departures, axis=(0, 2))
-        return MainEffect(merged, fine, tied @ self.priors @ tied.transpose(0, 2, 1), bias**2 + variance)
 
 
 def _refuse_fixed_against_monotone(candidate: Candidate) -> None:

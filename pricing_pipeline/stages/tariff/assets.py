@@ -17,7 +17,7 @@ _TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", 
 
 
 def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
-    shape = {"factors": list(study.factors), "zoned": zoned}
+    shape = {"factors": list(study.factors), "zoned": zoned, "uncounted": not study.has_counts}
     rows = Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
     order = rows["contract_id"].to_numpy().argsort()
     return pd.DataFrame({name: rows.pop(name).array[order] for name in list(rows)}, copy=False)

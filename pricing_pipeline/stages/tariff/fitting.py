@@ -40,7 +40,9 @@ class CoverFit:
         warnings += [
             f"The {c.name} model failed to converge, and was not used." for c in self.contenders if c.failed
         ]
-        if (count := sum(len(term.frequency) for term in terms)) > settings.max_relativities:
+        if (
+            count := sum(len(term.frequency) for term in terms[: len(terms) - len(self.structure.large)])
+        ) > settings.max_relativities:
             warnings.append(
                 f"The levels that cannot be merged come to {count} relativities, over max_relativities."
             )

@@ -9,12 +9,14 @@ from scipy.special import ndtr
 
 from pricing_pipeline.modelling.glm.solver import LOOSE, TIGHT, Fit, solve
 from pricing_pipeline.modelling.pricing.assembly import rating_tables
+from pricing_pipeline.modelling.search.model import Searched
 from pricing_pipeline.modelling.search.selection import Test
 from pricing_pipeline.modelling.search.structure import MODEL_NAMES
 from pricing_pipeline.stages.tariff.fitting import CoverFit
 
 INTERCEPT_LABEL = "(intercept)"
 CONTROL = "A control: it is allowed for, and not rated."
+DOUBTFUL = "Fails its test, but predicts better than nothing, so it is kept and shrunk."
 CRITERIA = {"likelihood_ratio": "the likelihood-ratio test", "aic": "AIC", "bic": "BIC"}
 
 
@@ -36,8 +38,13 @@ def coefficients(fit: CoverFit) -> pd.DataFrame:
         {"pure_premium": models.tweedie} if models.tweedie else {"severity": models.severity}
     )
     frames = []
+    if not fit.experience.counted:
+        del named["frequency"]
     for name, model in named.items():
         estimate, error = contrasts @ model.effects, standard_errors(contrasts, model.covariance)
+        for large, each in zip(fit.structure.large, model.problem.large, strict=True):
+            estimate = np.r_[estimate, each.effects - each.effects[large.levels.base]]
+            error = np.r_[error, np.sqrt(each.variances)]
         frame = {
             "model": name,
             "factor": [INTERCEPT_LABEL, *(term.name for term in terms for _ in term.labels)],
@@ -87,12 +94,21 @@ def factor_tests(fit: CoverFit) -> pd.DataFrame:
     return pd.DataFrame(list(_test_rows(fit)), columns=columns + more)
 
 
+def _searches(fit: CoverFit) -> list[tuple[str, Searched]]:
+    searches = fit.structure.searches
+    return (
+        list(zip(MODEL_NAMES, searches, strict=True))
+        if fit.experience.counted
+        else [("pure_premium", searches[-1])]
+    )
+
+
 def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
     settings = fit.structure.settings
     forced = {c.name for c in fit.structure.candidates if c.is_forced or settings.selection == "none"}
     controls = {c.name for c in fit.structure.candidates if c.is_control}
     forced |= {" x ".join(order) for pair in settings.interactions for order in (pair, pair[::-1])}
-    for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
+    for name, search in _searches(fit):
         model = next(c.fit for c in fit.contenders if c.model == name and c.selected and c.fit)
         rows = len(model.problem.design.fold)
         kept = dict.fromkeys(block.name for block in model.problem.blocks[1:] if len(block.ridge))
@@ -103,6 +119,8 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
                 if factor in search.tests
                 else "Helps out of fold."
             )
+            if factor in search.tests and search.tests[factor].doubtful:
+                found = DOUBTFUL
             found = CONTROL if factor in controls else "Forced in." if factor in forced else found
             yield _row(name, factor, factor not in controls, found, tests.likelihood_ratio, rows) | {
                 "wald": tests.wald.statistic,
@@ -115,6 +133,10 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
                 continue
             if candidate.is_fixed.any():
                 reason = "Its relativities are fixed."
+            elif candidate.is_proportional:
+                reason = "The price is proportional to it."
+            elif np.any(candidate.lean) and name == "frequency":
+                reason = "It follows the other covers."
             elif prior.any():
                 reason = "Its levels merge into one" + (", to stay monotone." if candidate.direction else ".")
             else:
@@ -122,11 +144,22 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
             yield _row(
                 name,
                 candidate.name,
-                bool(candidate.is_fixed.any()),
+                bool(
+                    candidate.is_fixed.any()
+                    or candidate.is_proportional
+                    or (np.any(candidate.lean) and name == "frequency")
+                ),
                 reason,
                 search.tests[candidate.name],
                 rows,
             )
+        for large, rated in zip(fit.structure.tried_large, search.large, strict=True):
+            reason = (
+                "Each level is rated by its credibility."
+                if rated
+                else "Its levels differ no more than by chance."
+            )
+            yield _row(name, large.name, rated, reason, search.tests[large.name], rows)
         for factor, reason in fit.shortlist.left_out.items():
             yield {"model": name, "factor": factor, "retained": False, "reason": reason}
 
@@ -148,7 +181,7 @@ def _row(model: str, factor: str, retained: bool, reason: str, test: Test, rows:
 def search_paths(fit: CoverFit) -> pd.DataFrame:
     """Cross-validated deviance against the smoothing, and against the number of terms, strongest first."""
     rows: list[tuple[str, str, float, str | None, float, bool]] = []
-    for name, search in zip(MODEL_NAMES, fit.structure.searches, strict=True):
+    for name, search in _searches(fit):
         for multiple, deviance in search.deviances.items():
             rows.append((name, "smoothing", multiple, None, deviance, multiple == search.smoothing))
         candidates = fit.structure.candidates
@@ -156,7 +189,7 @@ def search_paths(fit: CoverFit) -> pd.DataFrame:
         controls = [c.name for c in candidates if c.is_control]
         kept = [factor for factor in kept if factor not in controls]
         kept.sort(key=lambda factor, tests=search.tests: -tests[factor].statistic)  # type: ignore[misc]
-        kept += dict.fromkeys(rectangle.name(candidates) for rectangle in search.rectangles)
+        kept += dict.fromkeys(each.name(candidates) for each in search.interactions)
         for count, added in enumerate([None, *kept]):
             deviance = search.folds.deviance(search.smoothing, controls + kept[:count])
             rows.append((name, "terms", count, added, deviance, count == len(kept)))

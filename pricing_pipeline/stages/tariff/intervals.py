@@ -17,6 +17,8 @@ def log_variances(fit: CoverFit) -> np.ndarray:
     variances = fit.design.variances(pooled @ fit.released_models.premium_covariance @ pooled.T)
     for main in fit.structure.mains:
         variances += main.banding_variance[main.fine.codes]
+    for position, codes in enumerate(fit.design.large):
+        variances += fit.released_models.large_variances(position)[codes]
     return variances + load_variance(fit.released, fit.experience)
 
 

@@ -73,7 +73,9 @@ def _share(value: float) -> str:
 
 def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Series) -> dict[str, object]:
     fits = report_models.judged(fits)
-    frequency = fits[fits["model"] == "frequency"]
+    frequency = fits[
+        fits["model"] == ("frequency" if (fits["model"] == "frequency").any() else "pure_premium")
+    ]
     deviance, chosen = frequency.set_index("family")["deviance"], frequency[frequency["selected"]].iloc[0]
     boosted = deviance["constant"] - deviance.get("boosting", deviance["constant"])
     tested = chosen["sample"] == "test" and boosted > 0
@@ -84,7 +86,7 @@ def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Seri
         "factors": len(tariff.factors),
         "pairs": pairs,
         "relativities": sum(len(term.labels) for term in tariff.terms),
-        "frequency Gini, 95%": report_models.gini(chosen),
+        f"{chosen['model'].replace('_', ' ')} Gini, 95%": report_models.gini(chosen),
         "share of boosting's gain": (deviance["constant"] - chosen["deviance"]) / boosted if tested else None,
     }
 
@@ -102,9 +104,7 @@ def _findings(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> li
             formats.ratio(premium["gini"]),
             f"How well the premium ranks losses on {where}: {report_models.gini(premium)} with its "
             "95% interval. A flat premium scores 0."
-            + (
-                "" if pd.isna(share) else f" On claim counts it gains {_share(share)} of what boosting gains."
-            ),
+            + ("" if pd.isna(share) else f" It gains {_share(share)} of what boosting gains."),
         ),
     ]
     if results.has("protected_proxies"):

@@ -1,12 +1,13 @@
 """One cover's factors, level by level, for the report."""
 
 from collections.abc import Collection, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from pricing_pipeline.quoting.terms import CoverTariff, Term
+from pricing_pipeline.quoting.terms import PAIR_SEPARATOR, CoverTariff, Term
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Folded, Grid, Text
 from pricing_pipeline.stages.tariff.report_models import Rows
@@ -27,6 +28,8 @@ def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> list[
         return sorted(names, key=lambda name: -strength.get(name, 0))[:MOST_FACTORS]
 
     def fit(name: str, most: int) -> Chart:
+        if "frequency" not in set(rows("glm_fits")["model"]):
+            return _losses(factors[name], most)
         return _fit(factors[name], most, ordered=name not in unordered)
 
     rated = [[fit(name, MOST_LEVELS), _relativities(factors[name])] for name in strongest("rated")]
@@ -86,6 +89,19 @@ def _fit(levels: pd.DataFrame, most: int, *, ordered: bool) -> Chart:
     return charts.chart(title, "level_fits", traces, along, "Claims per year", height=360)
 
 
+def _losses(levels: pd.DataFrame, most: int) -> Chart:
+    shown, x, along = _largest(levels, most)
+    traces = [
+        charts.volume("Exposure (years)", x, shown["exposure"]),
+        charts.points("Premium", x, shown["mean_premium"], charts.BLUE),
+        charts.points(
+            "Observed", x, shown["mean_losses"].where(shown["exposure"] >= FEWEST_SHOWN), charts.ORANGE
+        ),
+    ]
+    title = f"Losses by {levels['factor'].iloc[0]}, on all rows"
+    return charts.chart(title, "level_fits", traces, along, "Losses per year", height=360)
+
+
 def _relativities(levels: pd.DataFrame) -> Chart:
     shown, x, along = _largest(levels, MOST_LEVELS)
     bounds = {"lower": shown["relativity_lower"], "upper": shown["relativity_upper"]}
@@ -98,14 +114,17 @@ def _relativities(levels: pd.DataFrame) -> Chart:
 
 
 def _pair(term: Term) -> Chart:
-    first, second = term.levels
-    cells = term.relativities.reshape(len(first.labels), -1)
-    grid = pd.DataFrame(cells, _short(first.labels), _short(second.labels))
-    if len(first.labels) > len(second.labels):
-        grid, first, second = grid.T, second, first
+    """The factor with most levels runs across, and the others down."""
+    widest = int(np.argmax(term.shape))
+    across, down = term.levels[widest], [each for side, each in enumerate(term.levels) if side != widest]
+    cells = np.moveaxis(term.relativities.reshape(term.shape), widest, -1).reshape(-1, across.size)
+    labels = [PAIR_SEPARATOR.join(each) for each in product(*(_short(each.labels) for each in down))]
+    grid = pd.DataFrame(cells, labels, _short(across.labels))
     title = f"Further relativities of {term.name}"
     trace = charts.heatmap("Relativity", grid, middle=1)
-    return charts.chart(title, "rating_tables", [trace], second.factor, first.factor)
+    return charts.chart(
+        title, "rating_tables", [trace], across.factor, PAIR_SEPARATOR.join(each.factor for each in down)
+    )
 
 
 def _stability(stability: pd.DataFrame, names: Sequence[str]) -> list[Block]:

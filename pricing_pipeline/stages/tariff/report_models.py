@@ -43,7 +43,7 @@ def _words(names: pd.Series) -> pd.Series:
 
 def _comparison(scores: pd.DataFrame) -> Grid:
     flat = scores[scores["family"] == "constant"].set_index("model")
-    shown = scores[(scores["model"] != "pure_premium") & (scores["family"] != "constant")]
+    shown = scores[scores["family"] != "constant"]
     frame = pd.DataFrame(
         {
             "predicts": _words(shown["model"]),
@@ -116,7 +116,7 @@ def _families(fits: pd.DataFrame) -> list[Block]:
     tried = fits[
         (fits["sample"] == "train") & fits["aic"].notna().where(fits["model"] != "pure_premium", True)
     ]
-    tried = tried[tried["family"] != "constant"]
+    tried = tried[~tried["family"].isin(["constant", "tree", "forest", "boosting"])]
     frame = pd.DataFrame(
         {
             "predicts": _words(tried["model"]),

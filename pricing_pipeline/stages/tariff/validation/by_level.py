@@ -9,6 +9,8 @@ import pandas as pd
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.modelling.pricing.assembly import rating_tables
 from pricing_pipeline.modelling.search.candidates import Candidate, candidate
+from pricing_pipeline.modelling.search.large import LargeFactor
+from pricing_pipeline.modelling.search.mains import Merged
 from pricing_pipeline.stages.tariff.fitting import CoverFit
 from pricing_pipeline.stages.tariff.inference import standard_errors
 from pricing_pipeline.study.factors import Factor
@@ -20,17 +22,28 @@ UNRATED_BANDS = 10
 class Shown:
     """A factor in its rated levels or, if it is not rated, in a few plain ones."""
 
-    factor: Candidate
+    factor: Candidate | Merged | LargeFactor
     status: str
 
 
 def shown_factors(fit: CoverFit, rows: pd.DataFrame, factors: Mapping[str, Factor]) -> list[Shown]:
-    rated = {main.merged.name: main.merged for main in fit.structure.rated}
+    tables: list[Merged | LargeFactor] = [
+        *(main.merged for main in fit.structure.rated),
+        *fit.structure.large,
+    ]
+    rated = {each.name: each for each in tables}
     return [
         Shown(rated[name], "rated")
         if name in rated
         else Shown(
-            candidate(name, factor, rows, np.ones_like(fit.train), fit.experience.policy, UNRATED_BANDS),
+            candidate(
+                name,
+                factor.model_copy(update={"shape": "bands"}),
+                rows,
+                np.ones_like(fit.train),
+                fit.experience.policy,
+                UNRATED_BANDS,
+            ),
             "protected" if factor.protected else "unrated",
         )
         for name, factor in factors.items()
@@ -47,12 +60,15 @@ def level_fits(fit: CoverFit, shown: Sequence[Shown]) -> pd.DataFrame:
         "losses": experience.ultimate,
         "premium": released.premium * experience.exposure,
     }
-    design = fit.design.extended([each.factor.codes for each in shown], [each.factor.size for each in shown])
-    # A level's expected claims move with the coefficients as its mean row of the design does.
-    mean_rows = design.cross_products(expected)[:, : fit.design.width]
-    mean_rows /= np.maximum(mean_rows[:, :1], np.finfo(float).tiny)
-    errors = standard_errors(mean_rows, fit.released_models.frequency.covariance)
-    total = pd.DataFrame({name: design.totals(values) for name, values in sums.items()})
+    errors = np.concatenate([np.zeros(0), *(_frequency_errors(fit, each.factor, expected) for each in shown)])
+    total = pd.DataFrame(
+        {
+            name: np.concatenate(
+                [np.zeros(0), *(np.bincount(s.factor.codes, values, s.factor.size) for s in shown)]
+            )
+            for name, values in sums.items()
+        }
+    )
     years = total["exposure"].where(total["exposure"] > 0)
     table = pd.DataFrame(
         {
@@ -66,7 +82,7 @@ def level_fits(fit: CoverFit, shown: Sequence[Shown]) -> pd.DataFrame:
             "mean_premium": total["premium"] / years,
             "premium_over_losses": total["premium"] / total["losses"].where(total["losses"] > 0),
         }
-    )[fit.design.width :]
+    )
     names = pd.DataFrame(
         [(s.factor.name, s.status, *level) for s in shown for level in enumerate(s.factor.levels.labels, 1)],
         columns=["factor", "status", "position", "level"],
@@ -75,11 +91,27 @@ def level_fits(fit: CoverFit, shown: Sequence[Shown]) -> pd.DataFrame:
     return names.join(table.reset_index(drop=True)).merge(relativities, on=["factor", "position"], how="left")
 
 
+def _frequency_errors(
+    fit: CoverFit, factor: Candidate | Merged | LargeFactor, expected: np.ndarray
+) -> np.ndarray:
+    """A level's expected claims move with the coefficients as its mean row of the design does."""
+    model = fit.released_models.frequency
+    for large, each in zip(fit.structure.large, model.problem.large, strict=True):
+        if large is factor:
+            return np.sqrt(each.variances)
+    mean_rows = fit.design.totals_by(expected, factor.codes.astype(np.int16), factor.size)
+    return standard_errors(mean_rows / np.maximum(mean_rows[:, :1], np.finfo(float).tiny), model.covariance)
+
+
 def _relativities(fit: CoverFit) -> pd.DataFrame:
     covariance, rows = fit.released_models.premium_covariance, []
-    for table, term in zip(rating_tables(fit.structure, fit.design), fit.released.tariff.terms, strict=True):
-        reach = np.exp(Z_95 * np.minimum(standard_errors(table.contrasts, covariance), 10))
-        for position, value in enumerate(np.multiply(term.frequency, term.severity) if table.factor else []):
+    errors = [
+        standard_errors(table.contrasts, covariance) for table in rating_tables(fit.structure, fit.design)
+    ]
+    errors += [np.sqrt(fit.released_models.large_variances(at)) for at in range(len(fit.structure.large))]
+    for error, term in zip(errors, fit.released.tariff.terms, strict=True):
+        reach = np.exp(Z_95 * np.minimum(error, 10))
+        for position, value in enumerate(term.relativities if len(term.levels) == 1 else []):
             rows.append((term.name, position + 1, value, value / reach[position], value * reach[position]))
     return pd.DataFrame(
         rows, columns=["factor", "position", "relativity", "relativity_lower", "relativity_upper"]
@@ -107,7 +139,9 @@ def stability(fit: CoverFit, year: np.ndarray) -> pd.DataFrame:
     counts, expected = fit.experience.counts[known], (fit.released.frequency * fit.experience.exposure)[known]
     dispersion = fit.released_models.frequency.problem.dispersion
     for main, term in zip(
-        fit.structure.rated if len(years) > 1 else [], fit.released.tariff.terms, strict=False
+        fit.structure.rated if len(years) > 1 and fit.experience.counted else [],
+        fit.released.tariff.terms,
+        strict=False,
     ):
         shape = (main.merged.size, len(years))
         cell = main.merged.codes[known].astype(int) * len(years) + period[known]

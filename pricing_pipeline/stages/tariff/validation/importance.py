@@ -8,7 +8,6 @@ import pandas as pd
 
 from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.experience import Experience
-from pricing_pipeline.modelling.search.candidates import Candidate
 
 MOST_IMPORTANCE_ROWS = 10_000
 
@@ -17,9 +16,11 @@ MOST_IMPORTANCE_ROWS = 10_000
 class Challenger:
     name: str
     predict: Callable[[pd.DataFrame], np.ndarray]
-    """Annual frequency, before the zone's relativity."""
+    """Before the zone's relativity and any other that is known."""
     description: str
     cv_deviance: float = np.nan
+    model: str = "frequency"
+    """What it predicts."""
 
 
 def thinned(counts: np.ndarray, among: np.ndarray, most: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -36,14 +37,15 @@ def thinned(counts: np.ndarray, among: np.ndarray, most: int, seed: int) -> tupl
 def importance(
     models: Sequence[Challenger],
     rows: pd.DataFrame,
-    candidates: Sequence[Candidate],
+    names: Sequence[str],
+    shuffled_names: Sequence[str],
     experience: Experience,
     among: np.ndarray,
     seed: int,
 ) -> pd.DataFrame:
     """How much each model's mean deviance rises when one factor is shuffled."""
     chosen, times = thinned(experience.counts, among, MOST_IMPORTANCE_ROWS, seed)
-    sample, counts = rows.iloc[chosen][[each.name for each in candidates]], experience.counts[chosen]
+    sample, counts = rows.iloc[chosen][list(names)], experience.counts[chosen]
     exposure = (experience.exposure * experience.relativity)[chosen]
     donors = np.random.default_rng(seed).choice(len(chosen), len(chosen), p=times / times.sum())
 
@@ -53,7 +55,7 @@ def importance(
     found = []
     for model in models:
         intact = deviance(model, sample)
-        for name in (each.name for each in candidates if not each.is_control):
+        for name in shuffled_names:
             shuffled = sample.copy()
             shuffled[name] = sample[name].array[donors]
             found.append((model.name, name, deviance(model, shuffled) - intact))

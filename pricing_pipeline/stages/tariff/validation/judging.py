@@ -1,6 +1,6 @@
 """Sets the judged tariff against its challengers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,29 +22,65 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     """On the hold-out or, if there is none, on the training rows."""
     experience, candidates = fit.experience, fit.structure.candidates
     *_, sample = fit.samples.values()
-    names = [candidate.name for candidate in candidates]
-    judged = rows.loc[sample, names]
-    rivals = []
-    if (
-        fit.settings.challengers
-        and not all(c.is_control for c in candidates)
-        and experience.counts[fit.train].sum() >= FEWEST_CLAIMS
-    ):
+    large = [each.name for each in fit.structure.large]
+    names = [*(each.name for each in candidates), *large]
+    rated = [*(each.name for each in candidates if not each.is_control), *large]
+    # Without counts, the losses are counted in mean claims.
+    unit = (
+        1.0
+        if experience.counted
+        else experience.amounts[fit.train].sum() / experience.counts[fit.train].sum()
+    )
+    counting = (
+        experience
+        if experience.counted
+        else replace(
+            experience,
+            counts=experience.amounts / unit,
+            relativity=experience.relativity * experience.severity_relativity,
+        )
+    )
+    counters, costs = [], None
+    if fit.settings.challengers and rated and experience.counts[fit.train].sum() >= FEWEST_CLAIMS:
         # scikit-learn is slow to import.
         from pricing_pipeline.stages.tariff.validation import challengers
 
-        inputs = rows, candidates, experience, fit.train, seed
-        rivals = [*challengers.trees(*inputs), challengers.boosting(*inputs)]
-    rates = {rival.name: experience.relativity.copy() for rival in rivals}
-    for rival in rivals:
-        rates[rival.name][sample] *= rival.predict(judged)
+        models = fit.judged_models
+        features = challengers.Features(
+            rows,
+            candidates,
+            fit.structure.large,
+            experience.fold,
+            (models.frequency if experience.counted else models.premium_fits[0]).problem.large,
+        )
+        inputs = counting, fit.train, seed
+        counters = [*challengers.trees(features, *inputs), challengers.boosting(features, *inputs)]
+        if experience.counted:
+            costs = challengers.severity_boosting(
+                replace(features, effects=models.severity.problem.large), *inputs
+            )
 
-    def frequency(frame: pd.DataFrame) -> np.ndarray:
-        return fit.judged.tariff.price(frame)["frequency"].to_numpy()
+    def predicted(rival: Challenger, known: np.ndarray) -> np.ndarray:
+        rate = known.copy()
+        rate[sample] *= rival.predict(rows.loc[sample, names])
+        return rate
 
-    models = [Challenger("tariff", frequency, ""), *rivals]
+    rivals = [replace(each, model="frequency" if experience.counted else "pure_premium") for each in counters]
+    rates = {(each.model, each.name): predicted(each, unit * counting.relativity) for each in rivals}
+    if costs:
+        rates["severity", costs.name] = predicted(costs, experience.severity_relativity)
+        rates["pure_premium", costs.name] = rates["frequency", costs.name] * rates["severity", costs.name]
+        rivals += [
+            costs,
+            replace(costs, model="pure_premium", description="Its frequency times its severity."),
+        ]
+
+    def tariff(frame: pd.DataFrame) -> np.ndarray:
+        column = "frequency" if experience.counted else "technical_premium"
+        return fit.judged.tariff.price(frame)[column].to_numpy() / unit
+
     return Judgement(
         scores.model_scores(fit, rivals, rates, seed),
         scores.lift_curves(fit, rates),
-        importance(models, rows, candidates, experience, sample, seed),
+        importance([Challenger("tariff", tariff, ""), *counters], rows, names, rated, counting, sample, seed),
     )

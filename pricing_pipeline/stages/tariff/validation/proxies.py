@@ -20,7 +20,7 @@ def proxies(fit: CoverFit, rows: pd.DataFrame, shown: Sequence[Shown]) -> pd.Dat
     """
     exposure, found = fit.experience.exposure, []
     for protected in (each.factor for each in shown if each.status == "protected"):
-        large = np.flatnonzero(protected.exposure >= LEAST_SHARE * exposure.sum())
+        large = np.flatnonzero(np.bincount(protected.codes, exposure) >= LEAST_SHARE * exposure.sum())
         if len(large) < 2:
             continue
 

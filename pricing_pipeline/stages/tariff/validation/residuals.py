@@ -24,6 +24,9 @@ def residuals(fit: Fit, rng: np.random.Generator) -> dict[str, np.ndarray]:
     pearson = working.score / np.sqrt(working.information * scale)
     if family.name == "lognormal":
         return {"pearson": pearson, "deviance": pearson, "quantile": pearson}
+    if family.name == "tweedie":
+        deviances = np.maximum(family.deviances(response, mean), 0)
+        return {"pearson": pearson, "deviance": np.sign(pearson) * np.sqrt(deviances / scale)}
     if family.name == "gamma":
         shape = w * gamma_shape(response, mean)
         deviances, probability = (
@@ -60,7 +63,13 @@ def _count_probability(most: np.ndarray, expected: np.ndarray, shape: float) -> 
 
 def residual_quantiles(models: Models, seed: int) -> pd.DataFrame:
     rng, frames = np.random.default_rng(seed), []
-    for model, fit in (("frequency", models.frequency), ("severity", models.severity)):
+    counted = models.severity.problem.family.name != "tweedie"
+    fits = (
+        {"frequency": models.frequency, "severity": models.severity}
+        if counted
+        else {"pure_premium": models.premium_fits[0]}
+    )
+    for model, fit in fits.items():
         for kind, values in residuals(fit, rng).items():
             scores = NORMAL_SCORES[special.ndtr(-np.abs(NORMAL_SCORES)) * len(values) >= 0.5]
             quantiles = np.quantile(values, special.ndtr(scores))

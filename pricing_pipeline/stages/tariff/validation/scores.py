@@ -51,9 +51,9 @@ class Target:
 
 
 def model_scores(
-    fit: CoverFit, challengers: Sequence[Challenger], rivals: Mapping[str, np.ndarray], seed: int
+    fit: CoverFit, challengers: Sequence[Challenger], rivals: Mapping[tuple[str, str], np.ndarray], seed: int
 ) -> pd.DataFrame:
-    """`rivals` holds each challenger's frequency, filled in on the sample that it is judged on."""
+    """`rivals` holds each challenger's rate, by what it predicts and its name, on the judged sample."""
     targets = _targets(fit)
     rows = [
         {
@@ -68,10 +68,10 @@ def model_scores(
         if (sample & targets[model].rows).any()
     ]
     name, sample = list(fit.samples.items())[-1]
-    for each in challengers:
+    for each in (each for each in challengers if (sample & targets[each.model].rows).any()):
         details = {"family": each.name, "reason": each.description, "cv_deviance": each.cv_deviance}
-        scores = targets["frequency"].score(rivals[each.name], sample, seed)
-        rows.append({"model": "frequency", "sample": name, "selected": False, **details, **scores})
+        scores = targets[each.model].score(rivals[each.model, each.name], sample, seed)
+        rows.append({"model": each.model, "sample": name, "selected": False, **details, **scores})
     table = pd.DataFrame(rows, columns=FIT_COLUMNS)
     return table.sort_values("model", key=lambda models: models.map(list(targets).index), kind="stable")
 
@@ -80,9 +80,11 @@ def _targets(fit: CoverFit) -> dict[str, Target]:
     experience, everything = fit.experience, np.ones_like(fit.train)
     tweedie = next(contender.family for contender in fit.contenders if contender.name == "tweedie")
     modelled = experience.pure_premium()
-    return {
+    parts = {
         "frequency": Target(POISSON, experience.frequency(), everything),
         "severity": Target(GAMMA, experience.severity(), experience.claimed),
+    }
+    return (parts if experience.counted else {}) | {
         "pure_premium": Target(tweedie, modelled, everything),
         "technical_premium": Target(
             tweedie, replace(modelled, rate=experience.ultimate / experience.exposure), everything
@@ -101,8 +103,8 @@ def _predictions(
         fitted = held[contender.model] if contender.selected else contender.fit
         if contender.failed:
             continue
-        effects = fitted.effects if fitted else models.frequency.effects + models.severity.effects
-        rate = np.exp(fit.design.predict(effects))
+        parts = [fitted] if fitted else [models.frequency, models.severity]
+        rate = np.exp(sum(part.linear(fit.design) for part in parts))
         if contender.model != "severity":
             rate *= fit.experience.relativity
         if contender.model != "frequency":
@@ -125,7 +127,7 @@ def _details(contender: Contender) -> dict[str, object]:
     }
 
 
-def lift_curves(fit: CoverFit, rivals: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def lift_curves(fit: CoverFit, rivals: Mapping[tuple[str, str], np.ndarray]) -> pd.DataFrame:
     """Observed against predicted rates, in bands of the prediction or of its ratio to boosting's."""
     name, sample = list(fit.samples.items())[-1]
     experience = fit.experience
@@ -146,8 +148,8 @@ def lift_curves(fit: CoverFit, rivals: Mapping[str, np.ndarray]) -> pd.DataFrame
         curve("frequency", frequency, LIFT_BANDS, experience.counts, predicted=frequency),
         curve("technical_premium", premium, LIFT_BANDS, experience.ultimate, predicted=premium),
     ]
-    if "boosting" in rivals:
-        rival = rivals["boosting"][sample]
+    if ("frequency", "boosting") in rivals:
+        rival = rivals["frequency", "boosting"][sample]
         curves.append(
             curve(
                 "double_lift",
@@ -158,4 +160,4 @@ def lift_curves(fit: CoverFit, rivals: Mapping[str, np.ndarray]) -> pd.DataFrame
                 rival=rival,
             )
         )
-    return pd.concat(curves, ignore_index=True).assign(sample=name)
+    return pd.concat(curves[not experience.counted :], ignore_index=True).assign(sample=name)

@@ -1,0 +1,1 @@
+"""The books and the peers of `tariff_race`."""
