@@ -127,7 +127,7 @@ def with_credibility(
         return sum(others, np.zeros(len(plain.design.fold)))
 
     for _ in range(MOST_TURNS if any(kept) else 0):
-        for at in np.flatnonzero(kept):
+        for at in np.flatnonzero(kept).tolist():
             working = _working(replace(fit, problem=plain), offset(apart[at]))
             levels[at] = _estimate(plain, large[at], sizes[at], working, found[at])
         response = replace(plain.response, offset=plain.response.offset + offset(set()))

@@ -42,10 +42,10 @@ class Design:
                 "can hold. List fewer factors, or lower tariff.max_bands."
             )
         starts, held = accumulate(sizes, initial=self.width), self.columns.shape[1]
-        entries = [
-            (start, *entry)
+        entries: list[tuple[int, np.ndarray, np.ndarray | None]] = [
+            (start, code, weight)
             for term, start in zip(codes, starts, strict=False)
-            for entry in (term if isinstance(term, list) else [(term, None)])
+            for code, weight in (term if isinstance(term, list) else [(term, None)])
         ]
         columns = np.empty((len(self.fold), held + len(entries)), np.int16)
         columns[:, :held] = self.columns

@@ -100,7 +100,7 @@ class Problem:
     def levels_are_policies(self) -> bool:
         """As in a table of classes by year. What a policy's rows share is then an effect, and not noise."""
         policy = self.response.policy
-        return policy is not None and np.count_nonzero(np.bincount(policy)) < 2 * max(self.design.sizes)
+        return policy is not None and int(np.count_nonzero(np.bincount(policy))) < 2 * max(self.design.sizes)
 
     def expand(self, coefficients: np.ndarray) -> np.ndarray:
         """From coefficients to levels, along the first axis."""

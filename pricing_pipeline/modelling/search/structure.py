@@ -62,8 +62,8 @@ class Structure:
 
     def keeps_large(self, models: Sequence[int]) -> list[bool]:
         """Whether any of some models rates each of `large`."""
-        kept = np.array([search.large for search in self.searches], dtype=bool)
-        return kept[list(models)].any(axis=0)[kept.any(axis=0)].tolist()
+        by_factor = zip(*(search.large for search in self.searches), strict=True)
+        return [any(kept[model] for model in models) for kept in by_factor if any(kept)]
 
     def design(self, fold: np.ndarray) -> Design:
         """Of all rows."""

@@ -45,7 +45,9 @@ def year_levels(
     exposure, counts = experience.exposure, experience.counts
     loading = (modelled @ exposure) / experience.amounts.sum()
     amounts, severity = experience.amounts * loading, priced.modelled / priced.frequency
-    dispersion = max(np.sum((counts - priced.frequency * exposure) ** 2) / counts.sum(), 1)
+    # Rows with a cost are not Poisson counts: in a table of classes, every row may have one.
+    least = 1 if experience.counted else 1e-4
+    dispersion = max(np.sum((counts - priced.frequency * exposure) ** 2) / counts.sum(), least)
     spread = np.sum((amounts - counts * severity) ** 2) / (counts @ severity**2)
     columns = {
         "exposure": exposure,
