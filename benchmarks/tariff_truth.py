@@ -14,8 +14,9 @@ from benchmarks.harness import Result
 from pricing_pipeline.demo.books import DEFAULT_POLICY_YEARS
 from pricing_pipeline.demo.country import risk_surface
 from pricing_pipeline.demo.motor import population, risk
+from pricing_pipeline.modelling.intervals import premium_intervals
 from pricing_pipeline.stages.tariff.fitting import fit_cover
-from pricing_pipeline.stages.tariff.intervals import contract_intervals
+from pricing_pipeline.stages.tariff.intervals import log_variances
 from pricing_pipeline.stages.tariff.settings import TariffSettings
 from pricing_pipeline.study.factors import Factor
 
@@ -38,12 +39,16 @@ def run(folder: Path) -> Iterator[Result]:
         for cover, true in risk.COVERS.items():
             rows = _experience(book, cover, rng)
             fit = fit_cover(rows, FACTORS, TariffSettings(), seed)
-            tariff, bounds = fit.released.tariff, contract_intervals(fit, rows)
-            pairs = [{x.factor for x in term.levels} for term in tariff.terms if len(term.levels) > 1]
-            found["held"].append(
-                rows[f"true_premium_{cover}"].between(bounds["lower"], bounds["upper"]).mean()
+            tariff = fit.released.tariff
+            lower, upper = premium_intervals(
+                fit.released.premium,
+                log_variances(fit),
+                fit.experience.exposure,
+                **dict(fit.settings.intervals),
             )
-            found["reach"].append(np.median(bounds["upper"] / fit.released.premium - 1))
+            pairs = [{x.factor for x in term.levels} for term in tariff.terms if len(term.levels) > 1]
+            found["held"].append(rows[f"true_premium_{cover}"].between(lower, upper).mean())
+            found["reach"].append(np.median(upper / fit.released.premium - 1))
             found["true"].append({*true.frequency, *true.severity, "bonus_malus"} <= set(tariff.factors))
             found["pair"].append(PLANTED in pairs)
             found["noise"].append(len(set(risk.NOISE_FACTORS) & set(tariff.factors)))

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from pricing_pipeline.study.codes import Level
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings
 
@@ -23,11 +24,11 @@ class Control(Settings):
     """The factor that this one refines, as a model does its make. A new level is priced as its parent."""
     bands: Annotated[list[float], Field(min_length=1, max_length=250)] | None = None
     """Fixes a numeric factor's bands: `[25, 30]` gives under 25, 25 to under 30, and 30 or more."""
-    groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
+    groups: list[Annotated[list[Level], Field(min_length=1)]] | None = None
     """Fixes the groups of levels, such as `[[A, B], [C, D]]`. A level that is not listed stands alone."""
-    base: str | None = None
+    base: Level | None = None
     """A value in the level whose relativity is 1. By default, the level with most exposure."""
-    relativities: dict[str, PositiveFloat] = Field(default_factory=dict)
+    relativities: dict[Level, PositiveFloat] = Field(default_factory=dict)
     """Fixes premium relativities against the base, each by a value in its level. The rest refit."""
     prefix: PositiveInt | None = None
     """Groups rare codes that share this many first characters."""

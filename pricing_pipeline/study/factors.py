@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.study.codes import Level
 from pricing_pipeline.study.factor_cleaning import Cleaning
 from pricing_pipeline.study.factor_control import Control
 from pricing_pipeline.study.names import FactorName, stored_name
@@ -18,7 +19,7 @@ class Factor(Cleaning, Control):
     """`ordered` levels have a rank; `categorical` ones have none."""
     column: str = ""
     """The column in the inputs. By default, the factor's name."""
-    levels: list[str] | None = None
+    levels: list[Level] | None = None
     """The levels of an ordered factor, lowest first."""
     monotone: Literal["increasing", "decreasing"] | None = None
     """The only direction in which the premium may move as the factor rises."""

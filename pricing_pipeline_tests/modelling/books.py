@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.intervals import premium_intervals
 from pricing_pipeline.stages.tariff.fitting import fit_cover
-from pricing_pipeline.stages.tariff.settings import TariffSettings
+from pricing_pipeline.stages.tariff.intervals import log_variances
+from pricing_pipeline.stages.tariff.settings import Intervals, TariffSettings
 from pricing_pipeline.study.factors import Factor
 
 REGIONS = {"north": 1.5, "south": 1.0, "east": 1.0, "west": 0.7}
@@ -47,6 +49,17 @@ def factors(**changes):
 
 def fitted(rows, chosen=None, **settings):
     return fit_cover(rows, factors() if chosen is None else chosen, TariffSettings(**settings), seed=0)
+
+
+def bounds(fit):
+    """The 95% interval of each row's premium."""
+    return premium_intervals(
+        fit.released.premium, log_variances(fit), fit.experience.exposure, **dict(Intervals())
+    )
+
+
+def coverage(fit, rows):
+    return rows["true_premium"].between(*bounds(fit)).mean()
 
 
 def term(fit, name):

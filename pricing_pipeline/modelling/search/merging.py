@@ -13,6 +13,8 @@ TOLERANCE = 0.4
 SAME_PRICE = 0.01
 # Sends a level without claims or exposure to the nearest group, at no cost.
 LEAST_WEIGHT = 1e-9
+# The many small merges of a long list of classes add up, so each counts for more.
+MANY_LEVELS, MANY_LEVELS_COST = 40, 8
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, 
         gaps = (effects[:, first] - effects[:, second]).round(9)
         costs = np.sum(gaps**2 / (1 / weights[:, first] + 1 / weights[:, second]), axis=0)
         costs = np.minimum(costs, TOLERANCE * np.sum(gaps**2, axis=0) / SAME_PRICE**2)
+        costs *= MANY_LEVELS_COST if not candidate.ranked and candidate.size > MANY_LEVELS else 1
         best = np.argmin(costs)
         a, b = int(first[best]), int(second[best])
         merges.append(Merge.after(merges, costs[best], a, b))

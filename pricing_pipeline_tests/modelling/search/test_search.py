@@ -95,7 +95,9 @@ def test_each_family_gives_a_balanced_tariff_near_the_truth(choice):
 def test_a_known_offset_is_not_learnt_twice():
     offset = np.where(ROWS["age"] < 30, 2.0, 1.0)
     found = fit_main_effects(ROWS, factors(), offset=offset)
-    assert found.tariff.factors == found.released(offset).factors == ["region"]
+    for tariff in (found.tariff, found.released(offset)):
+        young, old = tariff.price(ROWS.head(2).assign(region="south", age=[29.0, 30.0]))["frequency"]
+        assert young / old == pytest.approx(1, abs=0.02)
     assert np.abs(np.log(found.premium / ROWS["true_premium"])).mean() < 0.05
 
 

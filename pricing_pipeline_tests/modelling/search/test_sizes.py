@@ -8,8 +8,7 @@ from pydantic import ValidationError
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import UNCOUNTED
 from pricing_pipeline.modelling.search.sizes import is_size
-from pricing_pipeline.stages.tariff.intervals import contract_intervals
-from pricing_pipeline_tests.modelling.books import book, factors, fitted, names, term
+from pricing_pipeline_tests.modelling.books import book, coverage, factors, fitted, names, term
 from pricing_pipeline_tests.stages.tariff.test_awkward_books import staged
 
 GRID = pd.DataFrame({"size": 1e4 * 1.01 ** np.arange(690), "age": 40.0, "region": "south", "noise": "a"})
@@ -39,8 +38,7 @@ def test_a_size_gets_a_curve_that_follows_its_power_from_end_to_end():
     assert (term(fit, "size").levels[0].scale, term(fit, "size").levels[0].beyond) == ("log", "slope")
     np.testing.assert_allclose(prices(fit), 250 * (GRID["size"] / 1e6) ** 0.6, rtol=0.2)
     np.testing.assert_allclose(prices(fit, POWER), fit.released.premium, rtol=1e-10)
-    bounds = contract_intervals(fit, POWER)
-    assert POWER["true_premium"].between(bounds["lower"], bounds["upper"]).mean() > 0.8
+    assert coverage(fit, POWER) > 0.8
 
 
 def test_a_curve_bends_where_the_data_do_and_stays_monotone_if_told():

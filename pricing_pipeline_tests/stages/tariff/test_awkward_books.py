@@ -7,9 +7,8 @@ import pytest
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.modelling.glm.solver import NotConvergedError
 from pricing_pipeline.stages.tariff import inference
-from pricing_pipeline.stages.tariff.intervals import contract_intervals
 from pricing_pipeline.stages.tariff.validation import by_level, judging, residuals
-from pricing_pipeline_tests.modelling.books import book, factors, fitted, names, relativity
+from pricing_pipeline_tests.modelling.books import book, bounds, factors, fitted, names, relativity
 
 ROWS = book(2500)
 TEXT, NUMBER = {"kind": "categorical"}, {"kind": "numeric"}
@@ -30,8 +29,8 @@ def staged(rows, chosen=None, **settings):
     assert np.isfinite(residuals.residual_quantiles(fit.judged_models, 0)["residual"]).all()
     assert set(inference.factor_tests(fit)["factor"]) >= set(chosen)
     assert set(by_level.level_fits(fit, by_level.shown_factors(fit, rows, chosen))["factor"]) == set(chosen)
-    premium, bounds = fit.released.tariff.price(rows)["technical_premium"], contract_intervals(fit, rows)
-    assert ((premium > 0) & (bounds["lower"] < premium) & (premium < bounds["upper"])).all()
+    premium, (lower, upper) = fit.released.tariff.price(rows)["technical_premium"], bounds(fit)
+    assert ((premium > 0) & (lower < premium) & (premium < upper)).all()
     assert premium @ rows["exposure"] == pytest.approx(rows["ultimate"].sum())
     return fit
 

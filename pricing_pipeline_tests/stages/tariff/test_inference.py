@@ -3,10 +3,10 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+from pricing_pipeline.modelling.intervals import premium_intervals
 from pricing_pipeline.stages.tariff import inference
-from pricing_pipeline.stages.tariff.intervals import contract_intervals, premium_intervals
 from pricing_pipeline.stages.tariff.settings import Intervals
-from pricing_pipeline_tests.modelling.books import book, factors, fitted
+from pricing_pipeline_tests.modelling.books import book, bounds, factors, fitted
 
 ROWS = book(4000).assign(sample="train")
 AGE, REGION = "I(age >= 30)", "C(region, Treatment('south'))"
@@ -61,7 +61,7 @@ def test_the_interval_is_z_lognormal_deviations_and_widens_below_an_extreme_prem
         np.array([0.01, 0.01, 4]),
         np.array([99, 1, 1]),
     )
-    lower, upper = premium_intervals(premium, variance, exposure, Intervals(data_quality=2))
+    lower, upper = premium_intervals(premium, variance, exposure, **dict(Intervals(data_quality=2)))
     reach = 1.959964 * 2 * 0.100753
     np.testing.assert_allclose(upper[:2], premium[:2] * (1 + reach), rtol=1e-5)
     np.testing.assert_allclose(lower, [100 * (1 - reach), 1000 * (1 - 1.5 * reach), 0], rtol=1e-4)
@@ -71,8 +71,8 @@ def test_intervals_hold_the_true_premium_about_as_often_as_they_should():
     held, widths = [], []
     for seed in range(20):
         rows = book(4000, seed)
-        bounds = contract_intervals(fitted(rows), rows)
-        held.append(rows["true_premium"].between(bounds["lower"], bounds["upper"]).mean())
-        widths.append(((bounds["upper"] - bounds["lower"]) / rows["true_premium"]).mean())
+        lower, upper = bounds(fitted(rows))
+        held.append(rows["true_premium"].between(lower, upper).mean())
+        widths.append(((upper - lower) / rows["true_premium"]).mean())
     assert 0.9 < np.mean(held) < 0.995
     assert np.mean(widths) < 0.6
