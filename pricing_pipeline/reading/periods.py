@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from pricing_pipeline.reading import spelling
 from pricing_pipeline.reading.day_counts import EXCEL_FROM
+from pricing_pipeline.study.codes import plain_code
 
 YEARS = range(1900, 2200)
 _NEAR = timedelta(days=7)
@@ -66,7 +67,7 @@ def is_period(text: str) -> bool:
 
 def read_age(text: str) -> int | None:
     """`12`, `12m`, `dev 1`, `N+1`, or `12-24`, which ends at 24."""
-    found = _AGE.fullmatch(text.strip())
+    found = _AGE.fullmatch(plain_code(text.strip()))
     return int(found["age"]) if found and not found["after"].startswith((".", ",")) else None
 
 
@@ -102,7 +103,10 @@ def _period(start: int, months: int) -> Period:
 
 
 def _years(bare: dict[str, str]) -> dict[str, Period]:
-    return {t: _period(int(own) * 12, 12) for t, own in bare.items() if own.isdecimal() and int(own) in YEARS}
+    """A spreadsheet may have grouped the digits, as in 2,023."""
+    found = {text: re.fullmatch(r"([12])[,. ']?(\d{3})(?:[.,]0+)?", own) for text, own in bare.items()}
+    years = {text: int(own[1] + own[2]) for text, own in found.items() if own}
+    return {text: _period(year * 12, 12) for text, year in years.items() if year in YEARS}
 
 
 def _split_years(bare: dict[str, str]) -> dict[str, Period]:

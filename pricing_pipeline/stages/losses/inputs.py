@@ -39,6 +39,9 @@ def read_triangles(
     premiums = cells.groupby(CELL[:2], as_index=False)["premium"].last()
     cells, doubts = triangle_cells.cumulated(observed.drop(columns="premium"), grid, source)
     log.warn(*doubts)
+    if len(blank := cells[cells.groupby(CELL[:2])["amount"].transform("count") == 0]):
+        names = ", ".join(map(str, blank["origin"].unique()))
+        log.warn(f"Origin {names} of the triangles has no known amount, so it gets no reserve.")
     cells = cells[[*CELL, "amount", "count"]].rename(columns={"amount": "cumulative"}).merge(premiums)
     days = origins.frame()
     return cells.sort_values(CELL, ignore_index=True), days[days["origin"].isin(cells["origin"])]
@@ -77,11 +80,19 @@ def _read_wide(db: Connection, source: TrianglesInput, log: Log) -> tuple[Readin
     headers = [header for header in headers if header not in sets.get("count", ())]
     sets["amount"] = triangle_labels.headers_across(headers, roles.amount or roles.cumulative, "amount")
     if ignored := [header for header in headers if header not in sets["amount"]]:
-        log.note(f"These columns of the triangles are not read as cells: {', '.join(ignored)}.")
+        is_odd = not (roles.amount or roles.cumulative) and any(map(str.isdecimal, "".join(ignored)))
+        say = log.warn if is_odd else log.note
+        say(f"These columns of the triangles are not read as cells: {', '.join(ignored)}.")
     found = [(value, header, label) for value, own in sets.items() for header, label in own.items()]
     total = Column("cumulative", tuple(sets["amount"]), "number", KEY, blanks=DASHES)
     values = [replace(total, name=f"cell_{n}", header=header) for n, (_, header, _) in enumerate(found)]
     reading = read_input(db, "triangles_read", source, [*columns, total, *values], "triangles")
+    for file in reading.files[1:]:
+        if len(file.raw.headers) > len(reading.files[0].raw.headers):
+            raise InputError(
+                f"triangles.source: {file.raw.name} has more columns than {reading.files[0].raw.name}. Give "
+                "every wide file the same ones."
+            )
     footer = f"NOT regexp_matches({down}, '[0-9]') AND {down} <> 'N'"
     reading.set_aside("the row is a note or a summary", footer, down, by_design=True)
     rows = reading.frame("_row", "_file", "_line")
@@ -113,7 +124,7 @@ def _numbered(
     ages: Mapping[str, int] = triangle_labels.read_ages(labels)
     if is_dated and origins.by_label:
         ages = triangle_labels.read_valuations(labels, origins, source)
-    elif labels and len(periods.read_valuations(labels)) > len(labels) / 2:
+    elif not is_dated and len(periods.read_valuations(labels)) > len(labels) / 2:
         raise InputError(
             f'{KEY}.age: "{source.columns.age}" holds valuation periods, not ages. Name it as {KEY}.'
             "valuation_date instead."

@@ -4,6 +4,7 @@ Cells come with `segment`, `origin`, `place` (the origin's, from 0), `age`, `amo
 diagonal is the time at which it was valued, in steps of age from the first cell of the first origin.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,8 +21,8 @@ UNLIKELY = 0.01
 """Below this chance, a corner of cells with no movement was not observed."""
 LEAST_CORNER = 3
 """The cells of two diagonals. One alone may well be nil."""
-SHRINKS_TO = {True: 0.5, False: 0.7}
-"""Amounts that fall to this share of their peak look incremental, by whether their role says cumulative."""
+SHRINKS_TO, UNLABELLED_SHRINKS_TO, SAGS_TO = 0.5, 0.7, 0.9
+"""Recoveries and releases seldom take amounts below these shares of their peak."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def cumulated(cells: pd.DataFrame, grid: Grid, source: TrianglesInput) -> tuple[
     doubts = list(_doubts(full, gaps, source))
     kept = full[full["is_given"] | full["amount"].notna()]
     if source.amounts is None:
-        _refuse_increments(kept, said_cumulative=bool(source.columns.cumulative))
+        doubts += _signs_of_increments(kept, source)
     return kept, doubts
 
 
@@ -167,12 +168,16 @@ def _doubts(cells: pd.DataFrame, gaps: pd.Series, source: TrianglesInput) -> Ite
             )
 
 
-def _refuse_increments(cells: pd.DataFrame, *, said_cumulative: bool) -> None:
+def _signs_of_increments(cells: pd.DataFrame, source: TrianglesInput) -> list[str]:
+    """Stops if they are plain, and warns if they are faint."""
+    cure = "Set triangles.amounts to incremental or, if they are running totals, to cumulative."
+    if re.search(r"incr[ée]|movement|mouvement", source.columns.amount or "", re.IGNORECASE):
+        raise InputError(f'triangles: "{source.columns.amount}" is named as increments are. {cure}')
     steps = cells.assign(before=cells.groupby(ROW)["amount"].shift()).dropna(subset=["amount", "before"])
     sums = steps.groupby("age")[["amount", "before"]].sum().query("before > 0")
     path = np.cumprod([1, *(sums["amount"] / sums["before"])])
-    if (share := path[-1] / path.max()) < SHRINKS_TO[said_cumulative]:
-        raise InputError(
-            f"triangles: with age, the amounts fall to {max(share, 0):.0%} of their peak, as increments do. "
-            "Set triangles.amounts to incremental or, if they are running totals, to cumulative."
-        )
+    share = max(path[-1] / path.max(), 0)
+    finding = f"with age, the amounts fall to {share:.0%} of their peak, as increments do. {cure}"
+    if share < (SHRINKS_TO if source.columns.cumulative else UNLABELLED_SHRINKS_TO):
+        raise InputError(f"triangles: {finding}")
+    return [f"In the triangles, {finding}"] if share < SAGS_TO and not source.columns.cumulative else []

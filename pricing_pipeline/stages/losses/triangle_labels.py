@@ -13,6 +13,7 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading import periods
 from pricing_pipeline.reading.periods import Period
 from pricing_pipeline.stages.losses.triangle_settings import TrianglesInput
+from pricing_pipeline.study.codes import plain_code
 
 MOST_AGES = 600
 """Fifty years of months. Beyond it, the column is surely not an age."""
@@ -111,7 +112,7 @@ def headers_across(headers: Sequence[str], word: str | None, role: str) -> dict[
     sets: dict[str, dict[str, str]] = defaultdict(dict)
     for header, label in labels.items():
         if header not in dated and read_ages([label]):
-            sets[re.sub(r"[\W\d_]|s$", "", label.lower())][header] = label
+            sets[re.sub(r"[\W\d_]|s$", "", plain_code(label).lower())][header] = label
     found = sorted([dated, *sets.values()], key=len, reverse=True)
     if len(found[0]) < 2:
         raise InputError(

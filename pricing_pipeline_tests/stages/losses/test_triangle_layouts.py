@@ -68,6 +68,7 @@ LAYOUTS = {
     "ages down": (wide(KNOWN.T), {"age": "o"}),
     "wide by year": (wide(by_valuation(KNOWN, YEARS)), WIDE),
     "wide by date, zero before the origin": (wide(by_valuation(KNOWN, YEAR_ENDS).fillna(0)), WIDE),
+    "formatted as numbers": (wide(KNOWN.rename(index="{:,}".format, columns="{:.1E}".format)), WIDE),
     "long": (long(KNOWN), LONG),
     "numbered from 0": (long(KNOWN.set_axis(range(4)).set_axis([0.0, 1.0, 2.0, 3.0], axis=1)), LONG),
     "long by date": (long(by_valuation(KNOWN, YEAR_ENDS)), DATED),
@@ -93,6 +94,20 @@ def test_increments_stop_until_they_are_declared(tmp_path, given):
     with pytest.raises(InputError, match=r"Set triangles\.amounts to incremental"):
         reserve(tmp_path, *given)
     assert reserve(tmp_path, *given, amounts="incremental") == pytest.approx(RESERVE)
+
+
+def test_fainter_signs_of_increments(tmp_path):
+    text = "o,a,{}\n2022,1,100\n2022,2,80\n2023,1,50\n"
+    assert "fall to 80%" in read(tmp_path, text.format("v"), LONG)[2].notes[0].text
+    with pytest.raises(InputError, match="named as increments are"):
+        read(tmp_path, text.format("IncrementalPaid"), LONG | {"amount": "IncrementalPaid"})
+
+
+def test_a_column_or_an_origin_that_is_not_read_is_a_warning(tmp_path):
+    notes = read(tmp_path, wide(KNOWN.rename(columns={12: "about 12"})), WIDE)[2].notes
+    assert [note.level for note in notes] == ["warning"] * 2
+    assert "about 12" in notes[0].text
+    assert "Origin 2023" in notes[1].text
 
 
 def test_a_workbook_with_a_grouped_header_and_merged_segments(tmp_path):
