@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -68,7 +69,9 @@ def curves(folder: Path) -> Iterator[Result]:
         commands.append(("quote", folder / f"{name}.json", folder / "risks.csv", "--out", folder / "q.csv"))
     timings = {
         "quote(frame), CPU": _least_cpu(*(partial(tariff.quote, risks) for tariff in tariffs)),
-        "pricing quote": np.min([[pricing(*each).seconds for each in commands] for _ in range(3)], axis=0),
+        "pricing quote, CSV to CSV, CPU": _least_cpu(
+            *(partial(pricing, *each) for each in commands), repeats=3
+        ),
     }
     for case, (curved, banded) in timings.items():
         yield Result(
@@ -90,7 +93,9 @@ def many_levels(folder: Path) -> Iterator[Result]:
         "load": partial(load_tariff, folder / "levels.json"),
         "a million quotes": partial(tariff.quote, risks),
         "write the SQL": lambda: Query("quoting/tariff", shape=template_values(tariff)).text,
-        "run it on 10,000 risks": lambda: duckdb.from_df(risks[:10_000]).query("risks", query).df(),
+        "run it in DuckDB on 10,000 risks": lambda: (
+            duckdb.connect().register("risks", risks[:10_000]).execute(query).df()
+        ),
         "write the workbook": partial(tariff_workbook, tariff, tables.assign(cover="all", tariff="full")),
     }
     seconds = _least_cpu(*steps.values(), repeats=1)
@@ -102,10 +107,15 @@ def _least_cpu(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
     """The calls take turns, so that a busy machine slows them alike."""
     seconds = np.zeros((repeats, len(calls)))
     for repeat, position in np.ndindex(seconds.shape):
-        started = time.process_time()
+        started = _cpu()
         calls[position]()
-        seconds[repeat, position] = time.process_time() - started
+        seconds[repeat, position] = _cpu() - started
     return seconds.min(axis=0).tolist()
+
+
+def _cpu() -> float:
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 def _risks(regions: list[str]) -> pd.DataFrame:

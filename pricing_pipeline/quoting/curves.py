@@ -71,9 +71,9 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         positions = self.positions
         codes = np.searchsorted(self.knots[1:-1], numbers, side="right")
         shares = np.log(numbers) if self.scale == "log" else numbers.astype(float)
-        shares -= positions[codes]
+        shares -= positions.take(codes)
         with np.errstate(over="ignore"):
-            shares /= np.diff(positions)[codes]
+            shares /= np.diff(positions).take(codes)
         np.clip(shares, *self.share_range, out=shares)
         if any_blank:
             codes[blank], shares[blank] = len(self.knots) if self.has_missing else UNSEEN, 0
@@ -90,19 +90,17 @@ def rise(table: np.ndarray, stride: int) -> np.ndarray:
     return np.roll(table, -stride) - table
 
 
-def interpolate(
+def log_relativities(
     relativities: np.ndarray, cells: np.ndarray, curves: Sequence[tuple[int, np.ndarray]]
 ) -> np.ndarray:
-    """Multilinear in the logarithm. Each curve gives its stride in the table, and each row's share."""
-    if (relativities == 1).all():
-        return np.ones(len(cells))
+    """Multilinear between the knots. Each curve gives its stride in the table, and each row's share."""
     logs = _blend(np.log(relativities), cells, curves)
-    return np.exp(np.clip(logs, -LOG_LIMIT, LOG_LIMIT, out=logs), out=logs)
+    return np.clip(logs, -LOG_LIMIT, LOG_LIMIT, out=logs)
 
 
 def _blend(table: np.ndarray, cells: np.ndarray, curves: Sequence[tuple[int, np.ndarray]]) -> np.ndarray:
     if not curves:
-        return table[cells]
+        return table.take(cells)
     (stride, shares), *others = curves
     blended = _blend(rise(table, stride), cells, others)
     blended *= shares

@@ -1,6 +1,6 @@
 """Pieces of SQL that DuckDB, PostgreSQL and SQLite all read alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pricing_pipeline.sql_text import literal
@@ -49,6 +49,10 @@ class InlineTables:
     def by_number(self, key: str, rows: Iterable[Sequence[float]]) -> list[str]:
         """The SQL of each value in the row at this position, from 0."""
         return self._join([key], [[position, *row] for position, row in enumerate(rows)])
+
+    def by_text(self, key: str, rows: Mapping[str, Sequence[float]]) -> list[str]:
+        """The SQL of each value in the row that has this key."""
+        return self._join([key], [[text, *row] for text, row in rows.items()])
 
     def _join(self, keys: Sequence[str], rows: Sequence[Sequence[Value]]) -> list[str]:
         if not rows:

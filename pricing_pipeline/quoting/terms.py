@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.quoting.curves import Curve, interpolate
+from pricing_pipeline.quoting.curves import Curve, log_relativities
 from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
 
 PAIR_SEPARATOR = " x "
@@ -35,14 +36,25 @@ class Lookup:
     labels: list[str]
     frequency: np.ndarray
     severity: np.ndarray
-    cells: np.ndarray
-    """On a curve this is the nearest knot, whose relativity is not the row's."""
-    segments: tuple[np.ndarray, list[tuple[int, np.ndarray]]] | None = None
-    """With curves: the cell at the start of each row's segment, and each curve's stride and shares."""
+    starts: np.ndarray
+    """Each row's cell or, with curves, the cell at the start of its segment."""
+    curves: Sequence[tuple[int, np.ndarray]] = ()
+    """Each curve's stride in the table, and each row's share of the way to the next knot."""
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """On a curve this is the nearest knot, whose relativity is not the row's."""
+        return sum(((shares > 0.5) * stride for stride, shares in self.curves), self.starts)
+
+    @property
+    def segments(self) -> tuple[np.ndarray, Sequence[tuple[int, np.ndarray]]] | None:
+        return (self.starts, self.curves) if self.curves else None
 
     def rows_of(self, table: np.ndarray) -> np.ndarray:
         """Each row's own relativity under any `table`, which has one per label."""
-        return interpolate(table, *self.segments) if self.segments else table[self.cells]
+        return (
+            np.exp(log_relativities(table, self.starts, self.curves)) if self.curves else table[self.starts]
+        )
 
     @property
     def row_frequency(self) -> np.ndarray:
@@ -122,11 +134,8 @@ class Term(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
                 cells = cells + codes * stride
             if shares is not None:
                 curves.append((stride, shares))
-        nearest = cells.astype(np.int32)
-        for stride, shares in curves:
-            nearest += (shares > 0.5) * np.int32(stride)
         return Lookup(
-            self.name, self.labels, frequency, severity, nearest, (cells, curves) if curves else None
+            self.name, self.labels, frequency, severity, cells if curves else cells.astype(np.int32), curves
         )
 
 
@@ -160,15 +169,13 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
 
     def price(self, risks: pd.DataFrame, offset: np.ndarray | None = None) -> pd.DataFrame:
         """By the terms alone. `offset` multiplies the frequency."""
-        lookups = (term.look_up(risks) for term in self.terms)
+        lookups = [term.look_up(risks) for term in self.terms]
         return self._prices(*self._multiplied(lookups, np.ones(len(risks)) if offset is None else offset))
 
-    def _multiplied(self, lookups: Iterable[Lookup], offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        frequency = self.base_frequency * offset
-        severity = np.full(len(offset), self.base_severity)
-        for lookup in lookups:
-            frequency *= lookup.row_frequency
-            severity *= lookup.row_severity
+    def _multiplied(self, lookups: Sequence[Lookup], offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        frequency, severity = self.base_frequency * offset, np.full(len(offset), self.base_severity)
+        _multiply(frequency, [(lookup, lookup.frequency) for lookup in lookups])
+        _multiply(severity, [(lookup, lookup.severity) for lookup in lookups])
         return frequency, severity
 
     def _prices(self, frequency: np.ndarray, severity: np.ndarray) -> pd.DataFrame:
@@ -176,3 +183,18 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
             severity = severity + self.flat_load / frequency
         prices = {"frequency": frequency, "severity": severity, "technical_premium": frequency * severity}
         return pd.DataFrame(prices, copy=False)
+
+
+def _multiply(product: np.ndarray, tables: Sequence[tuple[Lookup, np.ndarray]]) -> None:
+    """In place. The curves share one exponential, which is their slowest step."""
+    logs = None
+    for lookup, table in tables:
+        if (table == 1).all():
+            continue
+        if lookup.curves:
+            own = log_relativities(table, lookup.starts, lookup.curves)
+            logs = own if logs is None else np.add(logs, own, out=logs)
+        else:
+            product *= table[lookup.starts]
+    if logs is not None:
+        product *= np.exp(logs, out=logs)

@@ -54,6 +54,8 @@ class CoverSql:
                 self.in_place.append(term)
                 for levels in term.levels:
                     self._flag(levels, None)
+            elif len(term.levels) == 1 and isinstance(term.levels[0], Groups):
+                self._join_by_value(term, term.levels[0])
             else:
                 self._join(term)
         if sizes := cover.claim_sizes:
@@ -62,6 +64,21 @@ class CoverSql:
     @property
     def stages(self) -> list[Stage]:
         return [stage for stage in (self._placed, self._found) if stage.columns]
+
+    def _join_by_value(self, term: Term, levels: Groups) -> None:
+        """One list in place of two, since a database takes long to read 100,000 rows of constants."""
+        tables = {
+            part: getattr(term, part) for part in PARTS if part == "frequency" or set(term.severity) != {1}
+        }
+        rows = {value: [table[code] for table in tables.values()] for value, code in levels.positions.items()}
+        columns = self._placed.tables.by_text(_key(levels), rows)
+        for (part, table), column in zip(tables.items(), columns, strict=True):
+            found = self._placed.add(column, part)
+            self.joined[part].append(f"COALESCE({found}, {number(table[self._otherwise(levels)])})")
+        self._flag(levels, found)
+
+    def _otherwise(self, levels: Groups) -> int:
+        return len(levels.groups) if levels.has_unseen else self.cover.usual_code(levels)
 
     def _join(self, term: Term) -> None:
         cell, curves = [], []
@@ -91,11 +108,9 @@ class CoverSql:
         value, usual = identifier(levels.factor), self.cover.usual[levels.factor]
         if isinstance(levels, Groups):
             members = (([member], code) for member, code in levels.positions.items())
-            key = f"COALESCE({value}, {literal(MISSING_LEVEL)})"
-            found = self._placed.add(self._placed.tables.look_up([key], members), "level")
+            found = self._placed.add(self._placed.tables.look_up([_key(levels)], members), "level")
             self._flag(levels, found)
-            otherwise = len(levels.groups) if levels.has_unseen else self.cover.usual_code(levels)
-            return f"COALESCE({found}, {otherwise})", None
+            return f"COALESCE({found}, {self._otherwise(levels)})", None
         self._flag(levels, None)
         if isinstance(levels, Curve) and levels.scale == "log":
             value = case([(f"{value} > 0", value)])
@@ -117,12 +132,13 @@ class CoverSql:
         return level, within(share, *levels.share_range)
 
     def _flag(self, levels: Axis, found: str | None) -> None:
-        """`found` is the column of a joined group's number."""
+        """`found` is a joined column that is null for a value in no group."""
         name, value = levels.factor, identifier(levels.factor)
         unseen = fallbacks.unseen(name, self.cover.usual[name])
         if isinstance(levels, Groups):
-            key = f"COALESCE({value}, {literal(MISSING_LEVEL)})"
-            test = f"{found} IS NULL" if found else f"{key} NOT IN ({listed(sorted(levels.positions))})"
+            test = (
+                f"{found} IS NULL" if found else f"{_key(levels)} NOT IN ({listed(sorted(levels.positions))})"
+            )
             self.conditions[fallbacks.new_level(levels) if levels.has_unseen else unseen].append(test)
             return
         logged = isinstance(levels, Curve) and levels.scale == "log"
@@ -159,6 +175,10 @@ def deductible_and_limit(sizes: ClaimSizes) -> tuple[str, str]:
         amounts.append(f"COALESCE({_given(sizes, name)}, {otherwise})" if name else otherwise)
     deductible, limit, cap = (f"CAST({amount} AS DOUBLE PRECISION)" for amount in amounts)
     return deductible, case([(f"{limit} < {cap} OR {cap} IS NULL", limit)], cap)
+
+
+def _key(levels: Groups) -> str:
+    return f"COALESCE({identifier(levels.factor)}, {literal(MISSING_LEVEL)})"
 
 
 def _given(sizes: ClaimSizes, name: str) -> str:

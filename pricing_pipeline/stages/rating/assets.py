@@ -186,6 +186,13 @@ def tariff_sql(tariff_json: Staged) -> str:
     return Query("quoting/tariff", shape=values).text + "\n"
 
 
+@file("quick_tariff.sql")
+def quick_tariff_sql(tariff_json: Staged) -> str:
+    """The quick tariff as one query, which prices a table named `risks`."""
+    values = template_values(Tariff.model_validate_json(tariff_json.text()), quick=True)
+    return Query("quoting/tariff", shape=values).text + "\n"
+
+
 @file("tariff.xlsx")
 def tariff_xlsx(tariff_json: Staged, rating_tables: pd.DataFrame) -> bytes:
     """The tariff as a workbook: a sheet per factor, and a calculator with live formulas."""
@@ -199,4 +206,14 @@ def steps(study: Study) -> list[Step]:
         return []
     commercial = [commercial_premiums] if study.commercial else []
     current = [rerated_premiums] if study.current_tariff else []
-    return [tariff_json, rating_tables, *commercial, *current, premium_impact, tariff_sql, tariff_xlsx]
+    quick = [quick_tariff_sql] if study.quick_quote else []
+    return [
+        tariff_json,
+        rating_tables,
+        *commercial,
+        *current,
+        premium_impact,
+        tariff_sql,
+        *quick,
+        tariff_xlsx,
+    ]

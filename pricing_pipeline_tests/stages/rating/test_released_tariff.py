@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pricing_pipeline import load_tariff
-from pricing_pipeline_tests.quoting.exports import by_calculator, by_query
+from pricing_pipeline_tests.quoting.exports import assert_same_quotes, by_calculator, by_query, shown
 from pricing_pipeline_tests.support import build, pricing, real_data, real_study, small_book, write_study
 
 TECHNICAL = ["frequency", "severity", "technical_premium"]
@@ -36,6 +36,20 @@ def test_the_demos_calculator_gives_its_premiums(demo, tmp_path):
     contracts = contracts[~contracts["contract_id"].isin(flagged)].head(8)
     found = by_calculator((demo.out / "tariff.xlsx").read_bytes(), contracts, tmp_path)
     np.testing.assert_allclose(found, tariff.quote(contracts)[list(found)], rtol=1e-9)
+
+
+def test_the_demos_quick_tariff_is_in_its_own_query_and_calculator(demo):
+    tariff = load_tariff(demo.out / "tariff.json")
+    risks = demo.query("FROM contracts").sample(200, random_state=0)[
+        list(tariff.pricer(quick=True).inputs.keys() - {"source"})
+    ]
+    quotes = tariff.quote(risks, quick=True)
+    assert_same_quotes(
+        by_query((demo.out / "quick_tariff.sql").read_text(encoding="utf-8"), risks), quotes, 1e-9
+    )
+    stored = shown(demo.out / "tariff.xlsx", "Quick calculator")
+    example = pd.DataFrame(tariff.quote_one(tariff.pricer(quick=True).example(), quick=True))
+    np.testing.assert_allclose(stored, example[list(stored)], rtol=1e-9)
 
 
 def test_a_fixed_relativity_reaches_the_table_and_every_export(tmp_path):
