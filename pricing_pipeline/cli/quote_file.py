@@ -39,6 +39,8 @@ class Summary:
     fallbacks: Counter[str] = field(default_factory=Counter)
     first_lines: dict[str, int] = field(default_factory=dict)
     renamed: dict[str, str] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)
+    """The deductibles and limits that the file has no column for."""
 
     @classmethod
     def of(cls, batch: Batch, prices: pd.DataFrame, names: Sequence[str]) -> "Summary":
@@ -58,6 +60,9 @@ class Summary:
     @property
     def warnings(self) -> list[str]:
         texts = [f'your column "{old}" is written as "{new}".' for old, new in self.renamed.items()]
+        texts += [
+            f'there is no column "{name}", so every risk is priced with it blank.' for name in self.absent
+        ]
         for text, count in self.fallbacks.most_common():
             risks = "1 risk" if count == 1 else f"{count:,} risks"
             texts.append(f"{text} ({risks}, from line {self.first_lines[text]:,}; see the column fallback).")
@@ -90,6 +95,7 @@ def quote_file(pricer: Pricer, risks: Path, options: ReadOptions, out: Path, *, 
         except RiskError as error:
             where = f"{risks.name}, line {batch.lines[error.row]:,}"
             raise InputError(f"{where}, column {error} Nothing was priced.") from error
+        summary.absent = [pricer.inputs[name].column for name in pricer.amounts if name not in batch.typed]
         names = echoed_names(batch.headers, prices)
         if suffix == ".parquet":
             rendered = _as_table(batch.written.rename_columns(names), prices)

@@ -1,7 +1,7 @@
 """What a deductible and a limit leave of a risk's claims.
 
 With L the limited expected value of a claim whose mean is 1, a risk whose claims average s from the ground up
-costs s * (L(u / s) - L(d / s)) a claim, under a deductible d and a limit u (Bahnemann 2015, chapter 6).
+costs s * (L(u / s) - L(d / s)) a claim, under a deductible d and a limit u (Bahnemann, CAS Monograph 2).
 """
 
 from typing import Self

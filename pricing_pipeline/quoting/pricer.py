@@ -20,6 +20,8 @@ from pricing_pipeline.quoting.terms import Axis
 
 SOURCE = "source"
 """The input that chooses the commission."""
+MISSPELT = 0.85
+"""How alike two headers are, at least, when one is taken for a slip."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Pricer:
     def netted(self) -> bool:
         """Whether some cover is priced net of a deductible or a limit."""
         return any(cover.claim_sizes for cover in self.covers.values())
+
+    @property
+    def amounts(self) -> list[str]:
+        """The inputs that hold deductibles and limits."""
+        return list(dict.fromkeys(name for cover in self.covers.values() for name in cover.amounts))
 
     @cached_property
     def codes(self) -> dict[str, Codes]:
@@ -84,14 +91,23 @@ class Pricer:
         """The header of each input that the risks have. Stops if they cannot be priced from those."""
         given = list(given)
         found = find_headers(self.inputs, given, where)
+        unused = [name for name in given if name not in found.values()]
         if lacking := self.preparation.lacking(found):
-            spare = get_close_matches(lacking[0], [name for name in given if name not in found.values()], n=1)
+            spare = get_close_matches(lacking[0], unused, n=1)
             others = f" It also lacks {', '.join(lacking[1:])}." if lacking[1:] else ""
             raise ColumnError(
                 lacking[0],
                 f'{where} has no column "{lacking[0]}", which the tariff needs.'
                 f"{did_you_mean(lacking[0], spare)}{others}",
             )
+        for header in (self.inputs[name].column for name in self.amounts if name not in found):
+            # These are optional, so a misspelt one would otherwise be priced as a blank.
+            if near := get_close_matches(header.casefold(), [x.casefold() for x in unused], 1, MISSPELT):
+                raise ColumnError(
+                    header,
+                    f'{where} has no column "{header}".{did_you_mean(near[0], unused)} '
+                    f'Rename it, or add a blank "{header}".',
+                )
         for zones in filter(None, (cover.zones for cover in self.covers.values())):
             ways = [
                 [name for name, kind in zones.columns.items() if kind == each] for each in ("text", "number")

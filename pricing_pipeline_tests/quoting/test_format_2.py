@@ -85,7 +85,7 @@ MEAN = np.exp(MU + SIGMA**2 / 2)
 
 @pytest.fixture(scope="module")
 def lognormal():
-    """One claim a year, of the lognormal size of Bahnemann (2015), chapter 6."""
+    """One claim a year, of the lognormal size in the CAS's Monograph 2 (Bahnemann)."""
     knots = np.geomspace(1e-4, 1e8, 1000)
     z = (np.log(knots * MEAN) - MU) / SIGMA
     sizes = {
@@ -135,6 +135,24 @@ def test_impossible_terms_are_refused(lognormal, risk, field, message):
     with pytest.raises(InputError, match=message) as caught:
         lognormal.quote_one(risk)
     assert caught.value.field == field
+
+
+def test_a_misspelt_deductible_is_not_priced_as_a_blank(lognormal):
+    with pytest.raises(InputError, match=r'no column "excess"\. Did you mean "Exces"'):
+        lognormal.quote_one({"Exces": 500})
+
+
+def test_the_command_names_the_line_of_impossible_terms_and_the_columns_left_out(lognormal, tmp_path):
+    (tmp_path / "tariff.json").write_text(lognormal.model_dump_json())
+    command = ("quote", tmp_path / "tariff.json", tmp_path / "risks.csv", "--out", tmp_path / "quotes.csv")
+    (tmp_path / "risks.csv").write_text("id,excess\na,500\nb,-1\n")
+    refused = pricing(*command)
+    assert refused.returncode == 2
+    assert 'risks.csv, line 3, column "excess"' in refused.stderr
+    assert not (tmp_path / "quotes.csv").exists()
+    (tmp_path / "risks.csv").write_text("id,excess\na,500\n")
+    priced = pricing(*command)
+    assert 'no column "limit"' in priced.stdout + priced.stderr
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def _question(pricer: Pricer, name: str, example: str | float | None) -> dict[st
         "number": pricer.inputs[name].kind == "number",
         "example": f"{example:.10g}" if isinstance(example, float) else example or "",
         "choices": sorted(choices) if len(choices) <= MOST_CHOICES else [],
-        "optional": cleaning is None and any(name in cover.amounts for cover in pricer.covers.values()),
+        "optional": cleaning is None and name in pricer.amounts,
         "positive": any(isinstance(x, Curve) and x.scale == "log" for x in pricer.tables(name))
         or any(cover.claim_sizes and cover.claim_sizes.cap == name for cover in pricer.covers.values()),
         "valid": cleaning and [cleaning.lowest, cleaning.highest],

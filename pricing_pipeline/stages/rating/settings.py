@@ -7,12 +7,11 @@ from pydantic import model_validator
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.quoting.in_force.settings import CurrentTariffInput
-from pricing_pipeline.stages.tariff import settings as tariff
-from pricing_pipeline.stages.zoning import settings as zoning
+from pricing_pipeline.stages.quick_quote import settings as quick_quote
 from pricing_pipeline.study.settings import SettingError
 
 
-class Study(tariff.Study, zoning.Study):
+class Study(quick_quote.Study):
     commercial: Commercial | None = None
     """Loadings, expenses and tax. Without them, the commercial premium is the technical premium."""
     current_tariff: CurrentTariffInput | None = None
