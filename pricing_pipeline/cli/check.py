@@ -9,10 +9,11 @@ VALUES_SHOWN = 3
 
 
 def check(study: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
-    """Read and validate the inputs, writing nothing."""
+    """Read the inputs, test them for sense and say what was understood, writing nothing."""
     from pricing_pipeline.cli.terminal import print_line, print_table, print_warnings
     from pricing_pipeline.report.formats import exact
     from pricing_pipeline.running.checking import review_inputs
+    from pricing_pipeline.stages.intake.summary import summary_rows
 
     review = review_inputs(study)
     totals = [
@@ -24,4 +25,12 @@ def check(study: Annotated[Path, typer.Argument(help="The study file.")]) -> Non
         print_line(f"\n{name}: {len(rows):,} set aside because {reason}", "bold")
         for row in rows.head(VALUES_SHOWN).itertuples():
             print_line(f'  {row.file}, line {row.line:,}: "{row.value or row.raw}"')
+    if review.years is not None:
+        print_line("\nThe book as it was understood, with claims as reported", "bold")
+        headers, cells = summary_rows(review.years, review.policies)
+        print_table(headers, cells, figures=range(1, len(headers)))
+    if review.notes or review.warnings:
+        print_line()
+    for note in review.notes:
+        print_line(note)
     print_warnings(review.warnings)

@@ -12,7 +12,8 @@ RESERVED_NAMES = frozenset({
     "flat_amount", "ultimate", "train_relativity", "release_relativity", "zone_relativity", "zone_variance",
     "floor_premium", "ceiling_premium",
     "rowid", "_row", "_file", "_line", "_reason", "_value", "_key", "_first", "_last", "_end", "_test",
-    "_written", "_deductible", "_limit",
+    "_written", "_deductible", "_limit", "_type", "_amount",
+    "_basis", "_share", "_earning", "_refund", "_exclusive",
 })  # fmt: skip
 
 

@@ -3,12 +3,13 @@
 WITH judged AS (
     SELECT
         _key,
+        if(is_transaction, 'transaction', 'snapshot') AS kind,
         CASE
             WHEN {{ opens("loss_date") }} > {{ day(valuation_date) }}
                 THEN ['the loss is after the valuation date', coalesce(loss_date::VARCHAR, year::VARCHAR), '']
             WHEN valuation_date > {{ day(valuation_date) }}
-                THEN ['the snapshot is after the valuation date', valuation_date::VARCHAR, '']
-            WHEN valuation_date < loss_date THEN ['the snapshot is before the loss', valuation_date::VARCHAR]
+                THEN ['the ' || kind || ' is after the valuation date', valuation_date::VARCHAR, '']
+            WHEN valuation_date < loss_date THEN ['the ' || kind || ' is before the loss', valuation_date::VARCHAR]
             WHEN deductible < 0 THEN ['the deductible is negative', deductible::VARCHAR]
         END AS fault
     FROM claim_rows

@@ -1,14 +1,31 @@
 -- One row per row of the claims extracts, kept or not. `cover` is null for a code that no cover claims.
 {% from "intake/macros.sql" import recoded %}
 WITH mapped AS (
-{% for source, reading, offset in inputs %}
+{% for source, reading, offset, meaning in inputs %}
+    {% set held = meaning.bases %}
     SELECT
         {{ offset }} + _row AS _key,
         _file,
         _reason,
         {{ source.title | literal }} AS source,
         policy_id, claim_id, loss_date, valuation_date, deductible,
-        {{ "1::DOUBLE AS " if not has_amounts }}amount,
+        {% if not has_amounts %}
+        1::DOUBLE AS amount,
+        {% elif "amount" in held %}
+        amount - coalesce(recovered, 0) AS amount,
+        {% else %}
+        coalesce(paid, 0) + coalesce(outstanding, 0) - coalesce(recovered, 0) AS amount,
+        {% endif %}
+        {{ "coalesce(paid, 0) - coalesce(recovered, 0)" if "paid" in held else "NULL::DOUBLE" }} AS net_paid,
+        {% for name in money %}
+        {{ reading.table ~ "." ~ name if name in held else "NULL::DOUBLE" }} AS _{{ name }},
+        {{ held.get(name) == "level" }} AS _{{ name }}_is_level,
+        {% endfor %}
+        _apart,
+        {{ "amount" in held }} AS has_total,
+        {{ meaning.is_history }} AS is_history,
+        {{ "true" if source.columns.transaction_date else "false" }} AS is_transaction,
+        {{ "-" if meaning.is_newest_first }}_line AS place,
         coalesce(year(loss_date), year) AS year,
         {{ source.add_deductible }} AS adds_deductible,
         {% if source.columns.cover %}

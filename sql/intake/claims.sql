@@ -4,7 +4,7 @@ WITH claims AS (
     FROM named_lines
     GROUP BY ALL
 )
-SELECT claims.*, amount, deductible
+SELECT claims.*, amount, deductible, paid
 FROM claims
 JOIN valuations USING (event, cover)
 WHERE is_latest

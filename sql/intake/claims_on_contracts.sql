@@ -23,5 +23,5 @@ listed AS (SELECT *, unnest(range(claims)) FROM counted)
 SELECT
     policy_id || '#' || row_number() OVER (PARTITION BY policy_id ORDER BY contract_id) AS claim_id,
     contract_id, policy_id, $cover AS cover, source, year, NULL::DATE AS loss_date,
-    claim_amount / claim_count AS amount, NULL::DOUBLE AS deductible
+    claim_amount / claim_count AS amount, NULL::DOUBLE AS deductible, NULL::DOUBLE AS paid
 FROM listed

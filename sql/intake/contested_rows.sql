@@ -4,7 +4,7 @@
 WITH spans AS (
     SELECT policy_id, {{ opens("_first") }} AS opens, {{ closes("_last") }} AS closes
     FROM contract_rows
-    WHERE _reason IS NULL
+    WHERE _reason IS NULL AND NOT (_is_transaction OR _is_cell)
 ),
 policies AS (
     SELECT policy_id
@@ -19,7 +19,7 @@ contested AS (
             {% for name in own %}{{ name | identifier }}, {% endfor %}_held_out
         )::VARCHAR) AS content
     FROM contract_rows
-    WHERE _reason IS NULL AND policy_id IN (FROM policies)
+    WHERE _reason IS NULL AND NOT (_is_transaction OR _is_cell) AND policy_id IN (FROM policies)
 )
 SELECT
     _key, policy_id, year, exposure, _first, _last, _end,

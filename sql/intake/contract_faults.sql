@@ -6,8 +6,10 @@ WITH judged AS (
         CASE
             WHEN year NOT BETWEEN {{ years[0] }} AND {{ years[1] }}
                 THEN ['the year is not plausible', year::VARCHAR]
+            WHEN _type = 'void' AND NOT _is_transaction THEN ['its term was voided', policy_id, '']
             WHEN _given_exposure <= 0 THEN ['the exposure is not positive', _given_exposure::VARCHAR]
-            WHEN premium < 0 THEN ['the premium is negative', premium::VARCHAR]
+            WHEN premium < 0 AND NOT _is_transaction THEN ['the premium is negative', premium::VARCHAR]
+            WHEN _exclusive AND _end + 1 = _first THEN ['the period has no day', _first::VARCHAR, '']
             WHEN _end < _first AND NOT _open THEN ['the period ends before it starts', _first || ' to ' || _end]
             WHEN _cancel_date <= _first THEN ['the cover was cancelled before it began', _cancel_date::VARCHAR, '']
             WHEN {{ opens("_first") }} > {{ day(valuation_date) }}

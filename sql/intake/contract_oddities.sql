@@ -9,7 +9,7 @@ lost_days AS (
 SELECT
     count(*) FILTER (_given_exposure > _max_exposure) AS capped,
     coalesce(sum(_given_exposure - exposure), 0) AS capped_years,
-    count(*) FILTER (exposure > 1.01 AND _max_exposure IS NULL AND _first IS NULL) AS long,
+    count(*) FILTER (exposure > 1.01 AND _max_exposure IS NULL AND _first IS NULL AND NOT _is_cell) AS long,
     count(*) FILTER (_open) AS open,
     count(*) FILTER (_term_last < _end) AS cancelled,
     count(*) FILTER (_last < _term_last) AS unexpired,

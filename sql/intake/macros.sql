@@ -17,3 +17,25 @@
 {% macro total(columns) %}
 CASE WHEN coalesce({{ columns | identifiers }}) IS NOT NULL THEN {% for column in columns %}coalesce({{ column | identifier }}, 0){{ " + " if not loop.last }}{% endfor %} END
 {%- endmacro %}
+
+{# The last day of the year that begins on a day. Counted from the first of the month, so that a year from
+   29 February ends on 28 February. #}
+{% macro year_from(first) %}(make_date(year({{ first }}) + 1, month({{ first }}), 1) + (day({{ first }}) - 2)::INTEGER){% endmacro %}
+{% macro year_days(first) %}({{ year_from(first) }} - {{ first }} + 1){% endmacro %}
+
+{# The years that the premium of one of the `contract_rows` pays for, on a basis. #}
+{% macro share_of_year(basis) %}
+{% if basis == "earned" %}
+coalesce(exposure, (_last - _first + 1) / {{ year_days("_first") }}, 1)
+{%- elif basis in ("term", "written") %}
+if(_open, 1, coalesce(({{ "_end" if basis == "term" else "_term_last" }} - _first + 1) / {{ year_days("_first") }}, exposure, 1))
+{%- else %}
+1
+{%- endif %}
+{% endmacro %}
+
+{# The first anniversary of the closing day that is not before a day. #}
+{% macro anniversary(after, closing) %}
+({{ day(closing) }} + to_years((year({{ after }}) - year({{ day(closing) }})
+    + ((month({{ after }}), day({{ after }})) > (month({{ day(closing) }}), day({{ day(closing) }})))::INTEGER)::INTEGER))::DATE
+{%- endmacro %}

@@ -5,7 +5,8 @@ WITH ordered AS (
         {% for name in own + joined %}
         {{ name | identifier }},
         {% endfor %}
-        _key, _written, _deductible, _limit, claim_count, claim_amount,
+        _claims_key AS _key, _written, _deductible, _limit, claim_count, claim_amount,
+        premium * coalesce(_earning * (end_date - start_date + 1), exposure) AS earned_premium,
         -- Drawn before the sort: what follows it runs on one thread.
         ({{ sample }}) = 'test' AS _held_out
     FROM pieces
@@ -15,6 +16,5 @@ WITH ordered AS (
 SELECT
     row_number() OVER () AS contract_id,
     * EXCLUDE (_held_out),
-    premium * exposure AS earned_premium,
     if(_held_out, 'test', 'train') AS sample
 FROM ordered

@@ -1,14 +1,19 @@
 -- One row per kept row and calendar year, with its side tables joined and its factors cleaned.
 -- _test is the number of the first test that it fails.
 {% from "intake/macros.sql" import total %}
+{% set money = ["premium"] + own_premiums %}
 WITH spans AS (
     SELECT
         contract_rows.* REPLACE (
             coalesce(_won_first, _first) AS _first,
             coalesce(_won_last, _last) AS _last,
+            {% for name in money %}
+            {{ name }} / _share AS {{ name }},
+            {% endfor %}
             coalesce(_term_start, _written) AS _written
         ),
-        _rank,
+        coalesce(_rank, _key) AS _rank,
+        _key AS _claims_key,
         -- A given exposure is shared over the whole term, unless it was already cut at the valuation date.
         if(abs(exposure - (contract_rows._last - contract_rows._first + 1) / 365.25) < least(0.01, (_term_last - contract_rows._last) / 730),
             contract_rows._last, _term_last)
@@ -16,7 +21,26 @@ WITH spans AS (
     FROM contract_rows
     LEFT JOIN (SELECT _key, _rank, _term_start FROM contested_rows) USING (_key)
     LEFT JOIN won_spans USING (_key)
+    {% if has_transactions %}
+    ANTI JOIN term_rows USING (_key)
+    {% endif %}
     WHERE _reason IS NULL
+    {% if has_transactions %}
+    UNION ALL
+    SELECT
+        contract_rows.* REPLACE (
+            _won_first AS _first,
+            _won_last AS _last,
+            {% for name in money + ["_earning", "claim_count", "claim_amount"] %}
+            span.{{ name }} AS {{ name }},
+            {% endfor %}
+            _term_start AS _written
+        ),
+        _key, term, NULL
+    FROM contract_rows
+    JOIN term_spans AS span USING (_key)
+    WHERE is_covered AND _reason IS NULL
+    {% endif %}
 ),
 years AS (
     SELECT * REPLACE (unnest(if(_first IS NULL, [year], generate_series(year(_first), year(_last)))) AS year)

@@ -8,7 +8,8 @@ placed AS (
         if(claim_id IS NULL, row_number() OVER (
             PARTITION BY source, _file, policy_id, code, loss_date, amount ORDER BY _key
         ), 0) AS occurrence,
-        max(_file) OVER (PARTITION BY source, policy_id, claim_id, code, loss_date, year, valuation_date) AS last_file
+        max(_file) OVER (PARTITION BY source, policy_id, claim_id, code, loss_date, year, valuation_date, if(valuation_date IS NULL, _apart, NULL))
+            AS last_file
     FROM kept
 ),
 judged AS (
@@ -16,7 +17,8 @@ judged AS (
         _key,
         CASE
             WHEN row_number() OVER (
-                PARTITION BY policy_id, claim_id, code, cover, loss_date, year, valuation_date, amount, occurrence
+                PARTITION BY policy_id, claim_id, code, cover, loss_date, year, valuation_date, occurrence, _apart,
+                    _amount, _paid, _outstanding, _recovered
                 ORDER BY source, _file DESC, deductible DESC, _key
             ) > 1 THEN {{ repeated | literal }}
             WHEN claim_id IS NOT NULL AND _file <> last_file THEN 'a later file restates the claim'

@@ -5,6 +5,7 @@ WITH amounts AS (
         event, cover, code, valuation_date,
         lead(valuation_date) OVER (PARTITION BY event, cover, code ORDER BY valuation_date) AS replaced_on,
         list_sum(list_sort(list(amount))) AS amount,
+        sum(paid::DECIMAL(38, 8)) AS paid,
         max(deductible) AS deductible,
         coalesce(max(deductible) FILTER (adds_deductible), 0) AS added
     FROM named_lines
@@ -15,6 +16,7 @@ totals AS (
     SELECT
         days.event, days.cover, days.valuation_date,
         {{ "list_sum(list_sort(list(amount)))" if has_amounts else "1::DOUBLE" }} AS net,
+        sum(paid)::DOUBLE AS paid,
         max(deductible) AS deductible,
         max(added) AS added
     FROM days
@@ -27,5 +29,6 @@ SELECT
     event, cover, valuation_date, deductible,
     if(net > 0, added, 0) AS added,
     net + if(net > 0, added, 0) AS amount,
+    paid + if(paid > 0, added, 0) AS paid,
     valuation_date IS NOT DISTINCT FROM max(valuation_date) OVER (PARTITION BY event, cover) AS is_latest
 FROM totals

@@ -12,6 +12,7 @@ WITH losses AS (
     {% endif %}
     GROUP BY 1, 2
 ),
+{% if has_contracts %}
 periods AS (
     SELECT
         {{ segment("contract_covers.cover", by) }} AS segment,
@@ -53,6 +54,9 @@ volumes AS (
     WHERE share > 0 AND origin <= year($closing::DATE)
     GROUP BY segment, origin
 )
+{% else %}
+volumes AS (SELECT segment, origin, NULL::DOUBLE AS at_risk, NULL::DOUBLE AS earned FROM losses)
+{% endif %}
 SELECT
     segment,
     origin,

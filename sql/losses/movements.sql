@@ -1,4 +1,4 @@
--- One row per segment, origin and year of valuation: the change in the amount and the number of claims.
+-- One row per segment, origin and year of valuation: the change in the `measure` and the number of claims.
 -- A claim that a snapshot leaves out keeps its last value.
 {% from "losses/macros.sql" import origin, segment %}
 WITH valuations AS (
@@ -11,7 +11,7 @@ valuation_years AS (
     GROUP BY valuation_date
 ),
 states AS (
-    SELECT *, amount::DECIMAL(18, 4) AS cost, ($count_nil OR amount > 0)::INTEGER AS counted
+    SELECT *, {{ measure }}::DECIMAL(18, 4) AS cost, ($count_nil OR amount > 0)::INTEGER AS counted
     FROM claim_snapshots
 ),
 changes AS (

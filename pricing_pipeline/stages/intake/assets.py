@@ -21,6 +21,7 @@ from pricing_pipeline.stages.intake.exploration.summaries import (
     source_mix,
 )
 from pricing_pipeline.stages.intake.ledger import bound_memory
+from pricing_pipeline.stages.intake.sense.book import judge_book
 from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.stages.intake.vocabulary import cover_premium_columns, cover_terms, holds_cover_sql
 from pricing_pipeline.study.factors import rating_factors
@@ -40,7 +41,7 @@ BOOK = ("contracts", "joins", "lookups", "rules", "scope", "claims", "covers", "
     schemas.LookupClasses,
     schemas.JoinMatches,
     working=(schemas.ContractPeriods, schemas.ExcludedPeriods, schemas.LookupClasses),
-    reads=(*BOOK, "valuation_date", "holdout", "seed"),
+    reads=(*BOOK, "valuation_date", "holdout", "seed", "accept"),
 )
 def contract_periods(
     study: Study, db: Connection, audit: Audit, log: Log
@@ -64,22 +65,39 @@ def contract_covers(contract_periods: Staged, study: Study) -> Query:
     schemas.PastEvents,
     schemas.ClaimSnapshots,
     working=(schemas.PastEvents,),
-    reads=("contracts", "claims", "covers", "valuation_date"),
+    reads=("contracts", "claims", "covers", "valuation_date", "accept", "triangles"),
 )
 def claims(
-    contract_periods: Staged,
-    excluded_periods: Staged,
-    contract_covers: Staged,
+    contract_periods: Staged | None,
+    excluded_periods: Staged | None,
+    contract_covers: Staged | None,
     study: Study,
     db: Connection,
     audit: Audit,
     log: Log,
 ) -> list[Query]:
     """Reads the claims, and attaches each to the contract row in force."""
-    bound_memory(db, [contract_periods.path])
-    read_claims(db, study, audit, log)
-    tables = ["kept_claims", "events", *(["snapshots"] if study.has_snapshots else [])]
-    return [Query("intake/claim_outputs", shape={"table": name}) for name in tables]
+    if contract_periods:
+        bound_memory(db, [contract_periods.path])
+    closing = read_claims(db, study, audit, log)
+    made = {"kept_claims": True, "events": study.contracts, "snapshots": study.has_snapshots}
+    return [
+        Query("intake/claim_outputs", shape={"table": name, "closing": closing})
+        for name, is_made in made.items()
+        if is_made
+    ]
+
+
+@table(schemas.BookByYear, reads=(*BOOK, "valuation_date", "accept", "triangles", "renewals"))
+def book_by_year(
+    contract_periods: Staged | None, claims: Staged, study: Study, db: Connection, log: Log
+) -> Query:
+    """Tests the book for sense, before anything is learnt from it, and sums it up by year."""
+    if contract_periods:
+        bound_memory(db, [contract_periods.path])
+        judge_book(db, study, log)
+    shape = {"has_contracts": bool(contract_periods), "has_amounts": study.has_amounts}
+    return Query("intake/book_by_year", shape=shape)
 
 
 @file("factor_preparation.json", published=False, reads=(*BOOK, "seed"))
@@ -87,6 +105,7 @@ def factor_preparation(
     contract_periods: Staged,
     past_events: Staged,
     lookup_classes: pd.DataFrame,
+    book_by_year: Staged,
     study: Study,
     db: Connection,
     log: Log,
@@ -144,7 +163,7 @@ def one_ways(
 
 def steps(study: Study) -> list[Step]:
     if not study.contracts:
-        return []
+        return [replace(claims, outputs=claims.outputs[::2]), book_by_year] if study.claims else []
 
     def carrying(step: Step) -> Step:
         return replace(step, reads=tuple(dict.fromkeys([*step.reads, *study.carried_keys])))
@@ -153,6 +172,7 @@ def steps(study: Study) -> list[Step]:
         carrying(contract_periods),
         contract_covers,
         claims if study.has_snapshots else replace(claims, outputs=claims.outputs[:-1]),
+        carrying(book_by_year),
         carrying(factor_preparation),
         carrying(contracts),
         one_ways,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from pricing_pipeline.quoting.portable_sql import number
 from pricing_pipeline.sql_text import identifier, literal
+from pricing_pipeline.study.codes import plain_code
 from pricing_pipeline.study.factor_cleaning import as_number
 
 _COMPARISON = re.compile(r'("[^"]+"|.+?)\s*(<=|>=|!=|==|=|<|>|\snot in(?=\s*\[)|\sin(?=\s*\[))\s*(.+)')
@@ -41,7 +42,9 @@ class Condition:
         if self.other is not None:
             right = identifier(stored(self.other)) + (f" + {number(self.shift)}" if self.shift else "")
         else:
-            right = f"({', '.join(number(float(v)) if numeric else literal(v) for v in self.values)})"
+            right = (
+                f"({', '.join(number(float(v)) if numeric else literal(plain_code(v)) for v in self.values)})"
+            )
         return f"{identifier(stored(self.column))} {self.operator} {right}"
 
 

@@ -1,12 +1,12 @@
 """Reads the extracts of policies, and cuts their periods into the rows of `contracts`.
 
 The tables and views, in the order they are made: `contract_rows` (the extracts, in one vocabulary),
-`contested_rows` and `won_spans` (who keeps each day that two rows claim), and `pieces` (cut by calendar year,
-joined and judged).
+`contested_rows` and `won_spans` (who keeps each day that two rows claim), the tables of `terms`, and
+`pieces` (cut by calendar year, joined and judged).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 import pyarrow
@@ -16,9 +16,11 @@ from pricing_pipeline.modelling.samples import HELD_OUT, sample_sql
 from pricing_pipeline.quoting.cleaning import cleaned_factors
 from pricing_pipeline.reading import Column, Reading, key_column, read_headers, read_input
 from pricing_pipeline.reading.columns import holdout_column
-from pricing_pipeline.sql_text import identifier
-from pricing_pipeline.stages.intake.conditions import parse_condition
 from pricing_pipeline.stages.intake.contract_notes import note_contracts
+from pricing_pipeline.stages.intake.contract_settings import ContractsInput
+from pricing_pipeline.stages.intake.contract_tests import contract_tests
+from pricing_pipeline.stages.intake.findings import Findings
+from pricing_pipeline.stages.intake.headers import claim_count_header
 from pricing_pipeline.stages.intake.ledger import (
     REPEATED_ROW,
     Ledger,
@@ -28,38 +30,31 @@ from pricing_pipeline.stages.intake.ledger import (
     prefix_policy_ids,
     setting_of,
 )
-from pricing_pipeline.stages.intake.proposal.headers import claim_count_header
-from pricing_pipeline.stages.intake.settings import ContractColumns, ContractsInput, Cover, Study
+from pricing_pipeline.stages.intake.meaning.contracts import understand_contracts
+from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
+from pricing_pipeline.stages.intake.meaning.policy_transactions import USUAL_REFUND
+from pricing_pipeline.stages.intake.meaning.premiums import BASES, doubt_premium_basis
+from pricing_pipeline.stages.intake.sense.dates import judge_cancellations, judge_years
+from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.stages.intake.side_tables import (
     lookup_classes,
     match_rates,
     read_sides,
     supplied_headers,
 )
+from pricing_pipeline.stages.intake.terms import net_terms
 from pricing_pipeline.stages.intake.vocabulary import (
     Variable,
     Vocabulary,
     cover_premium_columns,
-    cover_terms,
-    holds_cover_sql,
 )
+from pricing_pipeline.study.codes import plain_code
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 MOST_CLAIMS_ON_A_ROW = 100_000
 MEASURES = ("exposure", "premium", "claim_count", "claim_amount")
-
-
-@dataclass(frozen=True)
-class Test:
-    """A reason to set a contract aside, once its columns are joined and cleaned."""
-
-    reason: str
-    fails: str
-    shown: list[str]
-    """The columns that hold the offending values."""
-    out_of_scope: bool = False
 
 
 def read_contracts(
@@ -71,12 +66,30 @@ def read_contracts(
     own = [variable for variable in vocabulary if variable.header not in supplied_headers(study)]
     readings = [_read_source(db, study, position, own) for position in range(len(sources))]
     ledger = Ledger(db, readings)
+    extracts = [
+        Enquiry(reading, source.title, log) for source, reading in zip(sources, readings, strict=True)
+    ]
+    cover_premiums = [column for columns in cover_premium_columns(study) for column in columns]
+    own_premiums = [variable.name for variable in own if variable.name in cover_premiums]
+    factors = ["_deductible", "_limit", *(v.name for v in own if v.name not in cover_premiums)]
+    meanings = [
+        understand_contracts(extract, source, own_premiums, factors)
+        for extract, source in zip(extracts, sources, strict=True)
+    ]
+    for extract in extracts:
+        judge_years(extract, Findings(study.accept, log), "start_date", "end_date")
     sides = read_sides(db, study, vocabulary, audit)
     shape = {
         "inputs": [
-            (source, reading, offset, {vocabulary[name].name: codes for name, codes in source.levels.items()})
-            for source, reading, offset in zip(sources, readings, ledger.offsets, strict=True)
+            (source, reading, offset, _levels(source, vocabulary), meaning)
+            for source, reading, offset, meaning in zip(
+                sources, readings, ledger.offsets, meanings, strict=True
+            )
         ],
+        "has_transactions": any(meaning.rows == "transactions" for meaning in meanings),
+        "bases": sorted({meaning.premium_basis for meaning in meanings}),
+        "usual_refund": USUAL_REFUND,
+        "own_premiums": own_premiums,
         "own": [variable.name for variable in own],
         "labels": [variable.name for variable in own if variable.header == "source"],
         "joined": [variable.name for variable in vocabulary if variable not in own],
@@ -85,8 +98,8 @@ def read_contracts(
         "checked": [
             c for c in cleaned_factors(study.factors) if c.checked and c.name not in vocabulary.history
         ],
-        "tests": _tests(study, vocabulary),
-        "cover_premiums": [column for columns in cover_premium_columns(study) for column in columns],
+        "tests": contract_tests(study, vocabulary),
+        "cover_premiums": cover_premiums,
         "claims_on_rows": study.has_claims and not study.claims,
         "has_amounts": study.has_amounts,
         "valuation_date": study.valuation_date,
@@ -103,6 +116,13 @@ def read_contracts(
         ledger.set_aside_repeated_files()
     create_view(db, "contract_rows", query("contract_rows"))
     ledger.set_aside(query("contract_faults"))
+    for extract, source, offset, meaning in zip(extracts, sources, ledger.offsets, meanings, strict=True):
+        judge_cancellations(extract, Findings(study.accept, log))
+        if source.premium_basis is None and meaning.premium_basis == "annual":
+            bases = [*BASES] if source.columns.has_days else ["earned"]
+            doubt_premium_basis(extract, offset, "_amount", bases)
+    if shape["has_transactions"]:
+        net_terms(ledger, sources, query, log)
     query("contested_rows").create(db, "contested_rows")
     query("won_spans").create(db, "won_spans")
     ledger.set_aside(query("overlap_faults"))
@@ -116,6 +136,14 @@ def read_contracts(
     note_contracts(db, study, shape, log)
     excluded = query("excluded_periods").relation(db).to_arrow_table()
     return query("periods"), excluded, lookup_classes(db, sides), match_rates(db, sides, log)
+
+
+def _levels(source: ContractsInput, vocabulary: Vocabulary) -> dict[str, dict[str, str | None]]:
+    return {
+        variable.name: {plain_code(code): level for code, level in codes.items()}
+        for name, codes in source.levels.items()
+        if (variable := vocabulary.find(name))
+    }
 
 
 def _read_source(db: Connection, study: Study, position: int, own: Sequence[Variable]) -> Reading:
@@ -134,6 +162,8 @@ def _read_source(db: Connection, study: Study, position: int, own: Sequence[Vari
         Column("claim_amount", roles.claim_amount, "number", f"{setting}.columns.claim_amount"),
         Column("_deductible", roles.deductible, "number", f"{setting}.columns.deductible"),
         Column("_limit", roles.limit, "number", f"{setting}.columns.limit"),
+        Column("_type", roles.transaction_type, "text", f"{setting}.columns.transaction_type", True),
+        Column("_exclusive", None, "flag", setting),
         holdout_column(HELD_OUT, study.holdout),
         *(_column(variable, source, setting, study) for variable in own),
     ]
@@ -162,61 +192,6 @@ def _unnamed_claim_count(
         return None
     wanted = [header for column in named for header in column.headers]
     return claim_count_header(set(read_headers(db, source, setting, wanted)) - set(wanted))
-
-
-def _tests(study: Study, vocabulary: Vocabulary) -> list[Test]:
-    def broken(text: str, reason: str, out_of_scope: bool) -> Test:
-        condition = parse_condition(text)
-        shown = [vocabulary[name].name for name in condition.columns]
-        return Test(reason, f"NOT ({vocabulary.condition_sql(condition)})", shown, out_of_scope)
-
-    ranges = [
-        Test(
-            f"{column.name} is {'not one of its levels' if column.levels else 'outside its range'}",
-            column.is_outside(identifier(column.name)),
-            [column.name],
-        )
-        for column in cleaned_factors(study.factors)
-        if column.checked and column.out_of_range == "set_aside" and column.name not in vocabulary.history
-    ]
-    return [
-        *(broken(text, f"it is outside the scope {text}", True) for text in study.scope),
-        *_claims_without_cover(study),
-        *_unsound_terms(study),
-        *ranges,
-        *(broken(text, f"it breaks the rule {text}", False) for text in study.rules),
-    ]
-
-
-def _claims_without_cover(study: Study) -> list[Test]:
-    """Claims on the contract row belong to the only cover, which the row must then hold."""
-    if study.claims or not study.has_claims or not study.covers:
-        return []
-    fails = f"claim_count > 0 AND NOT {holds_cover_sql(study, 0)}"
-    shown = "claim_amount" if study.has_amounts else "claim_count"
-    return [Test("it has claims and does not hold the cover", fails, [shown])]
-
-
-def _unsound_terms(study: Study) -> list[Test]:
-    """Only a cover that the row holds is judged: systems write a limit of 0 for the others."""
-    named: list[ContractColumns | Cover] = [source.columns for source in study.contracts or []]
-    named += study.covers.values()
-    if not any(own.deductible or own.limit for own in named):
-        return []
-    tests = []
-    for position, (name, terms) in enumerate(zip(study.cover_names, cover_terms(study), strict=True)):
-        deductible, limit = terms.values()
-        held, of = holds_cover_sql(study, position), f" of {name}" if len(study.covers) > 1 else ""
-        tests += [
-            Test(f"the deductible{of} is negative", f"{held} AND {deductible} < 0", [deductible]),
-            Test(f"the limit{of} is not positive", f"{held} AND {limit} <= 0", [limit]),
-            Test(
-                f"the deductible{of} is not below its limit",
-                f"{held} AND {deductible} >= {limit}",
-                [deductible, limit],
-            ),
-        ]
-    return tests
 
 
 def _check_held_out_years(db: Connection, from_year: int | None, log: Log) -> None:

@@ -38,7 +38,12 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
             "capped",
             "exposures above max_exposure were capped, which removes {capped_years:,.1f} years.",
         ),
-        (log.warn, "long", "exposures exceed one year, and are used as given. max_exposure would cap them."),
+        (
+            log.warn,
+            "long",
+            "exposures exceed one year, and are used as given. If a row is one policy and year, "
+            "max_exposure would cap them.",
+        ),
         (log.note, "open", "periods have no end date, and run to their cancellation or the valuation date."),
         (log.note, "cancelled", "periods end early, on the day before their cancellation."),
         (log.note, "unexpired", "periods are cut at the valuation date."),

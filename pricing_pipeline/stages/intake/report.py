@@ -7,7 +7,8 @@ import pandas as pd
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Grid, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.intake.exploration.report import portfolio
+from pricing_pipeline.stages.intake.exploration.report import FEWEST_CLAIMS_COSTED, portfolio
+from pricing_pipeline.stages.intake.summary import YEAR_COLUMNS
 from pricing_pipeline.warehouse.sql import Query
 
 REASONS_CHARTED = 4
@@ -27,7 +28,12 @@ def _data_quality(results: Results) -> Section:
     figures = dict.fromkeys(["read", "kept", "set_aside"], formats.exact)
     blocks: list[Block] = [Grid("What was read, and where it went", "reconciliation", totals, figures)]
     if results.has("claim_snapshots") and results.study.has_amounts:
-        blocks.append(Text("The claims' amount adds up every snapshot, so it is more than their cost."))
+        blocks.append(Text("These totals add up every row, so a level counts each time that it is restated."))
+    if results.has("book_by_year"):
+        years = results.frame("book_by_year").dropna(axis=1, how="all")
+        years = years[(years["claims"] >= FEWEST_CLAIMS_COSTED) | (years["claims"] == 0)]
+        written = {name: written for name, (_, written) in YEAR_COLUMNS.items() if name in years}
+        blocks.insert(0, Grid("The book as it was understood", "book_by_year", years, written))
     rows = totals[totals["measure"] == "rows"]
     if results.has("contracts"):
         blocks += _waterfalls(results, rows.set_index("input")["read"], reasons)

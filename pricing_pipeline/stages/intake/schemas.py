@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pricing_pipeline.warehouse.schema import Table
+from pricing_pipeline.warehouse.schema import FactorTable, Table
+
+_IN_FORCE = "The contract row in force; blank in a study of claims alone."
+_PAID = "The part of the amount that was paid, net of recoveries, where known. The rest is outstanding."
 
 
-class Contracts(Table):
+class Contracts(FactorTable):
     """One row per policy and period within a calendar year. The factors follow, under the user's names."""
 
     contract_id: int = pa.Field(description="The row's number, from 1, in order of policy and period.")
@@ -20,7 +23,7 @@ class Contracts(Table):
     end_date: date = pa.Field(nullable=True, description="The last day covered, where known.")
     exposure: float = pa.Field(gt=0, description="The time on risk, in years.")
     premium: float = pa.Field(nullable=True, description="The annual premium charged, over all covers.")
-    earned_premium: float = pa.Field(nullable=True, description="The annual premium times the exposure.")
+    earned_premium: float = pa.Field(nullable=True, description="The premium earned on these days.")
     sample: str = pa.Field(isin=["train", "test"], description="`test` for the hold-out, else `train`.")
 
     # Stricter than uniqueness, and on millions of rows far cheaper.
@@ -94,8 +97,8 @@ class Claims(Table):
     """One row per claim and cover."""
 
     claim_id: str = pa.Field(description="The claim's identifier, shared by the covers of one event.")
-    contract_id: int = pa.Field(description="The contract row in force.")
-    policy_id: str = pa.Field(description="The policy's identifier.")
+    contract_id: int = pa.Field(nullable=True, description=_IN_FORCE)
+    policy_id: str = pa.Field(nullable=True, description="The policy's identifier.")
     cover: str = pa.Field(description="The cover.")
     source: str = pa.Field(description="The label of the extract that the claim came from.")
     year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
@@ -104,20 +107,22 @@ class Claims(Table):
         description="The latest cost, not indexed; negative for a net recovery; 1 if the book has no amounts."
     )
     deductible: float = pa.Field(nullable=True, description="What the insured bore, where known.")
+    paid: float = pa.Field(nullable=True, description=_PAID)
 
     class Config:
         unique = ["claim_id", "cover"]
 
 
 class ClaimSnapshots(Table):
-    """One row per claim, cover and day on which the extract values it."""
+    """One row per claim, cover and day on which it is valued. Transactions are valued once a year."""
 
     claim_id: str = pa.Field(description="The claim's identifier.")
     cover: str = pa.Field(description="The cover.")
-    contract_id: int = pa.Field(description="The contract row in force.")
+    contract_id: int = pa.Field(nullable=True, description=_IN_FORCE)
     loss_date: date = pa.Field(description="The day of the loss.")
     valuation_date: date = pa.Field(description="The day of the valuation.")
     amount: float = pa.Field(description="The cost as it then stood.")
+    paid: float = pa.Field(nullable=True, description=_PAID)
 
     class Config:
         unique = ["claim_id", "cover", "valuation_date"]
@@ -128,6 +133,23 @@ class PastEvents(Table):
 
     policy_id: str = pa.Field(description="The policy's identifier.")
     day: date = pa.Field(description="The day of the loss or, failing that, the first day of its period.")
+
+
+class BookByYear(Table):
+    """One row per calendar year: the book as it was understood. Claims are as reported."""
+
+    year: int = pa.Field(nullable=True, description="The calendar year, where known.")
+    policies: int = pa.Field(
+        nullable=True, description="The policies, or rating cells, with any cover in it."
+    )
+    exposure: float = pa.Field(nullable=True, description="Their time on risk, in years.")
+    earned_premium: float = pa.Field(nullable=True, description="The premium earned, where known.")
+    claims: int = pa.Field(ge=0, description="The claims with a positive cost, once in each cover.")
+    amount: float = pa.Field(nullable=True, description="The cost of all claims, where they have amounts.")
+    paid: float = pa.Field(nullable=True, description=_PAID)
+    frequency: float = pa.Field(nullable=True, description="Claims per year of exposure.")
+    mean_cost: float = pa.Field(nullable=True, description="The amount per claim.")
+    loss_ratio: float = pa.Field(nullable=True, description="The amount over the earned premium.")
 
 
 class OneWays(Table):

@@ -1,19 +1,20 @@
 """The study keys for contracts, claims, covers and factors."""
 
-from pathlib import PurePath
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, PositiveFloat, model_validator
+from pydantic import AfterValidator, model_validator
 
 from pricing_pipeline.errors import did_you_mean
+from pricing_pipeline.stages.intake.claim_settings import ClaimsInput
 from pricing_pipeline.stages.intake.conditions import parse_condition
+from pricing_pipeline.stages.intake.contract_settings import ContractsInput, LabelledSource, PolicySource
 from pricing_pipeline.stages.intake.vocabulary import Kind, Vocabulary, build_vocabulary
 from pricing_pipeline.study.factor_cleaning import Names
 from pricing_pipeline.study.factors import Factors
 from pricing_pipeline.study.settings import BaseStudy, OneOrMore, SettingError, Settings
-from pricing_pipeline.study.sources import Source
 
 ONLY_COVER = "all"
+Finding = Literal["dates", "cancellations", "claim_free", "money", "retention", "leak"]
 
 
 def _each_a_condition(texts: list[str]) -> list[str]:
@@ -23,77 +24,6 @@ def _each_a_condition(texts: list[str]) -> list[str]:
 
 
 Conditions = Annotated[Names, AfterValidator(_each_a_condition)]
-
-
-class LabelledSource(Source):
-    label: str | None = None
-    """Names this input in the tables and the report. By default, its file and folder."""
-
-    @property
-    def title(self) -> str:
-        return self.label or "/".join(PurePath(self.where).parts[-2:])
-
-
-class PolicySource(LabelledSource):
-    policy_prefix: str = ""
-    """Put before each policy number, where two systems use the same numbers for different policies."""
-
-
-class ContractColumns(Settings):
-    """Which of your columns plays each role."""
-
-    policy_id: OneOrMore[str] | None = None
-    """One column or several. Without it, the row's number serves."""
-    exposure: str | None = None
-    """In years. With dates, it is shared out over the period's days. With neither, a row is one full year."""
-    year: str | None = None
-    """The calendar year, for rows without dates."""
-    start_date: str | None = None
-    """The first day covered."""
-    end_date: str | None = None
-    """The last day covered. A blank means still in force. Without the column, a period lasts a year."""
-    cancel_date: str | None = None
-    """The first day without cover; blank if the policy was not cancelled."""
-    premium: str | None = None
-    """The annual premium. By default, the sum of the covers' premiums."""
-    claim_count: str | None = None
-    """The number of claims. With a claims input, it is only compared with it."""
-    claim_amount: str | None = None
-    """Their total cost, where there is no claims input. With a count alone, only frequency is modelled."""
-    deductible: str | None = None
-    """What the insured bears of each claim. A blank means none."""
-    limit: str | None = None
-    """The limit of the cover for each claim. A blank means none."""
-
-    @property
-    def has_days(self) -> bool:
-        """Whether each row's first and last days are known."""
-        return bool(self.start_date or (self.year and not self.exposure))
-
-    @property
-    def has_years(self) -> bool:
-        return bool(self.start_date or self.year)
-
-    @model_validator(mode="after")
-    def _periods_have_a_start(self) -> Self:
-        if self.end_date and not self.start_date:
-            raise SettingError("end_date", "an end_date needs a start_date.")
-        if self.cancel_date and not self.has_days:
-            raise SettingError("cancel_date", "a cancel_date needs a start_date, or a year and no exposure.")
-        return self
-
-
-class ContractsInput(PolicySource):
-    """An extract of policies."""
-
-    columns: ContractColumns = ContractColumns()
-    """Which of your columns plays each role."""
-    rename: dict[str, str | None] = {}
-    """This extract's header for each column that the study names otherwise; `null` if it has none."""
-    levels: dict[str, dict[str, str | None]] = {}
-    """By factor, what this extract's codes stand for, such as `fuel: {E: petrol}`. Other codes are kept."""
-    max_exposure: PositiveFloat | None = None
-    """A larger value in the `exposure` column is capped at this."""
 
 
 class JoinColumns(Settings):
@@ -135,62 +65,6 @@ class LookupInput(SideTable):
     """The column that identifies a row."""
 
 
-class ClaimColumns(Settings):
-    """Which of your columns plays each role."""
-
-    policy_id: OneOrMore[str]
-    """As in the contracts."""
-    amount: str | None = None
-    """The claim's cost: paid plus reserved. Without it each claim is 1, and only frequency is modelled."""
-    claim_id: OneOrMore[str] | None = None
-    """Rows of one policy that share it are one event. Without it, each row is a claim."""
-    loss_date: str | None = None
-    """Picks the contract row in force."""
-    year: str | None = None
-    """The calendar year of the loss, where there is no date."""
-    cover: str | None = None
-    """The code of the cover."""
-    deductible: str | None = None
-    """What the insured bore."""
-    valuation_date: str | None = None
-    """The day on which the claim stood at this amount, in a file of snapshots."""
-
-    @property
-    def has_amounts(self) -> bool:
-        return bool(self.amount)
-
-    @model_validator(mode="after")
-    def _snapshots_follow_claims(self) -> Self:
-        if self.valuation_date and not (self.claim_id and self.loss_date):
-            raise SettingError("valuation_date", "snapshots also need the roles claim_id and loss_date.")
-        return self
-
-
-class ClaimsInput(PolicySource):
-    """An extract of claims."""
-
-    columns: ClaimColumns
-    """Which of your columns plays each role."""
-    cover: str | None = None
-    """The cover of all its claims, for a file without a `cover` column."""
-    levels: dict[str, dict[str, str]] = {}
-    """What this extract's cover codes stand for, such as `cover: {RC: liability}`."""
-    add_deductible: bool = False
-    """Adds the deductible back to each claim with a positive amount."""
-
-    @model_validator(mode="after")
-    def _options_have_their_columns(self) -> Self:
-        if self.add_deductible and not self.columns.deductible:
-            raise SettingError("add_deductible", "name the deductible under columns.")
-        if self.add_deductible and not self.columns.has_amounts:
-            raise SettingError("add_deductible", "name the claims' amount under columns.")
-        if self.cover and self.columns.cover:
-            raise SettingError("cover", "give either this or columns.cover, not both.")
-        if set(self.levels) - {"cover"}:
-            raise SettingError("levels", "only `cover` has codes to map in a claims input.")
-        return self
-
-
 class Cover(Settings):
     """A cover, priced on the policies that hold it."""
 
@@ -223,6 +97,8 @@ class Study(BaseStudy):
     """The covers, by name. With none, there is one, named `all`."""
     factors: Factors = {}
     """The rating factors, by name."""
+    accept: list[Finding] = []
+    """Findings of the test of sense that are true of this book. They then warn, and do not stop the run."""
 
     @property
     def carried_columns(self) -> dict[str, Kind]:
@@ -248,8 +124,9 @@ class Study(BaseStudy):
 
     @property
     def has_claims(self) -> bool:
+        """Whether there are contracts with claims to price. Claims alone give only triangles and reserves."""
         roles = [source.columns for source in self.contracts or []]
-        return bool(self.claims) or any(own.claim_amount or own.claim_count for own in roles)
+        return any(self.claims or own.claim_amount or own.claim_count for own in roles)
 
     @property
     def has_amounts(self) -> bool:
@@ -266,21 +143,50 @@ class Study(BaseStudy):
         return all(source.columns.claim_count for source in self.contracts)
 
     @property
+    def has_payments(self) -> bool:
+        """Whether what was paid is known beside the claims' cost."""
+        roles = [source.columns for source in self.claims or []]
+        return any(own.paid or own.transaction_type for own in roles) and any(
+            own.amount or own.outstanding for own in roles
+        )
+
+    @property
+    def has_own_development(self) -> bool:
+        """Whether a later stage is given triangles, which can carry payments to their final cost."""
+        return bool(getattr(self, "triangles", None))
+
+    @property
+    def follows_policies(self) -> bool:
+        """Whether a price depends on recognising a policy from one year to the next."""
+        remembers = any(step.previous_year for factor in self.factors.values() for step in factor.impute)
+        derives_renewals = hasattr(getattr(self, "renewals", None), "origin")
+        return remembers or derives_renewals or bool(self.vocabulary.history)
+
+    @property
     def has_snapshots(self) -> bool:
-        return any(source.columns.valuation_date for source in self.claims or [])
+        return any(source.columns.dated_by for source in self.claims or [])
 
     @model_validator(mode="after")
     def _inputs_fit_together(self) -> Self:
-        for key in ("claims", "joins", "lookups", "rules", "scope"):
+        for key in ("joins", "lookups", "rules", "scope"):
             if getattr(self, key) and not self.contracts:
                 raise SettingError(key, f"{key} need contracts to attach to. Add a contracts input.")
         for key in ("contracts", "claims", "joins", "lookups"):
             titles = [source.title for source in getattr(self, key) or []]
             if len(set(titles)) < len(titles):
                 raise SettingError(key, "two inputs have the same label. Give each its own.")
+        for position, source in enumerate(self.claims or []):
+            if self.contracts and not source.columns.policy_id:
+                raise SettingError(("claims", position, "columns", "policy_id"), "this setting is required.")
+            if not (self.contracts or source.columns.dated_by):
+                raise SettingError(
+                    "claims",
+                    "claims need contracts to attach to. Add a contracts input or, for triangles and "
+                    "reserves alone, name the claims' transaction_date or valuation_date.",
+                )
+        self._check_cover_codes()
         if self.contracts:
             self._check_claims_on_contracts(self.contracts)
-            self._check_cover_codes()
             if self.holdout.from_year and not all(source.columns.has_years for source in self.contracts):
                 raise SettingError(
                     ("holdout", "from_year"), "the contracts have no years. Name their year or start_date."

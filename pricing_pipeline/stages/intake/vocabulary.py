@@ -221,6 +221,8 @@ def _check_mappings(vocabulary: Vocabulary, study: "Study") -> None:
     texts = [variable.header for variable in vocabulary if variable.kind == "text"]
     for position, source in enumerate(study.contracts or []):
         for name in source.levels:
+            if name == "transaction_type" and source.columns.transaction_type:
+                continue
             variable = vocabulary.find(name)
             if variable is None or variable.kind != "text":
                 raise SettingError(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.stages.losses import looking_back, schemas, snapshots, ultimates
+from pricing_pipeline.stages.losses import looking_back, paid, schemas, snapshots, ultimates
 from pricing_pipeline.stages.losses.indexation import index_factors
 from pricing_pipeline.stages.losses.inputs import read_triangles
 from pricing_pipeline.stages.losses.last_year import late_report_warnings, part_year_warnings
@@ -44,8 +44,8 @@ def given_triangles(study: Study, db: Connection, audit: Audit, log: Log) -> tup
 def built_triangles(
     claim_snapshots: Staged,
     claims: Staged,
-    contracts: Staged,
-    contract_covers: Staged,
+    contracts: Staged | None,
+    contract_covers: Staged | None,
     study: Study,
     db: Connection,
     log: Log,
@@ -67,23 +67,48 @@ def built_triangles(
         )
     valued, closing = snapshots.yearly_snapshots(dates), snapshots.closing_day(dates[-1])
     values = {"count_nil": study.nil_claims == "count", "missing": MISSING_LEVEL}
-    shape = {"by": study.development.by}
+    shape = {"by": study.development.by, "has_contracts": bool(contracts)}
     diagonal = Query("losses/latest_diagonal", values | {"closing": closing}, shape).frame(db)
-    years = [day.year for day in valued]
-    values_then = {"closing": max(valued), "years": years, "snapshots": list(valued.values())}
-    movements = Query("losses/movements", values | values_then, shape).frame(db)
     if (closing.month, closing.day) != (12, 31):
         log.note(
             f"Origins are the twelve months to {closing.day} {closing:%B}, the day of the last snapshot."
         )
     if closing not in valued:
         log.note(f"The last snapshot is off the usual cycle, so factors come from those up to {max(valued)}.")
-    if late := Query("losses/cover_after", {"day": closing + snapshots.NEAR}).frame(db)["contracts"][0]:
+    after = Query("losses/cover_after", {"day": closing + snapshots.NEAR})
+    if contracts and (late := after.frame(db)["contracts"][0]):
         log.warn(
             f"{late:,} contract rows run on after the last claim snapshot, of {dates[-1]}. Their later "
             "claims are unknown, so premiums are too low. Set valuation_date to that day."
         )
-    return snapshots.accumulate(movements, diagonal, years), diagonal
+    return _accumulated(db, study, "amount", diagonal), diagonal
+
+
+def _accumulated(db: Connection, study: Study, measure: str, diagonal: pd.DataFrame) -> pd.DataFrame:
+    valued = snapshots.yearly_snapshots(_snapshot_dates(db))
+    years = [day.year for day in valued]
+    values = {"count_nil": study.nil_claims == "count", "missing": MISSING_LEVEL, "closing": max(valued)}
+    values |= {"years": years, "snapshots": list(valued.values())}
+    movements = Query("losses/movements", values, {"by": study.development.by, "measure": measure}).frame(db)
+    return snapshots.accumulate(movements, diagonal, years)
+
+
+@table(schemas.PaidTriangles, schemas.PaidReserves, reads=("development", "nil_claims"))
+def paid_triangles(
+    claim_snapshots: Staged,
+    contracts: Staged | None,
+    reserves: pd.DataFrame,
+    study: Study,
+    db: Connection,
+    log: Log,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Builds the triangles of payments, and sets their ultimates beside those of the incurred amounts."""
+    if reserves.empty:
+        return pd.DataFrame(), pd.DataFrame()
+    cells = _accumulated(db, study, "coalesce(paid, 0)", reserves).drop(columns="count")
+    compared = paid.beside_incurred(cells, reserves)
+    log.warn(*paid.disagreements(compared))
+    return cells, compared
 
 
 def _snapshot_dates(db: Connection) -> list[date]:
@@ -270,6 +295,8 @@ def loss_experience(
 def steps(study: Study) -> list[Step]:
     triangles = [given_triangles] if study.triangles else [built_triangles] if study.has_snapshots else []
     development = [*triangles, development_factors] if triangles else []
+    if study.has_snapshots and study.has_payments and not study.triangles:
+        development.append(paid_triangles)
     return development + (
         [ultimate_losses, loss_experience, experience_years, past_claims] if study.has_claims else []
     )

@@ -35,10 +35,29 @@ def development_section(results: Results) -> Section:
         blocks += (
             detail if len(shown) == 1 else [Folded(f"Triangle, factors and reserves: {segment}", detail)]
         )
+    if results.has("paid_reserves"):
+        blocks += _payments(results, shown)
     if len(totals) > len(shown):
         blocks.append(Text(f"The {len(shown)} largest of {len(totals):,} triangles are drawn."))
     finding = _finding(totals, summed=results.study.triangles is None)
     return Section("Development", blocks, [replace(finding, lead=not results.has("contracts"))])
+
+
+def _payments(results: Results, shown: list[str]) -> list[Block]:
+    cells, compared = results.frame("paid_triangles"), results.frame("paid_reserves")
+    blocks: list[Block] = []
+    for segment in shown:
+        origins = compared[compared["segment"] == segment].drop(columns="segment")
+        written = dict.fromkeys(origins.columns, formats.whole) | {"origin": formats.year}
+        triangle = _triangle("Cumulative payments", cells[cells["segment"] == segment], "cumulative")
+        detail: list[Block] = [
+            Grid(
+                "Ultimates from payments and from incurred amounts", "paid_reserves", origins[::-1], written
+            ),
+            replace(triangle, table="paid_triangles"),
+        ]
+        blocks += detail if len(shown) == 1 else [Folded(f"Payments: {segment}", detail)]
+    return blocks
 
 
 def _finding(totals: pd.DataFrame, *, summed: bool) -> Finding:

@@ -87,6 +87,32 @@ class Reserves(Table):
         unique = ["segment", "origin"]
 
 
+class PaidTriangles(Table):
+    """One row per segment, origin and age: what was paid of the amounts in `triangles`."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    origin: int = pa.Field(description=_ORIGIN)
+    age: int = pa.Field(description="The development age: 1 at the end of the origin year.")
+    cumulative: float = pa.Field(description="The payments so far, net of recoveries.")
+
+    class Config:
+        unique = ["segment", "origin", "age"]
+
+
+class PaidReserves(Table):
+    """One row per segment and origin: the chain ladder on payments, as a check on `reserves`."""
+
+    segment: str = pa.Field(description=_SEGMENT)
+    origin: int = pa.Field(description=_ORIGIN)
+    paid: float = pa.Field(description="The payments so far, net of recoveries.")
+    outstanding: float = pa.Field(description="The latest incurred amount, less those payments.")
+    paid_ultimate: float = pa.Field(description="The plain chain ladder on payments, with no tail.")
+    incurred_ultimate: float = pa.Field(description="The ultimate in `reserves`, which prices use.")
+
+    class Config:
+        unique = ["segment", "origin"]
+
+
 class ReserveTotals(Table):
     """One row per segment, over all its origins."""
 

@@ -208,6 +208,8 @@ class Study(intake.Study):
             raise SettingError(
                 "development", "there is no triangle. Add triangles, or give the claims a valuation_date."
             )
+        if self.development.by and not (self.contracts or self.triangles):
+            raise SettingError(("development", "by"), "a factor needs contracts. Add them, or use covers.")
         if self.development.by and self.triangles:
             raise SettingError(
                 ("development", "by"), "this splits claim snapshots. Use triangles.columns.segment instead."

@@ -7,7 +7,7 @@ class Book:
     """The intake's outputs for a study."""
 
     def __init__(self, study, *assets):
-        self.staged = build(study, "contracts", "reconciliation", *assets)
+        self.staged = build(study, *assets)
 
     def __getitem__(self, name):
         return self.staged(name).frame()
@@ -40,6 +40,16 @@ def book(tmp_path):
     def read(study, *assets, **files):
         if isinstance(study, dict):
             study = write_study(tmp_path / str(len(list(tmp_path.iterdir()))), study, **files)
-        return Book(study, *assets)
+        return Book(study, "contracts", "reconciliation", *assets)
+
+    return read
+
+
+@pytest.fixture
+def only(tmp_path):
+    """As `book`, but makes just one asset, which is quicker."""
+
+    def read(asset, study, **files):
+        return Book(write_study(tmp_path / f"only_{len(list(tmp_path.iterdir()))}", study, **files), asset)
 
     return read

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 
-from pricing_pipeline.stages.intake.proposal import yaml_lines
-from pricing_pipeline.stages.intake.proposal.headers import (
+from pricing_pipeline.stages.intake.headers import (
     fit,
     looks_like_key,
     looks_like_outcome,
     looks_protected,
     words,
 )
+from pricing_pipeline.stages.intake.proposal import yaml_lines
 from pricing_pipeline.stages.intake.proposal.profiles import ColumnProfile, FileProfile
 
 MOST_LEVELS = 200

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Literal
 
 from pricing_pipeline.reading.layout import folded
-from pricing_pipeline.stages.intake.proposal.headers import fit, looks_like_key
+from pricing_pipeline.stages.intake.headers import fit, looks_like_key
 from pricing_pipeline.stages.intake.proposal.profiles import ColumnProfile, FileProfile
 
 Subject = Literal["contracts", "claims", "renewals", "triangles", "details"]

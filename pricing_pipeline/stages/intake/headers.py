@@ -11,6 +11,10 @@ _COUNT = "(n|nb|nbr|nbre|no|num|number|nombre|count|cnt)"
 _COST = (
     "(amount|amt|cost|costs|cout|couts|montant|mt|mnt|charge|charges|incurred|paid|payment|reglement|size)"
 )
+_PART = (
+    "(claims?|loss|case|amount|amt|montant|mt|total|gross|net|cum|cumul|cumulative|todate|indemnity|expenses?"
+    "|fees|alae|change|movement|mvt|delta|balance)"
+)
 _DATE = "(date|dt|dat)"
 _FILLERS = frozenset(
     {"of", "de", "du", "des", "d", "la", "le", "l", "the", "eur", "euro", "euros", "gbp", "usd"}
@@ -65,6 +69,42 @@ _PATTERNS = {
         _either_order(_DATE, "(valuation|evaluation|snapshot|vision|arrete|inventaire|observation)"),
         "asat|asof|valuation|vision",
     ),
+    "transaction_date": (
+        _either_order(
+            _DATE,
+            "(transaction|trans|txn|trx|tran|payment|pay|paid|movement|mvt|mouvement|reglement|paiement|posting"
+            "|posted|booking|booked|accounting|comptable|operation|entry)",
+        ),
+        "paidon|posted(on)?|booked(on)?|processed(on)?",
+    ),
+    "payment_date": (_either_order(_DATE, "(payment|pay|paid|reglement|paiement)") + "|paidon", ""),
+    "effective_date": (
+        f"(transaction|trans|txn|change|mta|endorsement)?({_either_order(_DATE, '(effective|eff|effet)')})"
+        "|effective(from)?",
+        "",
+    ),
+    "transaction_id": (
+        _either_order(
+            "(transaction|trans|txn|payment|movement|reglement|instal+ment|cheque)", f"({_NUMBER}|seq)"
+        )
+        + "|instal+ment",
+        "",
+    ),
+    "transaction_type": (
+        _either_order(
+            "(transaction|trans|txn|tran|movement|mvt|mouvement|operation|acte)", "(type|code|kind)"
+        ),
+        "type|kind|transaction|txn|movement|mouvement|event|acte",
+    ),
+    "paid": (
+        f"{_PART}*(paid|payments?|reglements?|regle|paye|paiements?){_PART}*",
+        "",
+    ),
+    "outstanding": (
+        f"{_PART}*(outstanding|os|reserves?|provisions?|psap|rbns|estimate|ocr)(reserves?|estimate)?{_PART}*",
+        "",
+    ),
+    "recovered": (f"{_PART}*(recovered|recovery|recoveries|recours|salvage|subrogation){_PART}*", ""),
     "cover": (
         "cover|guarantee|garantie|peril|(code|type)garantie|cover(code|type)",
         "coverage|claimtype|nature",

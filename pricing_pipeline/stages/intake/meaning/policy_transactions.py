@@ -1,0 +1,124 @@
+"""Tells signed transactions from periods, and gives each the days that it applies to."""
+
+from collections.abc import Sequence
+
+from pricing_pipeline.sql_text import identifier
+from pricing_pipeline.stages.intake.contract_settings import ContractsInput, PremiumBasis
+from pricing_pipeline.stages.intake.headers import fit
+from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
+
+KINDS = {
+    "new": "nb newbusiness newbus newpolicy inception issue issued reissue affairenouvelle an souscription",
+    "renewal": "rn rnl rnw ren renew renewed renouvellement reconduction terme",
+    "adjustment": "mta midtermadjustment adj adjust endorsement endt endo amendment change avenant avt",
+    "cancellation": "can canc cancel cancelled canceled cancelation cnl cxl cx mtc resiliation",
+    "void": "voided ntu nottakenup flatcancel flatcancellation sanseffet",
+    "reinstatement": "rei rein reinst reinstate reinstated remiseenvigueur",
+}
+USUAL_REFUND = 0.75
+IMMATERIAL = 0.005
+STRAY = 0.1
+"""Evidence that is outnumbered to this share is a few odd rows, not a second meaning."""
+
+
+def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> bool:
+    """A row within another's term either restates the annual premium, or adds to what was written."""
+    roles = source.columns
+    if source.rows or roles.transaction_type or source.premium_basis == "annual_change":
+        return source.rows in (None, "transactions")
+    if not (roles.policy_id and roles.has_years):
+        return False
+    if not roles.start_date:
+        return _return_exposure(extract) if roles.exposure else False
+    found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
+    signed, restating = found["returns"] + found["adding"], found["restating"]
+    if found["returns"] and restating <= STRAY * signed:
+        extract.warn(
+            "negative premiums return those of other rows, so the rows are read as signed transactions, and "
+            f"their premiums add up. To confirm it, set {extract.setting}.rows: transactions."
+        )
+        return True
+    if signed > max(STRAY * restating if found["returns"] else restating, IMMATERIAL * found["rows"]):
+        raise extract.doubt(
+            f"{signed:,.0f} rows lie within another term of their policy with a small or negative premium, "
+            f"as adjustments do. If premiums add up, set {extract.setting}.rows: transactions. If each row "
+            "restates the annual premium, set it to periods."
+        )
+    return False
+
+
+def _return_exposure(extract: Enquiry) -> bool:
+    returned, total = extract.figures(
+        "-sum(exposure) FILTER (exposure < 0), sum(exposure) FILTER (exposure > 0)"
+    )
+    if returned and total and returned > IMMATERIAL * total:
+        raise extract.doubt(
+            f"negative exposures take back {returned / total:.1%} of the others, as cancellations do. If the "
+            f"rows of a policy and year add up, set {extract.setting}.rows: transactions. If negative rows "
+            "are errors, set it to periods."
+        )
+    return False
+
+
+def net_by_year(extract: Enquiry, source: ContractsInput, money: Sequence[str]) -> None:
+    """Without dates, the signed rows of a policy and year add up on its last positive row."""
+    summed = ["exposure", "claim_count", "claim_amount", *money]
+    extract.restate("net_by_year", summed=summed, sign="exposure" if source.columns.exposure else "premium")
+
+
+def place_transactions(
+    extract: Enquiry, source: ContractsInput, premium: str, money: Sequence[str], factors: Sequence[str]
+) -> PremiumBasis:
+    """Afterwards each row runs from the day it takes effect to the end of its term."""
+    if source.columns.transaction_type:
+        extract.name_kinds(source.levels.get("transaction_type", {}), KINDS)
+    extract.restate("place_transactions", premium=premium, has_ends=bool(source.columns.end_date))
+    found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
+    if found["from_inception"] > max(found["returns"] / 2, IMMATERIAL * found["rows"]):
+        _doubt_start(extract, found["from_inception"])
+    basis = source.premium_basis or _usual_basis(extract, found.to_dict())
+    if basis != "annual":
+        # Some systems write a refund without its sign.
+        flipped = ", ".join(f"{name} = -abs({name})" for name in money)
+        extract.update(flipped, f"_type IN ('cancellation', 'void') AND {premium} > 0")
+    changes = f"({premium} < 0 OR _type NOT IN ('new', 'renewal'))"
+    names = list(map(identifier, factors))
+    blanks = (
+        extract.figures(", ".join(f"count(*) > count({name})" for name in names), changes) if names else ()
+    )
+    if gappy := [name for name, blank in zip(names, blanks, strict=True) if blank]:
+        extract.restate("carry_factors", columns=gappy, premium=premium)
+    return basis if basis in ("annual", "annual_change") else "written"
+
+
+def _doubt_start(extract: Enquiry, rows: float) -> None:
+    cure = f"{extract.setting}.columns.start_date"
+    text = f"{rows:,.0f} rows return part of a premium from the first day of its term"
+    for header in extract.unused_headers():
+        if fit(header, "effective_date") or fit(header, "transaction_date"):
+            raise extract.doubt(
+                f'{text}. If "{header}" is the day on which each takes effect, name it as {cure}.'
+            )
+    extract.warn(f"{text}. If they took effect later, exposure is too high: {cure} must be that day.")
+
+
+def _usual_basis(extract: Enquiry, found: dict) -> PremiumBasis:
+    cure = f"{extract.setting}.premium_basis"
+    if found["whole_returns"] > max(found["pro_rata"], found["returns"] / 2):
+        signed = found["unsigned"] <= found["returns"] / 2
+        raise extract.doubt(
+            f"{found['whole_returns']:,.0f} rows end a term early and carry its whole annual premium, not "
+            f"the part still to run. Set {cure}: "
+            + (
+                "annual_change if rows give the change in annual premium"
+                if signed
+                else "annual if each row states the annual premium"
+            )
+            + ", or written if the whole premium was returned."
+        )
+    if found["level_adjustments"] > max(found["adding"], IMMATERIAL * found["rows"]):
+        raise extract.doubt(
+            f"{found['level_adjustments']:,.0f} adjustments carry about a whole year's premium. Set {cure}: "
+            "annual if each states the new annual premium, or written if it is an additional premium."
+        )
+    return "written"
