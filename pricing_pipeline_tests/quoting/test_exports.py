@@ -86,6 +86,7 @@ def test_the_calculator_gives_the_same_price_or_none(tmp_path):
 
 @pytest.mark.parametrize(("quick", "sheet"), [(False, "Calculator"), (True, "Quick calculator")])
 def test_the_calculators_follow_curves_deductibles_and_limits(tmp_path, monkeypatch, quick, sheet):
+    monkeypatch.setattr("pricing_pipeline.quoting.exports.sheets.MOST_LIVE_PRODUCTS", 3)
     monkeypatch.setattr("pricing_pipeline.quoting.exports.lookups.LONGEST_STACKED", 6)
     tariff = sample.load(tmp_path, **sample.FORMAT_2)
     content, example = workbook_of(tariff), pd.DataFrame([tariff.pricer(quick=quick).example()])
@@ -101,6 +102,17 @@ def test_the_calculators_follow_curves_deductibles_and_limits(tmp_path, monkeypa
     stored = shown(io.BytesIO(content), sheet)
     np.testing.assert_allclose(stored, tariff.quote(example, quick=quick)[list(stored)])
     assert "2026-01-01" in openpyxl.load_workbook(io.BytesIO(content))[sheet]["A3"].value
+
+
+def test_a_relativity_or_a_base_rate_that_is_typed_over_moves_the_price(tmp_path):
+    book, edited = (
+        openpyxl.load_workbook(io.BytesIO(workbook_of(sample.with_cover(sample.TRADE)))),
+        io.BytesIO(),
+    )
+    book["order"]["E3"], book["Base rates"]["D2"] = 1.5, 200
+    book.save(edited)
+    found = by_calculator(edited.getvalue(), pd.DataFrame({"order": ["heavy"]}), tmp_path)
+    assert found["technical_premium"].tolist() == pytest.approx([300])
 
 
 def test_the_workbook_keeps_text_as_text_and_stores_its_results(tmp_path):

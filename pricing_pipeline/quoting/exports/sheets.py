@@ -26,6 +26,8 @@ class Pair:
 
     frequency: str
     severity: str
+    product: str | None
+    """Where there is one, the price follows it, so that a user may type over it."""
 
 
 def reference(sheet: Worksheet, row: int, column: int, rows: int = 1) -> str:
@@ -66,7 +68,10 @@ def write_base_rates(book: Workbook, pricer: Pricer, prefix: str) -> dict[str, t
         write_cells(sheet, row, 0, [name, cover.base_frequency], book.add_format(RATIO))
         write_cells(sheet, row, 2, [cover.base_severity, 0, cover.flat_load], book.add_format(MONEY))
         sheet.write_formula(row, 3, f"=B{row + 1}*C{row + 1}", book.add_format(MONEY), cover.base_rate)
-        places[name] = Pair(reference(sheet, row, 1), reference(sheet, row, 2)), reference(sheet, row, 4)
+        places[name] = (
+            Pair(*(reference(sheet, row, column) for column in (1, 2, 3))),
+            reference(sheet, row, 4),
+        )
     return places
 
 
@@ -114,10 +119,12 @@ def write_rating_tables(
         for cover, levels in table.groupby("cover", sort=False):
             if row + len(levels) > MOST_ROWS:
                 sheet, row = add_sheet(book, prefix + factor, headers, [16, 36, 12, 12, 12, 16]), 1
-            places[cover, factor] = Pair(*(reference(sheet, row, column, len(levels)) for column in (2, 3)))
+            frequency, severity, product = (reference(sheet, row, n, len(levels)) for n in (2, 3, 4))
+            live = len(levels) <= MOST_LIVE_PRODUCTS
+            places[cover, factor] = Pair(frequency, severity, product if live else None)
             for level in levels.itertuples():
                 write_cells(sheet, row, 0, [cover, level.level, level.frequency, level.severity], ratio)
-                if len(levels) <= MOST_LIVE_PRODUCTS:
+                if live:
                     sheet.write_formula(row, 4, f"=C{row + 1}*D{row + 1}", ratio, level.relativity)
                 sheet.write_number(row, 5, level.exposure, whole)
                 row += 1

@@ -141,19 +141,20 @@ def _write_prices(calculator: Calculator) -> None:
         found, remarks = _rows(calculator, name, cover)
         sheet.write_string(bought, column, "yes", book.add_format(ENTRY))
         sheet.data_validation(bought, column, bought, column, {"validate": "list", "source": ["yes", "no"]})
-        sheet.write_formula(base, column, f"={rates.frequency}*{rates.severity}", money, cover.base_rate)
-        frequencies, severities = [rates.frequency], [rates.severity]
+        sheet.write_formula(base, column, f"={rates.product}", money, cover.base_rate)
+        frequencies, severities = [rates.frequency], [f"({rates.product}/{rates.frequency})"]
         lookups = {lookup.name: lookup for lookup in cover.rate(risk).lookups}
         mean_claim = cover.base_severity
         for row, table in enumerate(tables, base + 1):
             if table in found:
                 pair, lookup = calculator.tables[name, table], lookups[table]
-                for cells, part, shown in (
-                    (frequencies, "frequency", lookup.row_frequency[0]),
-                    (severities, "severity", lookup.row_severity[0]),
-                ):
-                    formula = found[table].relativity(getattr(pair, part))
-                    cells.append(calculator.lookups.formula(f"{name}: {part} by {table}", formula, shown))
+                step, relativity = calculator.lookups.formula, found[table].relativity
+                own = step(
+                    f"{name}: frequency by {table}", relativity(pair.frequency), lookup.row_frequency[0]
+                )
+                formula = f"{relativity(pair.product)}/{own}" if pair.product else relativity(pair.severity)
+                frequencies.append(own)
+                severities.append(step(f"{name}: severity by {table}", formula, lookup.row_severity[0]))
                 sheet.write_formula(
                     row, column, f"={frequencies[-1]}*{severities[-1]}", ratio, lookup.row_relativity[0]
                 )
