@@ -165,7 +165,7 @@ def _heads_groups(
     gaps = [lower for upper, lower in pairs if not upper]
     if not gaps or not filled(row):
         return False
-    if len(filled(below)) < len(pairs) and (is_merged or (len(gaps) > 1 and not pairs[0][1])):
+    if not pairs[0][1] and (is_merged or len(gaps) > 1):
         return True
     names, full = _grouped(row, below)
     is_wordy = not any(re.fullmatch(r"[\d\W]+", cell) for cell in filled(below))

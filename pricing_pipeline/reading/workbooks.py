@@ -12,12 +12,10 @@ from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.reading import layout
 from pricing_pipeline.reading.formulas import unsaved_formulas
 from pricing_pipeline.reading.layout import Cell, RawTable
+from pricing_pipeline.reading.open_document import Merge, merged_cells
 from pricing_pipeline.warehouse.sql import Connection
 
 MAX_UNPACKED_BYTES = 2_000_000_000
-
-Merge = tuple[tuple[int, int], tuple[int, int]]
-"""The row and column of its first cell, and of its last."""
 
 
 def open_workbook(
@@ -32,7 +30,7 @@ def open_workbook(
         raise InputError(
             f"{path.name} is not a workbook that can be read ({error}). Save it again."
         ) from error
-    merges = chosen.merged_cell_ranges or []
+    merges = chosen.merged_cell_ranges or merged_cells(path, chosen.name)
     header = layout.find_header(path.name, _head(rows), wanted, {top for (top, _), _ in merges})
     start, headers = header.position, header.names
     copies = _fill_merged(rows, merges, start + 1)

@@ -1,3 +1,5 @@
+import subprocess
+
 import openpyxl
 import pytest
 import xlsxwriter
@@ -7,6 +9,7 @@ from pricing_pipeline.reading import Column, read_headers
 from pricing_pipeline.study.sources import Source
 from pricing_pipeline.warehouse.sql import connect
 from pricing_pipeline_tests.reading.files import kept, read
+from pricing_pipeline_tests.support import program
 
 
 def workbook(path, rows, *merged):
@@ -27,9 +30,14 @@ def numbers(*names):
     return [Column(f"c{n}", name, "number", f"claims.columns.c{n}") for n, name in enumerate(names)]
 
 
-def test_merged_cells_give_their_value_to_each_row_and_blanks_stay_blank(tmp_path):
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods"])
+def test_merged_cells_give_their_value_to_each_row_and_blanks_stay_blank(tmp_path, kind):
     rows = [["Book"], ["id", "region", "age"], [1, "North", 30], [2], [3, None, 41], [4], [5, "South"], [6]]
     path = workbook(tmp_path / "f.xlsx", rows, "A1:C1", "B3:B5", "C3:C4", "B7:B8")
+    if kind != "xlsx":
+        office = [program("soffice", "libreoffice"), f"-env:UserInstallation={tmp_path.as_uri()}/profile"]
+        subprocess.run([*office, "--headless", "--convert-to", kind, path], cwd=tmp_path, check=True)
+        path = path.with_suffix(f".{kind}")
     columns = [
         Column("region", "region", "text", "factors.region"),
         Column("age", "age", "number", "factors.age"),
@@ -75,6 +83,11 @@ def test_a_header_of_two_rows(tmp_path, form):
 def test_groups_above_a_whole_header_change_no_name(tmp_path):
     rows = [["Policy", None, "Money", None], ["id", "zone", "premium", "cost"], ["a", "N", 1, 2]]
     assert headers(workbook(tmp_path / "f.xlsx", rows, "A1:B1", "C1:D1")) == rows[1]
+
+
+def test_a_first_row_under_a_merged_name_is_no_header(tmp_path):
+    rows = [["id", "Name", None, "note", "cost"], ["a", "Ada", "King", None, 5], ["b", "Al", "Li", "x", 7]]
+    assert kept(read(workbook(tmp_path / "f.xlsx", rows, "B1:C1"), columns=numbers("cost"))) == [(5,), (7,)]
 
 
 def test_a_formula_with_no_saved_value_stops_only_if_its_column_is_used(tmp_path):
