@@ -10,6 +10,7 @@ import typer
 class Book(StrEnum):
     motor = "motor"
     property = "property"
+    commercial = "commercial"
 
 
 def demo(

@@ -32,6 +32,7 @@ PARTS = {
         "offers",
         "customers",
     ),
+    "commercial": ("extracts",),
     "property": ("extracts", "geography", "rating"),
 }
 

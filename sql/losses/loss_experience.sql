@@ -11,6 +11,7 @@ losses AS (
         cover,
         list_sum(list_sort(list(claim_count))) AS claim_count,
         list_sum(list_sort(list(attritional))) AS attritional,
+        list_sum(list_sort(list(risk_load))) AS risk_load,
         list_sum(list_sort(list(excess + atypical * pay_for_atypical::INTEGER))) AS large
     FROM ultimate_losses
     JOIN rules USING (cover)
@@ -25,7 +26,7 @@ priced AS (
     FROM losses
     JOIN contracts USING (contract_id)
     JOIN contract_covers USING (contract_id, cover)
-    WHERE cover IN (SELECT cover FROM rules WHERE spread <> 'attritional')
+    WHERE cover IN (SELECT cover FROM rules WHERE spread IN ('exposure', 'claimants'))
 ),
 claimants AS (
     SELECT
@@ -52,7 +53,7 @@ modelled AS (
         cover,
         claim_count,
         attritional + large AS ultimate,
-        attritional + coalesce(claimant_loads.amount, 0) AS amount
+        attritional + risk_load + coalesce(claimant_loads.amount, 0) AS amount
     FROM losses
     LEFT JOIN claimant_loads USING (contract_id, cover)
 ),

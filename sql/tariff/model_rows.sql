@@ -19,6 +19,12 @@ SELECT
     coalesce(zones.relativity, 1) AS zone_relativity,
     coalesce(zones.log_variance, 0) AS zone_variance,
     {% endif %}
+    {% if sized %}
+    sizes.seen AS _seen,
+    sizes.paid AS _paid,
+    sizes.deductible AS _deductible,
+    sizes."limit" AS _limit,
+    {% endif %}
     {% for factor in factors %}
     contracts.{{ factor | identifier }},
     {% endfor %}
@@ -27,5 +33,8 @@ FROM loss_experience AS experience
 JOIN contracts USING (contract_id)
 {% if zoned %}
 LEFT JOIN (SELECT * FROM zone_offsets WHERE cover = $cover) AS zones USING (contract_id)
+{% endif %}
+{% if sized %}
+JOIN (SELECT * FROM size_offsets WHERE cover = $cover) AS sizes USING (contract_id)
 {% endif %}
 WHERE experience.cover = $cover

@@ -28,6 +28,8 @@ class MainEffects:
     """At each row's own year and other controls."""
     premium: np.ndarray
     """As quoted. Both are annual, for every row, with the offset."""
+    severity: np.ndarray
+    """At each row's own controls, without its offset."""
     warnings: list[str]
     released: Callable[..., CoverTariff]
     """Refits the same levels on all rows, with the offsets that it is given."""
@@ -67,6 +69,7 @@ def fit_main_effects(
         priced.tariff,
         priced.frequency,
         priced.quoted()[1] + priced.tariff.flat_load,
+        priced.modelled / priced.frequency / multiples(severity_offset, len(rows)),
         listed.warnings,
         released,
     )

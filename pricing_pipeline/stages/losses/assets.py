@@ -7,13 +7,16 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.stages.losses import looking_back, paid, schemas, snapshots, ultimates
+from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses import looking_back, net_amounts, paid, schemas, snapshots, ultimates
 from pricing_pipeline.stages.losses.indexation import index_factors
 from pricing_pipeline.stages.losses.inputs import read_triangles
 from pricing_pipeline.stages.losses.last_year import late_report_warnings, part_year_warnings
 from pricing_pipeline.stages.losses.reserving import latest_cells, project
 from pricing_pipeline.stages.losses.settings import Study
 from pricing_pipeline.stages.losses.triangle_labels import claim_origins
+from pricing_pipeline.study.factors import factors_of, rating_factors
+from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import columns_of, empty
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -23,7 +26,17 @@ from pricing_pipeline.warehouse.steps import Step, table
 if TYPE_CHECKING:
     from pricing_pipeline.stages.losses.layers import Layered
 
-_CARRYING = ("triangles", "development", "indexation", "nil_claims", "large_losses", "seed")
+_CARRYING = (
+    "triangles",
+    "development",
+    "indexation",
+    "nil_claims",
+    "large_losses",
+    "seed",
+    "factors",
+    "claims",
+    "claim_amounts",
+)
 _TRIANGLE_TABLES = (schemas.Triangles, schemas.LatestDiagonal)
 
 
@@ -132,11 +145,13 @@ def development_factors(
     schemas.UltimateLosses,
     schemas.LargeLossThresholds,
     schemas.TailCurves,
+    schemas.LargeLossLoads,
     reads=_CARRYING,
 )
 def ultimate_losses(
     claims: Staged,
     contracts: Staged,
+    contract_covers: Staged,
     claim_snapshots: Staged | None,
     development_factors: pd.DataFrame | None,
     reserves: pd.DataFrame | None,
@@ -149,7 +164,10 @@ def ultimate_losses(
     from pricing_pipeline.stages.losses.layers import check_levels
 
     rows, levels, _ = _claim_rows(db, reserves, origin_periods, study)
-    for name in levels:
+    log.note(*net_amounts.settle_basis(rows, study.claim_amounts))
+    rows["amount"] = net_amounts.net_amounts(rows, study.claim_amounts)
+    log.warn(*net_amounts.above_limits(rows))
+    for name in study.large_losses.segmenting_factors:
         check_levels(
             study.large_losses, name, list(contracts.frame([name])[name].fillna(MISSING_LEVEL).unique())
         )
@@ -164,7 +182,12 @@ def ultimate_losses(
         log.note(f"Claims are indexed to the money of {study.indexation.money_of(rows['year'].max())}.")
     log.warn(*layered.warnings)
     log.figure("ultimate losses", layered.claims["ultimate"].sum())
-    return layered.claims[list(columns_of(schemas.UltimateLosses))], layered.thresholds, layered.curves
+    return (
+        layered.claims[list(columns_of(schemas.UltimateLosses))],
+        layered.thresholds,
+        layered.curves,
+        layered.loads,
+    )
 
 
 def _claim_rows(
@@ -173,9 +196,22 @@ def _claim_rows(
     """The claims, their levels of the segmenting factors, and the day on which their snapshots close."""
     from_snapshots = study.triangles is None and reserves is not None and len(reserves) > 0
     closing = snapshots.closing_day(_snapshot_dates(db)[-1]) if from_snapshots else None
-    factors = study.large_losses.segmenting_factors
-    shape = {"by": study.development.by, "from_snapshots": from_snapshots, "factors": factors}
-    rows = Query("losses/claim_rows", {"closing": closing, "missing": MISSING_LEVEL}, shape).frame(db)
+    numbers = [name for name, factor in rating_factors(study.factors).items() if factor.kind == "numeric"]
+    factors = [*study.large_losses.segmenting_factors, *numbers]
+    grossed_up = [source.title for source in study.claims or [] if source.add_deductible]
+    values = {
+        "closing": closing,
+        "missing": MISSING_LEVEL,
+        "grossed_up": grossed_up,
+        "gross": study.claim_amounts == "gross",
+    }
+    shape = {
+        "by": study.development.by,
+        "from_snapshots": from_snapshots,
+        "factors": factors,
+        "numbers": numbers,
+    }
+    rows = Query("losses/claim_rows", values, shape).frame(db)
     levels = pd.DataFrame({name: rows.pop(f"level_{n}") for n, name in enumerate(factors)}, rows.index)
     if origins is not None:
         rows["origin"] = claim_origins(rows, origins)
@@ -189,7 +225,12 @@ def _layered(rows: pd.DataFrame, levels: pd.DataFrame, study: Study) -> "Layered
     carried = rows["amount"] * rows["development_factor"] * rows["index_factor"]
     rows = rows.assign(ultimate=ultimates.spread_recoveries(rows, carried))
     return layer_claims(
-        rows, levels, study.large_losses, count_nil=study.nil_claims == "count", seed=study.seed
+        rows,
+        levels,
+        study.large_losses,
+        study.factors,
+        count_nil=study.nil_claims == "count",
+        seed=study.seed,
     )
 
 
@@ -224,6 +265,7 @@ def experience_years(contracts: Staged, study: Study) -> tuple[Query, Query]:
 def past_claims(
     claims: Staged,
     contracts: Staged,
+    contract_covers: Staged,
     claim_snapshots: Staged | None,
     experience_years: pd.DataFrame,
     triangles: pd.DataFrame | None,
@@ -250,6 +292,7 @@ def past_claims(
                 known = _developed(known, then.factors, then.reserves, study, Log())
             else:
                 known = _developed(known, development_factors, reserves, study, Log())
+            known["amount"] = net_amounts.net_amounts(known, study.claim_amounts)
             made.append(_layered(known.sort_index(), levels, study).claims.assign(before=year))
         except InputError as error:
             log.note(
@@ -292,11 +335,73 @@ def loss_experience(
     return Query("losses/loss_experience", values)
 
 
+@table(
+    schemas.SizeFactors,
+    schemas.CoverSizes,
+    schemas.SizeOffsets,
+    reads=("contracts", "covers", "factors", "indexation", "seed"),
+    per=each_cover,
+    working=(schemas.CoverSizes, schemas.SizeOffsets),
+)
+def size_factors(
+    contracts: Staged,
+    contract_covers: Staged,
+    loss_experience: Staged,
+    ultimate_losses: Staged,
+    large_loss_loads: pd.DataFrame,
+    study: Study,
+    db: Connection,
+    log: Log,
+    part: str,
+) -> tuple[pd.DataFrame, ...]:
+    """Fits the law of a claim's size, from which any deductible or limit is priced."""
+    from pricing_pipeline.stages.losses import sizes
+
+    terms, nothing = study.terms_of(part), (pd.DataFrame(),) * 3
+    if not terms:
+        return nothing
+    bounds = large_loss_loads[(large_loss_loads["cover"] == part) & large_loss_loads["is_sum_insured"]]
+    cap = next(iter(bounds["size_factor"]), None)
+    factors = {name: f for name, f in factors_of(part, study.factors).items() if not f.protected}
+    rows = Query("losses/sized_rows", {"cover": part}, {"factors": factors, "cap": cap}).compact_frame(db)
+    claims = db.execute(
+        "FROM ultimate_losses WHERE cover = ? AND claim_count > 0 AND amount > 0", [part]
+    ).df()
+    claims = sizes.training_claims(claims, rows)
+    if len(claims) < sizes.FEWEST_CLAIMS:
+        log.warn(
+            f'Cover "{part}" has too few claims to price deductibles and limits, so its premiums are those '
+            "of "
+            "the book's own mix of them."
+        )
+        return nothing
+    last_loss = db.sql("SELECT max(year) FROM ultimate_losses").fetchall()[0][0]
+    index = index_factors(rows[["year"]].assign(cover=part), study.indexation, last_loss)
+    rows = rows.assign(_deductible=rows["_deductible"] * index, _limit=rows["_limit"] * index)
+    fit = sizes.fit_sizes(rows, claims, factors, study.seed)
+    named = fit.sizes.model_copy(update={term: stored_name(h) for term, h in terms.items()} | {"cap": cap})
+    offsets = rows[["contract_id"]].assign(
+        deductible=rows["_deductible"],
+        limit=rows["_limit"].replace(float("inf"), None).astype(float),
+        seen=fit.seen,
+        paid=fit.paid,
+    )
+    tables = (
+        sizes.size_factors(fit, rows["exposure"].to_numpy()),
+        pd.DataFrame({"definition": [named.model_dump_json()]}),
+        offsets,
+    )
+    return tuple(frame.assign(cover=part) for frame in tables)
+
+
 def steps(study: Study) -> list[Step]:
     triangles = [given_triangles] if study.triangles else [built_triangles] if study.has_snapshots else []
+    sized = study.has_amounts and study.has_counts and any(map(study.terms_of, study.cover_names))
     development = [*triangles, development_factors] if triangles else []
     if study.has_snapshots and study.has_payments and not study.triangles:
         development.append(paid_triangles)
     return development + (
-        [ultimate_losses, loss_experience, experience_years, past_claims] if study.has_claims else []
+        [ultimate_losses, loss_experience, experience_years, past_claims, *[size_factors] * sized]
+        if study.has_claims
+        else []
     )

@@ -6,7 +6,9 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.losses.settings import Index, Indexation
 
 
-def index_factors(claims: pd.DataFrame, settings: Indexation | None) -> pd.Series:
+def index_factors(
+    claims: pd.DataFrame, settings: Indexation | None, latest_loss_year: int | None = None
+) -> pd.Series:
     """The factor of each claim, from its `cover` and `year`."""
     factors = pd.Series(1.0, claims.index)
     if settings is None or claims.empty:
@@ -15,7 +17,7 @@ def index_factors(claims: pd.DataFrame, settings: Indexation | None) -> pd.Serie
         raise InputError(
             "indexation: some claims have no year. Give the claims a loss_date, or the contracts a year."
         )
-    target = settings.money_of(claims["year"].max())
+    target = settings.money_of(latest_loss_year or claims["year"].max())
     for cover, years in claims.groupby("cover")["year"]:
         index = settings.of(str(cover))
         if index.index or index.rate is not None:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, did_you_mean
+from pricing_pipeline.stages.losses.risk_loads import load_cover
 from pricing_pipeline.stages.losses.settings import Atypical, LargeLosses
 from pricing_pipeline.stages.losses.thresholds import examine_tail
+from pricing_pipeline.study.factors import Factor, factors_of
 
 MOSTLY_EXCESS = 0.5
 """With more of the losses than this above the threshold, the severity model speaks for too little."""
@@ -19,13 +21,20 @@ class Layered:
     claims: pd.DataFrame
     thresholds: pd.DataFrame
     curves: pd.DataFrame
+    loads: pd.DataFrame
     warnings: list[str]
 
 
 def layer_claims(
-    claims: pd.DataFrame, levels: pd.DataFrame, settings: LargeLosses, *, count_nil: bool, seed: int
+    claims: pd.DataFrame,
+    levels: pd.DataFrame,
+    settings: LargeLosses,
+    factors: dict[str, Factor],
+    *,
+    count_nil: bool,
+    seed: int,
 ) -> Layered:
-    """Adds `claim_count` and the layers. `levels` holds each claim's factors, for the atypical thresholds.
+    """Adds `claim_count` and the layers. `levels` holds each claim's factors.
 
     Late reports are more claims, not larger ones. So a claim stands for `count_factor` claims that share its
     ultimate, and the thresholds apply to each of those. Only training claims choose a threshold.
@@ -49,7 +58,21 @@ def layer_claims(
         excess=modelled - attritional,
         atypical=claims["ultimate"] - modelled,
     )
-    return Layered(layered, _stacked(suggestions), _stacked(curves), list(_doubts(layered, settings)))
+    layered["risk_load"], loads = 0.0, []
+    for cover, rows in layered.groupby("cover"):
+        if (spread := settings.of(str(cover)).spread) in ("auto", "risk"):
+            own = {n: f for n, f in factors_of(str(cover), factors).items() if f.include != "never"}
+            numbers = levels[[name for name in own if name in levels and own[name].kind == "numeric"]]
+            load, row = load_cover(rows, numbers, threshold[rows.index[0]], own, asked=spread == "risk")
+            layered.loc[load.index, "risk_load"] = load
+            loads += [row | {"cover": cover}] * bool(row)
+    return Layered(
+        layered,
+        _stacked(suggestions),
+        _stacked(curves),
+        pd.DataFrame(loads),
+        list(_doubts(layered, settings)),
+    )
 
 
 def _limits(levels: pd.DataFrame, settings: Atypical) -> pd.Series | float:

@@ -31,8 +31,44 @@ def _ultimate_section(results: Results) -> Section:
     if len(by_year) > 1:
         blocks += _yearly_charts(by_year)
     blocks += [Heading("Large losses"), _layers(covers, results.study), *_atypical(covers)]
-    blocks += tail_blocks(thresholds, curves)
+    blocks += [*_by_risk(results), *tail_blocks(thresholds, curves), *_deductibles_and_limits(results)]
     return Section("Ultimate losses", blocks, [_finding(covers)])
+
+
+def _by_risk(results: Results) -> list[Block]:
+    if not results.has("large_loss_loads"):
+        return []
+    styles = dict.fromkeys(["observed", "fitted", "selected"], formats.whole) | {
+        "credibility": formats.percent
+    }
+    return [
+        Text(
+            "Each risk is loaded by its own chance of passing the threshold and by how much, up to its "
+            "limit. "
+            "Premiums pay for the selected excess, which lies between the book's own and the fitted tail's."
+        ),
+        Grid("The excess above the threshold", "large_loss_loads", results.frame("large_loss_loads"), styles),
+    ]
+
+
+def _deductibles_and_limits(results: Results) -> list[Block]:
+    if not results.has("size_factors"):
+        return []
+    drawn = [
+        charts.chart(
+            f"What is left of the cost under a {kind}",
+            "size_factors",
+            [
+                charts.line(f"{cover} ({own['law'].iloc[0]})", own["amount"], own["factor"], marks=True)
+                for cover, own in rows.groupby("cover")
+            ],
+            charts.axis(str(kind).capitalize(), log=True),
+            charts.axis("Share of the cost from the ground up", percent=True),
+            showlegend=True,
+        )
+        for kind, rows in results.frame("size_factors").groupby("kind")
+    ]
+    return [Heading("Deductibles and limits"), *drawn]
 
 
 def _finding(covers: pd.DataFrame) -> Finding:

@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 import pandera.pandas as pa
 
+from pricing_pipeline.quoting.claim_sizes import ClaimSizes
 from pricing_pipeline.warehouse.schema import Table
 
 STRAY_YEAR = 0.05
@@ -132,7 +133,7 @@ class UltimateLosses(Table):
     contract_id: int = pa.Field(description="The contract row in force.")
     cover: str = pa.Field(description="The cover.")
     year: int = pa.Field(nullable=True, description="The year of the loss, where known.")
-    amount: float = pa.Field(description="The cost as read.")
+    amount: float = pa.Field(description="The cost as read, net of the deductible.")
     development_factor: float = pa.Field(ge=0, description="From that cost to ultimate.")
     development_error: float = pa.Field(
         ge=0, description="The relative standard error of its origin's ultimate."
@@ -145,6 +146,7 @@ class UltimateLosses(Table):
     attritional: float = pa.Field(ge=0, description="The part up to the large-loss threshold.")
     excess: float = pa.Field(ge=0, description="The part above the threshold.")
     atypical: float = pa.Field(ge=0, description="The whole ultimate of an atypical claim, else 0.")
+    risk_load: float = pa.Field(ge=0, description="Its risk's expected excess, where that is spread by risk.")
 
     class Config:
         unique = ["claim_id", "cover"]
@@ -167,6 +169,49 @@ class LargeLossThresholds(Table):
 
     class Config:
         unique = ["cover", "diagnostic"]
+
+
+class LargeLossLoads(Table):
+    """One row per cover whose large losses are spread by risk."""
+
+    cover: str = pa.Field(unique=True, description="The cover.")
+    size_factor: str = pa.Field(nullable=True, description="The factor that measures a risk's size.")
+    is_sum_insured: bool = pa.Field(description="Whether no claim exceeds it, so that it ends the tail.")
+    shape: float = pa.Field(gt=0, description="The shape of the generalised Pareto tail.")
+    observed: float = pa.Field(ge=0, description="The losses above the threshold.")
+    fitted: float = pa.Field(ge=0, description="What the fitted tail expects of the same claims.")
+    credibility: float = pa.Field(ge=0, le=1, description="The weight of `observed`.")
+    selected: float = pa.Field(ge=0, description="The excess that premiums pay for.")
+
+
+class SizeFactors(Table):
+    """One row per cover and example of a deductible or a limit. A quote's own depends on its risk."""
+
+    cover: str = pa.Field(description="The cover.")
+    law: str = pa.Field(description="The law that fits the sizes of its claims best.")
+    kind: str = pa.Field(isin=["deductible", "limit"], description="`deductible` or `limit`.")
+    amount: float = pa.Field(gt=0, description="Its amount.")
+    factor: float = pa.Field(gt=0, description="The book's cost with it, over that with neither.")
+
+
+class CoverSizes(Table):
+    """One row per cover that has deductibles or limits."""
+
+    cover: str = pa.Field(unique=True, description="The cover.")
+    definition: str = pa.Field(description="The law of a claim's size, as JSON.")
+
+
+class SizeOffsets(Table):
+    """One row per contract and cover that has deductibles or limits."""
+
+    contract_id: int = pa.Field(description="The contract row.")
+    cover: str = pa.Field(description="The cover.")
+    deductible: float = pa.Field(ge=0, description="In the money of the indexed claims.")
+    limit: float = pa.Field(
+        nullable=True, description="The lower of the limit and the sum insured, likewise."
+    )
+    seen: float = pa.Field(gt=0, description="The share of its claims that pass the deductible.")
+    paid: float = pa.Field(gt=0, description="The insurer's cost of one, over the mean from the ground up.")
 
 
 class TailCurves(Table):
@@ -221,6 +266,7 @@ class PastClaims(Table):
     attritional: float = pa.Field(ge=0, description="The part up to the large-loss threshold.")
     excess: float = pa.Field(ge=0, description="The part above it.")
     atypical: float = pa.Field(ge=0, description="The whole of an atypical claim.")
+    risk_load: float = pa.Field(ge=0, description="Its risk's expected excess.")
 
 
 class ExperienceYears(Table):
@@ -242,3 +288,9 @@ class PoliciesInForce(Table):
 def main_years(years: pd.DataFrame) -> pd.DataFrame:
     """Without the years that only a few stray rows reach."""
     return years[years["exposure"] >= STRAY_YEAR * years["exposure"].max()]
+
+
+def claim_sizes(cover_sizes: pd.DataFrame | None, cover: str) -> ClaimSizes | None:
+    """Reads a row of `CoverSizes`."""
+    found = {} if cover_sizes is None else cover_sizes.set_index("cover")["definition"]
+    return ClaimSizes.model_validate_json(found[cover]) if cover in found else None

@@ -15,6 +15,8 @@ from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings
 
 ONLY_SEGMENT = "all"
+TERMS = {"deductible": "decreasing", "limit": "increasing"}
+"""The only way in which a premium may move as each rises."""
 
 Block = TypeVar("Block", bound=Settings)
 
@@ -138,9 +140,10 @@ class Layers(Settings):
 
     threshold: PositiveFloat | None = None
     """In the money of the indexed claims. By default, it is chosen from each cover's training claims."""
-    spread: Literal["attritional", "exposure", "claimants"] = "attritional"
-    """Who pays for the excess: every policy in proportion to its attritional premium, every policy per unit
-    of exposure, or the claimants in proportion to their earned premium."""
+    spread: Literal["auto", "risk", "attritional", "exposure", "claimants"] = "auto"
+    """Who pays for the excess: each risk by its own fitted tail, every policy in proportion to its
+    attritional premium, every policy per unit of exposure, or the claimants in proportion to their earned
+    premium. `auto` is `risk` where sizes, limits or deductibles are known, and else `attritional`."""
     atypical: Atypical | None = None
     """A second, higher threshold."""
 
@@ -188,6 +191,33 @@ class Study(intake.Study):
     """Whether claims that cost nothing, or less, count in the frequency."""
     large_losses: LargeLosses = LargeLosses()
     """The treatment of large claims."""
+    claim_amounts: Literal["auto", "net", "gross"] = "auto"
+    """Whether a claim's amount is what the insurer pays, or the whole loss. `auto` stops if in doubt."""
+
+    def terms_of(self, cover: str) -> dict[str, str]:
+        """The headers of the cover's `deductible` and `limit`, where it has them."""
+        blocks = [self.covers.get(cover), *(source.columns for source in self.contracts or [])]
+        named = {term: [getattr(block, term) for block in blocks if block] for term in TERMS}
+        return {term: header for term in TERMS if (header := next(filter(None, named[term]), None))}
+
+    @property
+    def carried_columns(self) -> dict[str, intake.Kind]:
+        headers = [header for cover in self.cover_names for header in self.terms_of(cover).values()]
+        return {**super().carried_columns, **dict.fromkeys(headers, "number")}
+
+    @model_validator(mode="after")
+    def _less_cover_never_costs_more(self) -> Self:
+        """A deductible or a limit that is also a factor says who chooses it."""
+        terms = {header: term for cover in self.cover_names for term, header in self.terms_of(cover).items()}
+        for name, factor in rating_factors(self.factors).items():
+            if factor.column in terms:
+                if factor.groups or (factor.relativities and factor.kind != "numeric"):
+                    raise SettingError(
+                        ("factors", name), f"it is the {terms[factor.column]}, so its kind is numeric."
+                    )
+                numeric = {"kind": "numeric", "levels": None, "monotone": TERMS[terms[factor.column]]}
+                self.factors[name] = factor.model_copy(update=numeric)
+        return self
 
     @model_validator(mode="after")
     def _losses_name_what_exists(self) -> Self:

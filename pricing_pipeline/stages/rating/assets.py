@@ -15,12 +15,14 @@ from pricing_pipeline.quoting.in_force.tariffs import read_tariff_in_force
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.tariff_file import RatingPeriod, Tariff
 from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.rating import assembly, schemas
 from pricing_pipeline.stages.rating.current_rates import rerate
 from pricing_pipeline.stages.rating.impact import premium_impact as impact_of
 from pricing_pipeline.stages.rating.settings import Study
 from pricing_pipeline.stages.tariff.schemas import fitted_tariff
 from pricing_pipeline.stages.zoning.schemas import zone_map
+from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -37,6 +39,7 @@ def _cover_rows(db: Connection, cover: str, columns: Iterable[str]) -> pd.DataFr
 def tariff_json(
     cover_tariffs: pd.DataFrame,
     cover_zonings: pd.DataFrame | None,
+    cover_sizes: pd.DataFrame | None,
     quick_covers: pd.DataFrame | None,
     period_factors: pd.DataFrame,
     policies_in_force: pd.DataFrame,
@@ -56,15 +59,22 @@ def tariff_json(
             *(zones.columns if zones else ()),
             *(quick[name].columns if quick else ()),
         ]
-        rows = _cover_rows(db, name, columns)
-        covers[name] = RatedCover.of(fitted, rows, zones).rebased(frequency, cost)
+        sizes = claim_sizes(cover_sizes, name)
+        rows = _cover_rows(db, name, [*columns, *(sizes.columns if sizes else ())])
+        covers[name] = RatedCover.of(fitted, rows, zones, sizes).rebased(frequency, cost)
         if quick:
             policies = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
             quick[name] = assembly.level_with(quick[name], covers[name], rows, policies)
     period = period_factors["period"].iloc[0]
+    headers = {stored_name(header): header for name in covers for header in study.terms_of(name).values()}
     preparation = Preparation.model_validate_json(factor_preparation_json.text())
     tariff = assembly.assemble_tariff(
-        study, covers, quick, preparation, RatingPeriod.model_validate_json(period) if period else None
+        study,
+        covers,
+        quick,
+        preparation,
+        RatingPeriod.model_validate_json(period) if period else None,
+        headers,
     )
     return tariff.model_dump_json(indent=1) + "\n"
 

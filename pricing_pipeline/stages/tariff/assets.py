@@ -4,6 +4,7 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.tariff import schemas
 from pricing_pipeline.stages.tariff.settings import Study
 from pricing_pipeline.study.factors import factors_of
@@ -16,8 +17,13 @@ from pricing_pipeline.warehouse.steps import Step, table
 _TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", "claims")
 
 
-def _rows(db: Connection, cover: str, study: Study, zoned: bool) -> pd.DataFrame:
-    shape = {"factors": list(study.factors), "zoned": zoned, "uncounted": not study.has_counts}
+def _rows(db: Connection, cover: str, study: Study, zoned: bool, sized: bool = False) -> pd.DataFrame:
+    shape = {
+        "factors": list(study.factors),
+        "zoned": zoned,
+        "sized": sized,
+        "uncounted": not study.has_counts,
+    }
     rows = Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
     order = rows["contract_id"].to_numpy().argsort()
     return pd.DataFrame({name: rows.pop(name).array[order] for name in list(rows)}, copy=False)
@@ -42,7 +48,7 @@ def _claims(db: Connection, cover: str) -> pd.DataFrame:
     schemas.CoverTariffs,
     schemas.PremiumIntervals,
     schemas.CoverYears,
-    reads=("factors", "tariff", "seed", "covers"),
+    reads=("factors", "tariff", "seed", "covers", "contracts", "claims"),
     per=each_cover,
     working=(schemas.CoverTariffs, schemas.PremiumIntervals, schemas.CoverYears),
 )
@@ -51,6 +57,9 @@ def glm_fits(
     loss_experience: Staged,
     ultimate_losses: Staged,
     policies_in_force: pd.DataFrame,
+    large_loss_loads: pd.DataFrame,
+    cover_sizes: pd.DataFrame | None,
+    size_offsets: Staged | None,
     zone_offsets: Staged | None,
     study: Study,
     db: Connection,
@@ -58,10 +67,14 @@ def glm_fits(
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
     """Searches for each cover's tariff, judges it on the hold-out, and refits it on all rows."""
-    from pricing_pipeline.stages.tariff import fitting, inference, intervals, years
+    from pricing_pipeline.stages.tariff import fitting, inference, intervals, net_prices, years
     from pricing_pipeline.stages.tariff.validation import by_level, judging, proxies, residuals
 
-    rows, factors = _rows(db, part, study, zone_offsets is not None), factors_of(part, study.factors)
+    sizes = claim_sizes(cover_sizes, part)
+    rows, factors = (
+        _rows(db, part, study, zone_offsets is not None, sizes is not None),
+        factors_of(part, study.factors),
+    )
     if len(study.cover_names) > 1 and not rows["modelled_amount"].to_numpy() @ (rows["sample"] == "train"):
         log.warn(
             f'Cover "{part}" has no training claim with a cost, so it is left out of the tariff, and '
@@ -79,6 +92,16 @@ def glm_fits(
         log.figure(f"{part}: frequency deviance, {score.sample}", score.deviance)
     shown = by_level.shown_factors(fit, rows, factors)
     tariffs = {"full": fit.released.tariff, "judged": fit.judged.tariff}
+    if sizes:
+        tariffs["full"] = net_prices.balanced_net(fit.released, rows, sizes, fit.experience)
+        if sizes.deductible not in factors:
+            log.warn(
+                *(
+                    f'Cover "{part}": {text}'
+                    for text in net_prices.selection_warnings(fit.released, rows, fit.experience)
+                )
+            )
+    loads = large_loss_loads[large_loss_loads["cover"] == part]
     in_force = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
     tables = (
         judgement.fits,
@@ -101,6 +124,7 @@ def glm_fits(
             rows["year"].to_numpy(),
             in_force.fillna(0).to_numpy(),
             _claims(db, part),
+            (loads["selected"] - loads["observed"]).sum(),
         ),
     )
     return tuple(frame.assign(cover=part) for frame in tables)
@@ -138,7 +162,7 @@ def trends(
 
 @table(
     schemas.PastLevels,
-    reads=("factors", "tariff", "seed", "large_losses"),
+    reads=("factors", "tariff", "seed", "large_losses", "contracts", "claims"),
     per=each_cover,
     working=(schemas.PastLevels,),
 )

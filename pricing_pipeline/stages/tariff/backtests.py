@@ -37,10 +37,10 @@ def past_levels(
     held[held] = ~ahead[position[held]] & (
         rows["contract_id"].to_numpy()[position[held]] == claims["contract_id"][held]
     )
-    claims, position = claims[held], position[held]
+    claims, position = claims[held].eval("modelled = attritional + risk_load"), position[held]
     if not ahead.any() or claims["claim_count"].sum() < FEWEST_CLAIMS:
         return pd.DataFrame()
-    stood = {"claim_count": "claim_count", "modelled_amount": "attritional", "ultimate": "ultimate"}
+    stood = {"claim_count": "claim_count", "modelled_amount": "modelled", "ultimate": "ultimate"}
     known = rows.assign(
         flat_amount=0.0,
         **{name: np.bincount(position, claims[own], len(rows)) for name, own in stood.items()},

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.experience import Experience, multiples
 from pricing_pipeline.modelling.glm.design import Design
 from pricing_pipeline.modelling.pricing.assembly import Priced, assemble
 from pricing_pipeline.modelling.pricing.models import Contender, Models, choose_models, refit_models
@@ -78,14 +78,17 @@ def fit_cover(
 ) -> CoverFit:
     """`rows` is a cover's loss experience, with its factors and, if it has zones, their relativities."""
     train = (rows["sample"] == "train").to_numpy(dtype=bool)
-    experience = Experience.of(rows, train, rows.get("train_relativity"), seed)
+    seen = multiples(rows.get("_seen"), len(rows))
+    experience = Experience.of(rows, train, seen * rows.get("train_relativity", 1), seed, rows.get("_paid"))
     structure, listed = search(rows, factors, experience, train, settings)
     design = structure.design(experience.fold)
     models, contenders = choose_models(structure, design.take(train), experience.take(train))
     judged = assemble(structure, design, models, experience, train)
 
     def zoned(column: str) -> Experience:
-        return replace(experience, relativity=rows[column].to_numpy()) if column in rows else experience
+        return (
+            replace(experience, relativity=seen * rows[column].to_numpy()) if column in rows else experience
+        )
 
     refitted = refit_models(structure, design, zoned("release_relativity"), models)
     released = assemble(structure, design, refitted, zoned("zone_relativity"), np.ones_like(train))

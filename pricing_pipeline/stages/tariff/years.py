@@ -35,11 +35,17 @@ def load_variance(priced: Priced, experience: Experience) -> float:
 
 
 def year_levels(
-    priced: Priced, experience: Experience, year: np.ndarray, in_force: np.ndarray, claims: pd.DataFrame
+    priced: Priced,
+    experience: Experience,
+    year: np.ndarray,
+    in_force: np.ndarray,
+    claims: pd.DataFrame,
+    luck: float = 0.0,
 ) -> pd.DataFrame:
     """Each year's frequency and severity as multiples of the tariff's, with the variances of their logs.
 
-    `claims` are the cover's rows of `ultimate_losses`.
+    `claims` are the cover's rows of `ultimate_losses`. `luck` is the large losses that were due
+    and did not come.
     """
     frequency, modelled = priced_for(priced, in_force if in_force.any() else experience.exposure)
     exposure, counts = experience.exposure, experience.counts
@@ -70,7 +76,7 @@ def year_levels(
     elasticity = max(claims.loc[claims["excess"] == 0, "attritional"].sum() / capped, LEAST_ELASTICITY)
     of_claims = sums["claims"] / sums["expected_claims"]
     of_cost = (sums["capped_losses"] / sums["modelled"] / of_claims.where(of_claims > 0)) ** (1 / elasticity)
-    of_cost *= sums["losses"].sum() / (of_claims * of_cost * sums["expected_losses"]).sum()
+    of_cost *= (sums["losses"].sum() + luck) / (of_claims * of_cost * sums["expected_losses"]).sum()
 
     chance = dispersion / sums["expected_claims"]
     cost_chance = ((dispersion + spread) * sums["squares"] / sums["modelled"] ** 2 - chance).clip(lower=0)
