@@ -1,6 +1,7 @@
 """The quick quote's part of the graph."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,7 @@ def quick_quote_tariffs(
     cover_zonings: pd.DataFrame | None,
     current_relativities: pd.DataFrame | None,
     zone_offsets: Staged | None,
+    size_offsets: Staged | None,
     contracts: Staged,
     loss_experience: Staged,
     study: Study,
@@ -66,6 +68,9 @@ def quick_quote_tariffs(
     if zones:
         query = Query("quick_quote/zone_offsets", {"cover": part})
         offsets = Offsets(**query.relation(db).fetchnumpy())
+    query_net = "SELECT seen * paid AS net FROM size_offsets WHERE cover = ? ORDER BY contract_id"
+    net = db.execute(query_net, [part]).fetchnumpy()["net"] if size_offsets else []
+    offsets = replace(offsets, net=net) if len(net) else offsets
     current = None
     if current_relativities is not None:
         own = current_relativities[current_relativities["cover"] == part]

@@ -25,6 +25,8 @@ class Offsets:
     train_relativity: np.ndarray
     release_relativity: np.ndarray
     """Both out of fold: learnt on the training rows, and on all."""
+    net: np.ndarray | float = 1.0
+    """What its deductible and limit leave of the full tariff's premium."""
 
 
 @dataclass(frozen=True)
@@ -71,16 +73,20 @@ def compare_tariffs(
     asked_zone = area_zone if located else np.full(len(rows), _commonest(offsets.relativity, exposure))
 
     supplied = {"current": current.current, "base_level": current.base_level} if current else {}
-    released = supplied or {"base_level": _base_level(tariffs["full"], rows, questions, asked_zone)}
+    released = supplied or {
+        "base_level": _base_level(tariffs["full"], rows, questions, asked_zone * offsets.net)
+    }
     released = released | {
         "quick": _premiums(quick, rows, area_zone),
-        "full": _premiums(tariffs["full"], rows, offsets.relativity),
+        "full": _premiums(tariffs["full"], rows, offsets.relativity * offsets.net),
     }
     scores = [_scores(rows, released, study.seed).assign(sample="all")]
-    judged = _premiums(tariffs["judged"], rows, offsets.train_relativity)
+    judged = _premiums(tariffs["judged"], rows, offsets.train_relativity * offsets.net)
     if held_out.any():
         zone = area_mean if located else asked_zone
-        unseen = supplied or {"base_level": _base_level(tariffs["judged"], rows, questions, zone)}
+        unseen = supplied or {
+            "base_level": _base_level(tariffs["judged"], rows, questions, zone * offsets.net)
+        }
         unseen = unseen | {"quick": fit.premium, "full": judged}
         tested = rows.loc[held_out, ["policy_id", "exposure", "ultimate", "modelled_amount"]]
         on_test = {name: premium[held_out] for name, premium in unseen.items()}
