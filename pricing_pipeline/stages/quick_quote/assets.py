@@ -69,7 +69,7 @@ def quick_quote_tariffs(
         query = Query("quick_quote/zone_offsets", {"cover": part})
         offsets = Offsets(**query.relation(db).fetchnumpy())
     query_net = "SELECT seen * paid AS net FROM size_offsets WHERE cover = ? ORDER BY contract_id"
-    net = db.execute(query_net, [part]).fetchnumpy()["net"] if size_offsets else []
+    net = db.execute(query_net, [part]).fetchnumpy()["net"] if size_offsets else np.zeros(0)
     offsets = replace(offsets, net=net) if len(net) else offsets
     current = None
     if current_relativities is not None:

@@ -1,7 +1,5 @@
 """The steps that set the losses against the contracts."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from pricing_pipeline.stages.intake.settings import each_cover
@@ -15,9 +13,6 @@ from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import table
-
-if TYPE_CHECKING:
-    pass
 
 
 @table(

@@ -1,7 +1,6 @@
 """The steps that make triangles, and carry them to ultimate."""
 
 from datetime import date
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,10 +14,6 @@ from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import table
-
-if TYPE_CHECKING:
-    pass
-
 
 _TRIANGLE_TABLES = (schemas.Triangles, schemas.LatestDiagonal)
 
