@@ -33,6 +33,7 @@ def run_blocks(page, folder, languages):
 def test_the_tutorial_runs_as_written(tmp_path):
     printed = run_blocks(ROOT / "docs" / "tutorial.md", tmp_path, {"sh", "python"})
     assert printed.count("glm_fits") == 1, "the second run is said to refit nothing"
+    assert "the clients that we want to keep" in (tmp_path / "output/water/rate_memorandum.html").read_text()
     quotes = pd.read_csv(tmp_path / "quotes.csv", low_memory=False)
     assert (quotes["commercial_premium"] > quotes["technical_premium"]).all()
 

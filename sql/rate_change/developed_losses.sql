@@ -2,7 +2,6 @@
 SELECT
     cover,
     year,
-    count(*) AS claims,
     sum(amount) AS reported,
     sum(amount * development_factor) AS developed,
     sum(ultimate) AS ultimate

@@ -9,7 +9,7 @@ from pricing_pipeline.demo.motor.population import Population
 
 SELECTIONS = """\
 cover,factor,level,relativity,reason,author
-all,use,business,1.2,Half the step this year: the brokers place their business cars with us,Demo
+all,use,business,1.2,Our brokers' best clients have business cars,Demo
 damage,fuel,electric,1.1,We want to grow in electric cars,Demo
 """
 

@@ -53,7 +53,7 @@ class Desk:
     def _open(self) -> None:
         pipeline, study = self._plan()
         assert study.rate_change
-        upstream = pipeline.upstream[STEP]
+        upstream = [name for name in pipeline.upstream[STEP] if name != "selection_rows"]
         run_pipeline(pipeline, upstream, on_done=self._say, on_wait=self._say)
         file = SelectionsFile.read(study.rate_change.selections, pipeline.study_path.parent)
         staged = {name: load(pipeline, name) for name in upstream}

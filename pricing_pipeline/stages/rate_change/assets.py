@@ -21,6 +21,7 @@ from pricing_pipeline.stages.rate_change.proposal import Proposal
 from pricing_pipeline.stages.rate_change.report.memorandum import memorandum
 from pricing_pipeline.stages.rate_change.review import Review
 from pricing_pipeline.stages.rate_change.rises import largest_rises
+from pricing_pipeline.stages.rate_change.selections import by_cover
 from pricing_pipeline.stages.rate_change.settings import Study
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -34,6 +35,15 @@ PROPOSED_TARIFF = Output(
 )
 
 
+@table(schemas.SelectionRows, reads=("rate_change", "covers", "factors"), working=(schemas.SelectionRows,))
+def selection_rows(study: Study, db: Connection, audit: Audit) -> pd.DataFrame:
+    """Reads the selections, and checks all that needs no fitted tariff."""
+    assert study.rate_change
+    rows = read_selections(db, audit, study.rate_change.selections)
+    by_cover(rows, study.cover_names, study.factors)
+    return rows
+
+
 @table(
     schemas.ProposedPremiums,
     schemas.SelectedRelativities,
@@ -45,6 +55,7 @@ PROPOSED_TARIFF = Output(
     reads=("rate_change", "current_tariff", "covers", "factors", "zoning", "commercial"),
 )
 def _proposal(
+    selection_rows: pd.DataFrame,
     tariff_json: Staged,
     factor_preparation_json: Staged,
     contracts: Staged,
@@ -58,12 +69,10 @@ def _proposal(
     staged: Mapping[str, Staged],
     study: Study,
     db: Connection,
-    audit: Audit,
     log: Log,
 ) -> tuple[pd.DataFrame | str, ...]:
     """Applies the selections, meets the overall change under the caps, and shows who moves."""
-    assert study.rate_change
-    review = open_review(db, staged, study, read_selections(db, audit, study.rate_change.selections))
+    review = open_review(db, staged, study, selection_rows)
     book, decision, proposal = review.book, review.decision, review.propose(review.selections)
     known = book.policies.iloc[book.known]
     sources = [split_column("source", known["source"])] if known["source"].nunique() > 1 else []
@@ -168,7 +177,11 @@ def rate_memorandum(staged: Mapping[str, Staged], study: Study, db: Connection) 
 
 
 def steps(study: Study) -> list[Step]:
-    return [proposed_premiums, proposed_tariff_sql, proposed_tariff_xlsx] if study.rate_change else []
+    return (
+        [selection_rows, proposed_premiums, proposed_tariff_sql, proposed_tariff_xlsx]
+        if study.rate_change
+        else []
+    )
 
 
 def closing_steps(study: Study) -> list[Step]:

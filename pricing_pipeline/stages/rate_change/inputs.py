@@ -35,7 +35,7 @@ def read_selections(
 ) -> pd.DataFrame:
     """The file's rows. Its `others` columns come as `other_0` and so on."""
     if source is None:
-        return pd.DataFrame(columns=COLUMNS)
+        return pd.DataFrame(columns=[*COLUMNS, "where"])
     columns = [
         Column(
             name,
@@ -49,7 +49,9 @@ def read_selections(
     ]
     columns += [Column(f"other_{n}", header, "text", SETTING) for n, header in enumerate(others)]
     reading = read_input(db, "_selections", source, columns, SETTING, may_be_empty=True)
-    return every_row(reading, audit, "selections")
+    rows = every_row(reading, audit, "selections")
+    lines = zip(rows.pop("_file"), rows.pop("_line"), strict=True)
+    return rows.assign(where=[f"{file}, line {line:,}" for file, line in lines])
 
 
 def open_review(db: Connection, staged: Mapping[str, Staged], study: Study, rows: pd.DataFrame) -> Review:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.labels import MISSING_LEVEL, PORTFOLIO
+from pricing_pipeline.quoting.in_force.bands import band
 from pricing_pipeline.quoting.levels import Groups
 from pricing_pipeline.quoting.terms import PAIR_SEPARATOR
 from pricing_pipeline.report.blocks import FEWEST_SHOWN
@@ -92,10 +93,26 @@ def warnings(
             "unwind."
         )
     if book.minimum and (under := (proposal.proposed < book.minimum).sum()):
-        yield f"The cap on increases keeps {under:,} policies below the minimum premium."
+        yield f"The cap on increases keeps {under:,} of the policies below the minimum premium."
     if unsigned := len({each.where for each in review.selections if not (each.reason and each.author)}):
         yield f"{unsigned:,} selection{'s have' if unsigned > 1 else ' has'} no reason or no author."
+    yield from _mixed_bases(review)
     yield from _about_tables(review, proposal, factors)
+
+
+def _mixed_bases(review: Review) -> Iterator[str]:
+    """One figure means two things if it is set against two base levels."""
+    rows: dict[str, dict[str, str]] = {}
+    for each in review.selections:
+        rows.setdefault(each.where, {})[each.cover] = review.base(each.cover, each.factor)
+    for where, bases in rows.items():
+        parts = [{base} if band(base) else set(base.split(", ")) for base in bases.values()]
+        if not set.intersection(*parts):
+            named = "; ".join(f"{base} in {cover}" for cover, base in bases.items())
+            yield (
+                f"{where}: this relativity is set against different base levels ({named}). Give each cover "
+                "its own row, or the factor a base."
+            )
 
 
 def _about_tables(review: Review, proposal: Proposal, factors: Mapping[str, Factor]) -> Iterator[str]:

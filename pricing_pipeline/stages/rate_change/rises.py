@@ -11,20 +11,21 @@ from pricing_pipeline.stages.rate_change.current import Current
 from pricing_pipeline.stages.rate_change.proposal import Decision, Proposal
 
 MOST_RISES = 100
-WHOLE_BOOK, OTHER, CAP = "(whole book)", "(other)", "(cap)"
+WHOLE_BOOK, MINIMUM, OTHER, CAP = "(whole book)", "(minimum)", "(other)", "(cap)"
 
 
 def largest_rises(decision: Decision, proposal: Proposal, current: Mapping[str, Current]) -> pd.DataFrame:
     """Ranked before the caps, which would tie them. A policy's effects multiply to its change after them.
 
     A table's effect is its selected relativity over today's, set against that ratio's mean in the book, and
-    weighted over the policy's covers. What no table explains is `(other)`: the fixed expense, the minimum
-    premium, the covers' own changes, and whatever made today's premium differ from today's tables.
+    weighted over the policy's covers. What no table explains is `(other)`: the fixed expense, the covers'
+    own changes, and whatever made today's premium differ from today's tables.
     """
     book = decision.book
     gaps = np.log(proposal.tariff[book.known] / book.current)
     rising = np.argsort(-gaps, kind="stable")[: min(MOST_RISES, (gaps > 0).sum())]
-    effects: dict[str, np.ndarray] = {WHOLE_BOOK: np.full(len(rising), gaps.mean())}
+    overall = np.log(proposal.tariff[book.known].sum() / book.current.sum())
+    effects: dict[str, np.ndarray] = {WHOLE_BOOK: np.full(len(rising), overall)}
     by_table: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(rising)))
     for name, cover in book.covers.items():
         holds = np.isin(rising, cover.holders)
@@ -37,8 +38,10 @@ def largest_rises(decision: Decision, proposal: Proposal, current: Mapping[str, 
             if lookup := cover.lookups.get(table):
                 ratios *= lookup.rows_of(proposal.tables.get((name, table), indicated(lookup)))
             logs = np.log(ratios)
-            by_table[table][holds] += weights * (logs[rows] - logs.mean())
+            by_table[table][holds] += weights * (logs[rows] - np.average(logs, weights=cover.rated))
     effects |= by_table
+    loaded = proposal.amounts[rising] * proposal.scale * book.loading[rising] + book.fixed[rising]
+    effects[MINIMUM] = np.log(np.maximum(book.minimum / loaded, 1))
     effects[OTHER] = gaps[rising] - sum(effects.values())
     effects[CAP] = np.log(proposal.proposed[rising] / proposal.tariff[rising])
     policies = pd.DataFrame(

@@ -10,6 +10,19 @@ _AGAINST_COST = (
 )
 
 
+class SelectionRows(Table):
+    """One row per row of the selections file."""
+
+    where: str = pa.Field(description="The file and the line.")
+    cover: str = pa.Field(nullable=True, description="The cover; `all` or blank for each.")
+    factor: str = pa.Field(description="The rating table.")
+    level: str = pa.Field(description="Its level, as written.")
+    relativity: float = pa.Field(gt=0, description="The selected relativity.")
+    reason: str = pa.Field(nullable=True, description="Why it was selected.")
+    author: str = pa.Field(nullable=True, description="Who selected it.")
+    base: str = pa.Field(nullable=True, description="The base level that it was selected against.")
+
+
 class ProposedPremiums(Table):
     """One row per policy in force. Premiums are annual, and include tax only if those in your files do."""
 
@@ -146,7 +159,7 @@ class LargestRises(Table):
     rank: int = pa.Field(ge=1, description="From 1, the largest rise before the caps.")
     policy_id: str = pa.Field(description="The policy's identifier.")
     tariff_change: float = pa.Field(description="Its tariff premium over its current one, less 1.")
-    cause: str = pa.Field(description="A rating table, `(whole book)`, `(other)` or `(cap)`.")
+    cause: str = pa.Field(description="A rating table, `(whole book)`, `(minimum)`, `(other)` or `(cap)`.")
     effect: float = pa.Field(description="A change. Compounded, a policy's effects give its proposed change.")
 
 

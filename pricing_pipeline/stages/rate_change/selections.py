@@ -48,8 +48,7 @@ def by_cover(rows: pd.DataFrame, covers: Sequence[str], factors: Mapping[str, Fa
     """The file's rows, with one for `all` repeated for each cover that its factor may rate."""
     selections = []
     for position, row in enumerate(rows.to_dict("records")):
-        where = f"{row['_file']}, line {row['_line']:,}"
-        name = stored_name(row["factor"])
+        where, name = row["where"], stored_name(row["factor"])
         factor = factors.get(name)
         if not row["relativity"] > 0:
             raise InputError(f"{where}: a relativity must be above zero. 0.9 is a discount of 10%.")

@@ -15,7 +15,7 @@ const MISPLACED = "The share of premium that would have to pass between policies
 const FIGURES = [
   ["unbalanced_change", "Change before off-balance", fineChange, "If the base rates did not offset the selections"],
   ["overall_change", "Overall change", fineChange, "After the off-balance, the minimum premium and the caps"],
-  ["tariff_change", "Change with no caps", fineChange, "If every policy paid the tariff, as new business does"],
+  ["tariff_change", "Change at tariff premiums", fineChange, "If every policy paid the tariff, as new business does"],
   ["share_up", "Policies up over 5%", percent],
   ["share_down", "Policies down over 5%", percent],
   ["largest_rise", "Largest rise", change],

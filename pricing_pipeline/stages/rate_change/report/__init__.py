@@ -22,6 +22,7 @@ from pricing_pipeline.stages.rate_change.report.proposal import (
     headline,
     impact,
     movement,
+    reaction,
     selections,
     whole,
 )
@@ -47,6 +48,7 @@ def sections(results: Results) -> list[Section]:
     )
     blocks: list[Block] = [
         Text(f"{headline(results)} The memorandum to sign is rate_memorandum.html."),
+        reaction(results),
         Heading("Selections"),
         *selections(results),
         Folded("Current, indicated and selected relativities", _table_charts(results)),

@@ -27,6 +27,11 @@ def data(results: Results) -> list[Block]:
     )
     named = "; ".join(f"{row.reason} ({row.size:,} in {row.input})" for row in reasons.itertuples())
     text += f" The commonest reasons for setting a row aside: {named}." if named else " No row was set aside."
+    if results.study.has_snapshots:
+        text += (
+            " The claims extract lists a claim once for each valuation, so its total is well over the "
+            "reported losses."
+        )
     written = dict.fromkeys(["read", "kept", "set_aside"], formats.whole) | {"share": formats.percent}
     shown = totals.assign(share=totals["set_aside"] / totals["read"].where(totals["read"] != 0))
     return [Text(text), Grid("From the extracts to the data that was used", "reconciliation", shown, written)]
@@ -34,7 +39,7 @@ def data(results: Results) -> list[Block]:
 
 def development(results: Results) -> list[Block]:
     years = results.query(Query("rate_change/developed_losses"))
-    totals = years.groupby("cover", as_index=False)[["claims", "reported", "developed", "ultimate"]].sum()
+    totals = years.groupby("cover", as_index=False)[["reported", "developed", "ultimate"]].sum()
     written = dict.fromkeys(["reported", "developed", "ultimate"], formats.whole)
     blocks: list[Block] = [
         Grid("Losses as reported, once developed, and once indexed too", "ultimate_losses", totals, written)

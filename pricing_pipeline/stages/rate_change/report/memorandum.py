@@ -1,5 +1,6 @@
 """The rate memorandum: from the data to the proposal, on a few printed pages."""
 
+import numpy as np
 import pandas as pd
 
 from pricing_pipeline.labels import PORTFOLIO
@@ -7,7 +8,7 @@ from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Markup, Section, Text
 from pricing_pipeline.report.page import templates
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.rate_change.dislocation import BY_CHANGE
+from pricing_pipeline.stages.rate_change.dislocation import BY_CHANGE, NOTICEABLE_CHANGE
 from pricing_pipeline.stages.rate_change.report import evidence, proposal
 from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.fingerprints import input_files
@@ -28,14 +29,14 @@ def memorandum(results: Results) -> str:
         Section("Development", evidence.development(results)),
         Section("Trend", evidence.trend(results)),
         Section("Indication", evidence.indication(results)),
-        Section("Selections", proposal.selections(results)),
+        Section("Selections", [*proposal.selections(results), *_largest_steps(results)]),
         Section(
             "Impact", [Markup(spread), _movers(moves), *proposal.impact(results), *proposal.caps(results)]
         ),
     ]
     notes = results.frame("notes")
     warnings = notes[(notes["level"] == "warning") & notes["stage"].isin(PRICING_STAGES)]
-    settings = {key: getattr(study, key) for key in ("contracts", "claims", "current_tariff", "rate_change")}
+    settings = {key: getattr(study, key) for key in ("rate_change", "current_tariff", "claims", "contracts")}
     return environment.get_template("memorandum.html").render(
         study=study,
         sections=sections,
@@ -67,7 +68,21 @@ def _proposal(results: Results) -> list[Block]:
         else "No change is capped.",
         f"Premiums are annual, and {'include' if terms and terms.premiums_include_tax else 'before'} tax.",
     ]
-    return [Text(proposal.headline(results)), Text(" ".join(filter(None, sentences)))]
+    return [
+        Text(proposal.headline(results)),
+        proposal.reaction(results),
+        Text(" ".join(filter(None, sentences))),
+    ]
+
+
+def _largest_steps(results: Results) -> list[Block]:
+    """What is not selected is signed too."""
+    levels = results.frame("selected_relativities").query(f"not is_selected and policies >= {FEWEST_SHOWN}")
+    steps = np.abs(np.log(levels["selected"] / levels["current"]))
+    largest = (steps * levels["policies"])[steps >= NOTICEABLE_CHANGE].nlargest(2 * MOVERS_SHOWN).index
+    shown = levels.loc[largest, ["cover", "factor", "level", "policies", "current", "indicated", "change"]]
+    title = "The largest steps from current to indicated that are taken in full, with their premiums' change"
+    return [Grid(title, "selected_relativities", shown, proposal.FORMATS)] if len(shown) else []
 
 
 def _movers(moves: pd.DataFrame) -> Grid:

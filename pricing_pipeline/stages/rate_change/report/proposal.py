@@ -15,12 +15,13 @@ from pricing_pipeline.report.blocks import (
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.rate_change.dislocation import BY_CHANGE, NOTICEABLE_CHANGE
 from pricing_pipeline.stages.rate_change.remarks import WELL_BELOW_COST, below_cost
-from pricing_pipeline.stages.rate_change.rises import CAP, OTHER, WHOLE_BOOK
+from pricing_pipeline.stages.rate_change.rises import CAP, MINIMUM, OTHER, WHOLE_BOOK
 
 SMALLEST_EFFECT_SHOWN = 0.01
 CAUSES = {
-    WHOLE_BOOK: "The average policy's change",
-    OTHER: "What no rating table explains",
+    WHOLE_BOOK: "The whole book's change, before the caps",
+    MINIMUM: "The minimum premium",
+    OTHER: "What no table explains, such as a premium that departs from today's tables",
     CAP: "The cap on increases",
 }
 FORMATS: dict[str, formats.Format] = {
@@ -57,7 +58,10 @@ def headline(results: Results) -> str:
     if rates != formats.change(summary["overall_change"]):
         text += f" Against today's rates, which not all of them pay, it is {rates}."
     if pd.notna(summary["indicated_change"]):
-        text += f" The indicated change in rates is {formats.change(summary['indicated_change'])}."
+        book = results.frame("rate_indications").iloc[-1][["indicated_change", "lower", "upper"]]
+        text += " The indicated change in rates is {}, with a 95% interval of {} to {}.".format(
+            *map(formats.change, book)
+        )
     return f"{text} {movement(summary)}"
 
 
@@ -112,7 +116,7 @@ def impact(results: Results) -> list[Block]:
     if len(short):
         title = f"Levels left {-WELL_BELOW_COST:.0%} or more below their cost's share of the premium"
         blocks.append(Grid(title, "selected_relativities", short, FORMATS, most_rows=10))
-    return [*blocks, *_rises(results), *_outlook(results)]
+    return [*blocks, *_rises(results), *_segments(results)]
 
 
 def _rises(results: Results) -> list[Block]:
@@ -123,35 +127,36 @@ def _rises(results: Results) -> list[Block]:
     tables = effects.drop(list(CAUSES)).sort_values(ascending=False)
     small = tables[tables.abs() < SMALLEST_EFFECT_SHOWN]
     rest = pd.Series({"The other tables": small.sum()} if len(small) else {}, dtype=float)
-    parts = [effects[[WHOLE_BOOK]], tables.drop(small.index), rest, effects[[OTHER, CAP]]]
+    last = effects[[MINIMUM, OTHER, CAP]]
+    parts = [effects[[WHOLE_BOOK]], tables.drop(small.index), rest, last[last != 0]]
     shown = pd.concat([part for part in parts if len(part)]).rename(CAUSES)
     shown["Compounded"] = effects.sum()
     frame = pd.DataFrame({"cause": shown.index, "mean_effect": np.expm1(shown.to_numpy())})
     return [Grid(f"What drives the {count} largest rises", "largest_rises", frame, FORMATS)]
 
 
-def _outlook(results: Results) -> list[Block]:
-    segments, blocks = results.frame("proposal_outlook"), list[Block]()
-    book, boxes = segments.iloc[0], segments.iloc[1:].query(f"policies >= {FEWEST_SHOWN}")
-    if len(boxes):
-        shown = boxes[
-            ["segment", "description", "policies", "change", "loss_ratio_before", "loss_ratio_after"]
-        ]
-        blocks.append(Grid("The mispriced segments", "proposal_outlook", shown, FORMATS))
-    if book["with_elasticity"]:
-        text = (
-            f"On the {formats.whole(book['with_elasticity'])} policies that have an elasticity, expected "
-            f"retention is {formats.percent(book['retention_before'])} at unchanged premiums and "
-            f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin goes "
-            f"from {formats.compact(book['margin_before'])} to {formats.compact(book['margin_after'])}."
+def _segments(results: Results) -> list[Block]:
+    boxes = results.frame("proposal_outlook").iloc[1:].query(f"policies >= {FEWEST_SHOWN}")
+    shown = boxes[["description", "policies", "change", "loss_ratio_before", "loss_ratio_after"]]
+    return [Grid("The mispriced segments", "proposal_outlook", shown, FORMATS)] if len(boxes) else []
+
+
+def reaction(results: Results) -> Text:
+    book = results.frame("proposal_outlook").iloc[0]
+    if not book["with_elasticity"]:
+        return Text("There is no usable elasticity, so every figure assumes that all the policies renew.")
+    text = (
+        f"On the {formats.whole(book['with_elasticity'])} policies that have an elasticity, expected "
+        f"retention is {formats.percent(book['retention_before'])} at unchanged premiums and "
+        f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin goes from "
+        f"{formats.compact(book['margin_before'])} to {formats.compact(book['margin_after'])}."
+    )
+    if book["beyond_evidence"] >= SMALLEST_EFFECT_SHOWN:
+        text += (
+            f" For {formats.percent(book['beyond_evidence'], 0)} of them the change is outside the range of "
+            "past offers, so their reaction is extrapolated."
         )
-        if book["beyond_evidence"] >= SMALLEST_EFFECT_SHOWN:
-            text += (
-                f" For {formats.percent(book['beyond_evidence'], 0)} of them the change is outside the "
-                "range of past offers, so their reaction is extrapolated."
-            )
-        blocks.append(Text(text))
-    return blocks
+    return Text(f"{text} The other figures assume that all the policies renew.")
 
 
 def caps(results: Results) -> list[Block]:
