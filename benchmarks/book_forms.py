@@ -1,13 +1,21 @@
-"""One simulated book, written as periods, as transactions and as rating cells."""
+"""One simulated book, written as periods, as transactions and as rating cells, and the time to read it."""
 
+import resource
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
+
+from benchmarks.harness import Cost, Result, pricing
+from pricing_pipeline.warehouse.sql import connect
 
 DAY = pd.Timedelta(days=1)
 DATED = {"policy_id": "policy", "start_date": "start", "end_date": "end", "premium": "premium"}
 FIRST_YEAR = 2021
+ROWS, PERIODS_PER_POLICY, MOST_TIMES = 3_000_000, 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -99,3 +107,41 @@ def cells(book: Book) -> pd.DataFrame:
     volumes = pd.concat(pieces).groupby(["region", "year"])[["exposure", "premium"]].sum()
     losses = book.claims.groupby(["region", book.claims["day"].dt.year.rename("year")])["cost"]
     return volumes.join(losses.agg(n="size", cost="sum")).fillna(0).reset_index()
+
+
+def run(folder: Path) -> Iterator[Result]:
+    yield _speed(folder, ROWS)
+
+
+def _speed(folder: Path, rows: int) -> Result:
+    book = simulate(rows // PERIODS_PER_POLICY, np.random.default_rng(0), years=4)
+    forms = {"periods": book.periods, "transactions": transactions(book).drop(columns="type")}
+    (periods, periods_cpu), (changes, changes_cpu) = (
+        _to_contracts(folder / name, own.sort_values(["policy", "start"], kind="stable")[:rows])
+        for name, own in forms.items()
+    )
+    times = changes.seconds / periods.seconds
+    return Result(
+        f"{rows:,} simulated policy transactions, from CSV to contracts",
+        f"{changes}, {changes_cpu:.0f} s of CPU: {times:.2f} times as long",
+        f"{MOST_TIMES} times",
+        times <= MOST_TIMES,
+        f"as many periods: {periods}, {periods_cpu:.0f} s of CPU",
+    )
+
+
+def _to_contracts(folder: Path, rows: pd.DataFrame) -> tuple[Cost, float]:
+    folder.mkdir(parents=True, exist_ok=True)
+    with connect() as db:
+        db.register("given", rows)
+        dated = 'SELECT * REPLACE (start::DATE AS start, "end"::DATE AS "end") FROM given'
+        db.sql(dated).write_csv(str(folder / "contracts.csv"))
+    study = {
+        "valuation_date": "2025-12-31",
+        "contracts": {"source": "contracts.csv", "columns": DATED},
+        "factors": {"region": "categorical"},
+    }
+    (folder / "study.yaml").write_text(yaml.safe_dump(study), encoding="utf-8")
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    cost = pricing("run", folder / "study.yaml", "--out", folder / "out", "--select", "contracts")
+    return cost, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

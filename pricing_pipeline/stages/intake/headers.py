@@ -36,30 +36,33 @@ _PATTERNS = {
         "claim|sinistre|dossier",
     ),
     "exposure": (
-        "expo|exposure|exposition|exposureyears|earnedexposure|anneespolice|policyyears",
-        "exp|duree",
+        "expo|exposure|exposition|(earned)?exposure(in)?(years|days|months)?|anneespolice|(policy|car|vehicle)years",
+        "exp|duree|insured|payroll|(n|nb)?(days|months|jours|mois)(on(risk|cover)|covered|insured|inforce|exposed)?",
     ),
     "year": ("year|annee|exercice|an|yr|calendaryear|(accident|loss)year|anneesurvenance", "(policy|uw)year"),
     "start_date": (
         _either_order(_DATE, "(start|debut|deb|effet|effective|inception|begin)") + "|inception|debut|start",
-        "from|validfrom|(cover|period|policy)start|debut(periode|garantie|situation)|effet",
+        f"from|validfrom|(cover|period|policy|term)(start|from|inception|effective){_DATE}?|effet|effective"
+        f"|debut(periode|garantie|situation)|{_either_order(_DATE, '(issue|entry|from|eff|souscription)')}",
     ),
     "end_date": (
         _either_order(_DATE, "(end|fin|expiry|expiration|echeance)") + "|expiry|fin|end",
-        "to|validto|until|(cover|period|policy)end|fin(periode|garantie|situation)|echeance",
+        f"to|validto|until|(cover|period|policy|term)(end|to|expiry|expiration){_DATE}?|echeance"
+        f"|fin(periode|garantie|situation)|{_either_order(_DATE, '(exit|to|exp|sortie)')}",
     ),
     "cancel_date": (
-        _either_order(_DATE, "(cancel|cancell?ation|resiliation|resil|termination)"),
+        _either_order(_DATE, "(cancel|cancell?ation|resiliation|resil|termination|lapse)"),
         "cancelled(on)?|cancellation|resiliation",
     ),
     "premium": (
         "(annual|total|tot)?(prem|premium|prime|cotisation)(annuelle|annual|tot|total|totale|ht)?",
-        "gwp|(written|gross|net)premium|primettc",
+        "gwp|(written|gross|net|earned|grosswritten|transaction)prem(ium)?|premium(amount|written|change|earned)"
+        "|prime(ttc|acquise|emise)",
     ),
-    "claim_count": (f"{_COUNT}{_CLAIMS}|{_CLAIMS}(nb|count|cnt)", "claims|sinistres"),
+    "claim_count": (f"{_COUNT}{_CLAIMS}|{_CLAIMS}(nb|count|cnt)", "claims|sinistres|freq|count|n"),
     "amount": (
         f"(total)?({_either_order(_CLAIMS, _COST)}|{_COST})(total|totale)?",
-        "loss|ultimate|claimcst0?",
+        "loss|losses|ultimate|claimcst0?|claim|sinistre|(claim|loss)value|(gross|net)(incurred|amount|cost|loss)|indemnite",
     ),
     "loss_date": (
         _either_order(_DATE, f"({_CLAIMS}|occur|occurrence|accident|survenance|surv|event)") + "|survenance",
@@ -107,9 +110,9 @@ _PATTERNS = {
     "recovered": (f"{_PART}*(recovered|recovery|recoveries|recours|salvage|subrogation){_PART}*", ""),
     "cover": (
         "cover|guarantee|garantie|peril|(code|type)garantie|cover(code|type)",
-        "coverage|claimtype|nature",
+        "coverage(code|type)?|(claim|loss)type|nature|peril(code|type)|cause",
     ),
-    "deductible": ("deductible|franchise", "excess"),
+    "deductible": ("deductible|deduct|franchise", "excess|ded"),
     "holdout": ("istest|holdout|isholdout|heldout", "test"),
     "latitude": ("lat|latitude", ""),
     "longitude": ("lon|long|lng|longitude", ""),
@@ -117,8 +120,20 @@ _PATTERNS = {
         ".*(postcode|postalcode|codepostal|zipcode|inseecode|codeinsee|codecommune)|cp|zip|insee",
         "commune",
     ),
-    "origin": ("origin|originyear|accidentyear|anneesurvenance|survenance", "year|annee|ay"),
-    "age": ("dev|development|developmentyear|developmentlag|lag|developpement", "age"),
+    "origin": (
+        "origin|(origin|accident|acc|loss|underwriting|uw)(year|yr|quarter|qtr|month|period)|anneesurvenance|survenance",
+        "year|annee|ay|uy|uwy|yoa|period|quarter|cohort|exercice|column1",
+    ),
+    "age": (
+        "(dev|development)(year|lag|period|months?|quarter|age)?|lag|developpement",
+        "age|months|delay|maturity",
+    ),
+    "valuation": (
+        f"(valuation|evaluation|calendar|development|dev)({_DATE}|year|period|quarter)?|asat|asof",
+        "",
+    ),
+    "increment": (".*(incremental|increment|incr).*", ""),
+    "limit": ("(policy|cover|claim)?limit|plafond", ""),
     "cumulative": ("cumulative|cumul|cumule|cum(paid|incurred|loss)", ""),
     "lapsed": ("lapsed?|islapsed|churn(ed)?|resilie", "chute"),
     "current_premium": (
@@ -129,10 +144,15 @@ _PATTERNS = {
     "technical_premium": (_either_order("(prem|premium|prime)", "(technical|pure|technique)"), ""),
     "market_premium": (_either_order("(prem|premium|prime)", "(market|marche|competitor)"), ""),
 }
-_PROTECTED = re.compile(r"sexe?|gender|genre|civilite|race|ethnicity|religion|nationalit[ye]")
-_OUTCOME = re.compile(f"{_CLAIMS}|prem|premium|prime|cotisation")
+_PROTECTED = re.compile(
+    r"sexe?|gender|genre|male|female|man|woman|homme|femme|civilite|race|ethnicity|religion|nationalit[ye]"
+)
+_SEXES = ({"m", "f"}, {"h", "f"}, {"male", "female"}, {"homme", "femme"}, {"man", "woman"})
+_AGEING = re.compile(r"age|agec|ageph|tenure|seniority|anciennete|experience|licen[cs]ed?|permis")
+_FIXED_AGE = re.compile(r"at|purchase|achat|entry|issue|birth|naissance|built|build|year|annee|date|nb|first")
+_OUTCOME = re.compile(f"{_CLAIMS}|prem|premium|prime|cotisation|paid|incurred|outstanding|payment|recovered")
 _NOT_OUTCOME = re.compile(
-    r"freq(uency|peryear)?|past|prior|previous|history|ant|anterieurs?|free|discount|bonus"
+    r"freq(uency|peryear)?|past|prior|previous|history|ant|anterieurs?|free|discount|bonus|method|mode|plan|type"
 )
 
 
@@ -149,8 +169,16 @@ def fit(header: str, role: str) -> int:
     return 2 if re.fullmatch(sure, squeezed) else int(bool(likely and re.fullmatch(likely, squeezed)))
 
 
-def looks_protected(header: str) -> bool:
+def looks_protected(header: str, values: Iterable[str] = ()) -> bool:
+    if {value.lower() for value in values} - {"u", "x", "unknown", "other"} in _SEXES:
+        return True
     return any(_PROTECTED.fullmatch(word) for word in words(header))
+
+
+def looks_ageing(header: str) -> bool:
+    """Such as a driver's age or the years licensed, but not the age at purchase or a year of birth."""
+    named = words(header)
+    return any(map(_AGEING.fullmatch, named)) and not any(map(_FIXED_AGE.fullmatch, named))
 
 
 def looks_like_key(header: str) -> bool:

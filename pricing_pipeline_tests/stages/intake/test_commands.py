@@ -76,4 +76,5 @@ def test_check_names_each_kind_of_bad_row_and_writes_nothing(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert '2 set aside because "cost" is not a number' in printed and '"12.5.0"' in printed
     assert "1 set aside because no policy matches" in printed
+    assert "policy-years" in printed and "2,000.00" in printed
     assert sorted(tmp_path.iterdir()) == before

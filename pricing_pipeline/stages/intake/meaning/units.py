@@ -94,7 +94,12 @@ def missed_by_means(extract: Enquiry) -> float:
         "sum(claim_amount * claim_count) / sum(claim_amount) - 1",
         "claim_amount > 0 AND claim_count > 0",
     )
-    return missed if error is not None and error > 0 and slope + 4 * error < 0.7 and slope < 0.4 else 0
+    return missed if are_means(slope, error) else 0
+
+
+def are_means(slope: float, error: float | None) -> bool:
+    """From the slope of the log amount on the log count, which is 1 for totals."""
+    return bool(error and slope < 0.4 and slope + 4 * error < 0.7)
 
 
 def slope_sql(y: str, x: str) -> str:

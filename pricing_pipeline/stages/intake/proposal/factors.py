@@ -1,9 +1,10 @@
 """Proposes a kind for each column that plays no role, or says why it is no factor."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 from pricing_pipeline.stages.intake.headers import (
     fit,
+    looks_ageing,
     looks_like_key,
     looks_like_outcome,
     looks_protected,
@@ -15,7 +16,21 @@ from pricing_pipeline.stages.intake.proposal.profiles import ColumnProfile, File
 MOST_LEVELS = 200
 FEW_VALUES = 2
 _CODE_WORDS = frozenset(
-    {"code", "region", "zone", "area", "class", "classe", "group", "groupe", "type", "dept"}
+    {
+        "code",
+        "region",
+        "zone",
+        "area",
+        "class",
+        "classe",
+        "group",
+        "groupe",
+        "type",
+        "dept",
+        "make",
+        "brand",
+        "model",
+    }
 )
 
 
@@ -31,6 +46,26 @@ def factor_lines(file: FileProfile, used: Collection[str], claims: str | None = 
     return lines
 
 
+def ageing_line(file: FileProfile, lines: Mapping[str, str], policy: Sequence[str], time: str | None) -> str:
+    """The numeric factors that grow each year: as a policy's rows show or, failing those, by their names."""
+    steps, is_shown = {}, True
+    for header, line in lines.items():
+        if header not in file.columns or not line.startswith(yaml_lines.setting(header, "numeric")):
+            continue
+        step = file.yearly_step(header, policy, time) if policy and time else None
+        if step is None and looks_ageing(header):
+            step, is_shown = (12 if {"months", "mois"} & set(words(header)) else 1), False
+        if step in (1, 12):
+            steps[yaml_lines.scalar(header)] = step
+    if not steps:
+        return ""
+    listed, mapped = ", ".join(steps), ", ".join(f"{name}: {step:g}" for name, step in steps.items())
+    value = f"[{listed}]" if set(steps.values()) == {1} else f"{{{mapped}}}"
+    return yaml_lines.setting(
+        "ageing", value, "" if is_shown else "by their names, these grow at each renewal"
+    )
+
+
 def _is_numeric(column: ColumnProfile) -> bool:
     is_code = column.zero_padded or fit(column.header, "area") == 2
     return column.holds == "numbers" and column.distinct > FEW_VALUES and not is_code
@@ -38,7 +73,7 @@ def _is_numeric(column: ColumnProfile) -> bool:
 
 def _kind(column: ColumnProfile) -> tuple[str, str]:
     kind = "numeric" if _is_numeric(column) else "categorical"
-    if looks_protected(column.header):
+    if looks_protected(column.header, column.commonest):
         return f"{{kind: {kind}, protected: true}}", "protected, so it is reported on and moves no price"
     if kind == "numeric" and _CODE_WORDS & set(words(column.header)) and column.distinct <= MOST_LEVELS:
         return "categorical", "its numbers look like codes. If they have an order, write numeric"

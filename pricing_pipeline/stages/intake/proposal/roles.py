@@ -1,6 +1,6 @@
 """Guesses what each file is, and which of its columns plays each role."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
@@ -14,22 +14,24 @@ Subject = Literal["contracts", "claims", "renewals", "triangles", "details"]
 ROLES: dict[Subject, tuple[str, ...]] = {
     "contracts": (
         "policy_id", "exposure", "start_date", "end_date", "cancel_date", "year", "premium", "claim_count",
-        "claim_amount",
+        "claim_amount", "transaction_type",
     ),
     "claims": (
-        "policy_id", "claim_id", "amount", "valuation_date", "loss_date", "year", "cover", "deductible",
+        "policy_id", "claim_id", "paid", "outstanding", "recovered", "amount", "valuation_date",
+        "transaction_date", "loss_date", "year", "cover", "deductible", "transaction_type",
     ),
     "renewals": (
         "policy_id", "lapsed", "year", "current_premium", "offered_premium", "technical_premium",
         "market_premium",
     ),
-    "triangles": ("cumulative", "origin", "age"),
+    "triangles": ("origin", "age", "valuation"),
     "details": ("policy_id", "year"),
 }  # fmt: skip
 CONVINCING_MATCH = 0.6
 NEARLY_UNIQUE = 0.98
+SMALLEST_COST = 20
 _YEARS = range(1900, 2201)
-_ANY_VALUES = ("policy_id", "claim_id", "cover", "area")
+_ANY_VALUES = ("policy_id", "claim_id", "cover", "area", "origin", "valuation", "age", "transaction_type")
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ def guess_roles(file: FileProfile, roles: Sequence[str]) -> Roles:
             rivals = [
                 header
                 for header, column in file.columns.items()
-                if header not in taken and fit(header, named) == strength and _can_play(column, role)
+                if header not in taken
+                and fit(header, named) == strength
+                and _can_play(column, role, strength)
             ]
             if len(rivals) > 1:
                 found[role] = Guess((rivals[0],), f"it could also be {', '.join(rivals[1:])}")
@@ -64,7 +68,16 @@ def guess_roles(file: FileProfile, roles: Sequence[str]) -> Roles:
     return {role: found[role] for role in roles if role in found}
 
 
-def _can_play(column: ColumnProfile, role: str) -> bool:
+def _can_play(column: ColumnProfile, role: str, strength: int) -> bool:
+    are_whole = all(number.is_integer() for number in column.numbers)
+    if strength == 1 and role in ("claim_id", "claim_count") and not are_whole:
+        return False
+    if (
+        strength == 1
+        and role in ("amount", "claim_amount")
+        and max(column.numbers, default=0) < SMALLEST_COST
+    ):
+        return False
     if role.endswith("_date"):
         return bool(column.dates) or (role == "cancel_date" and column.holds == "nothing")
     if role in ("lapsed", "holdout"):
@@ -75,29 +88,8 @@ def _can_play(column: ColumnProfile, role: str) -> bool:
     return is_number and (role != "year" or column.numbers[0] in _YEARS)
 
 
-def subject_of(file: FileProfile, *, alone: bool) -> Subject:
-    own = {subject: guess_roles(file, roles).keys() for subject, roles in ROLES.items()}
-    if len(own["triangles"]) == len(ROLES["triangles"]):
-        return "triangles"
-    if "lapsed" in own["renewals"] and own["renewals"] & {"current_premium", "offered_premium"}:
-        return "renewals"
-    if alone:
-        return "contracts"
-    insures = own["contracts"] & {"exposure", "end_date", "premium"}
-    if "amount" in own["claims"] and (not insures or own["claims"] >= {"claim_id", "loss_date"}):
-        return "claims"
-    return "contracts" if insures or own["contracts"] & {"start_date", "claim_count"} else "details"
-
-
-def contract_roles(file: FileProfile, *, has_claims_file: bool) -> Roles:
-    """Without the roles that others make needless, or that lack what they need."""
-    roles = guess_roles(file, ROLES["contracts"])
-    dropped = {"year"} if "start_date" in roles else {"end_date", "cancel_date"}
-    if has_claims_file:
-        dropped.add("claim_amount")
-    elif "claim_amount" not in roles:
-        dropped.add("claim_count")
-    return {role: guess for role, guess in roles.items() if role not in dropped}
+def headers_of(guesses: Iterable[Guess]) -> set[str]:
+    return {header for guess in guesses for header in guess.headers}
 
 
 def link(other: FileProfile, contracts: FileProfile, roles: Roles) -> tuple[Guess, Guess] | None:

@@ -1,26 +1,30 @@
 """Proposes a commented study file from the extracts' column names and values."""
 
+import calendar
 import os
 import re
-import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pricing_pipeline.errors import InputError
 from pricing_pipeline.reading.layout import folded
-from pricing_pipeline.stages.intake.proposal.factors import factor_lines
+from pricing_pipeline.stages.intake.headers import fit
+from pricing_pipeline.stages.intake.proposal.claims import claim_roles
+from pricing_pipeline.stages.intake.proposal.contracts import contract_roles, meaning_lines
+from pricing_pipeline.stages.intake.proposal.factors import ageing_line, factor_lines
 from pricing_pipeline.stages.intake.proposal.profiles import FileProfile, profile_file
 from pricing_pipeline.stages.intake.proposal.roles import (
+    CONVINCING_MATCH,
     ROLES,
     Guess,
     Roles,
     Subject,
-    contract_roles,
     guess_roles,
+    headers_of,
     link,
-    subject_of,
 )
+from pricing_pipeline.stages.intake.proposal.subjects import sort_files
+from pricing_pipeline.stages.intake.proposal.triangles import across, triangle_roles
 from pricing_pipeline.stages.intake.proposal.yaml_lines import (
     DOUBT_MARK,
     block,
@@ -33,26 +37,21 @@ from pricing_pipeline.stages.intake.proposal.yaml_lines import (
 )
 from pricing_pipeline.warehouse.sql import connect
 
-STRAY_EXPOSURES = 0.05
-LONGEST_USUAL_EXPOSURE = 3
 MOST_COVERS = 12
+DAYS_IDLE = 10
 
 
 def propose_study(paths: Sequence[Path], study: Path) -> str:
     """The text of a study file that is to be saved at `study`."""
     with connect() as db:
-        files: dict[Subject, list[FileProfile]] = {subject: [] for subject in ROLES}
-        for position, path in enumerate(paths):
-            file = profile_file(db, f"file_{position}", path)
-            files[subject_of(file, alone=len(paths) == 1)].append(file)
-        if not files["contracts"] and files["details"]:
-            files["contracts"] = [max(files["details"], key=lambda file: file.rows)]
-            files["details"].remove(files["contracts"][0])
-        if files["claims"] and not files["contracts"]:
-            raise InputError("These files look like claims. Also give the file of the policies.")
+        files = sort_files([profile_file(db, f"file_{n}", path) for n, path in enumerate(paths)])
         draft = _Draft(study.absolute().parent)
         if files["contracts"]:
             draft.add_book(files["contracts"], files["claims"], files["details"])
+        elif files["claims"]:
+            roles = list(map(claim_roles, files["claims"]))
+            draft.head.append(_valuation_line(files["claims"], roles))
+            draft.add_claims(files["claims"], roles)
         for subject in ("renewals", "triangles"):
             draft.add_single(subject, files[subject])
         return draft.text(study, paths)
@@ -64,6 +63,8 @@ class _Draft:
     head: list[str] = field(default_factory=list)
     blocks: list[list[str]] = field(default_factory=list)
     factors: dict[str, str] = field(default_factory=dict)
+    named: set[str] = field(default_factory=set)
+    """The contracts' columns that another key names."""
 
     def text(self, study: Path, paths: Sequence[Path]) -> str:
         name = re.sub(r"[^A-Za-z0-9_]", "_", study.stem if study.stem != "study" else self.folder.name)[:64]
@@ -90,51 +91,75 @@ class _Draft:
 
     def add_single(self, subject: Subject, files: Sequence[FileProfile]) -> None:
         for file in files[:1]:
-            roles = guess_roles(file, ROLES[subject])
-            used = _headers(roles.values())
+            roles = triangle_roles(file) if subject == "triangles" else guess_roles(file, ROLES[subject])
+            lines, used = self.input(file, roles), headers_of(roles.values())
             if subject == "triangles":
-                if labels := [h for h, c in file.columns.items() if c.holds == "text" and h not in used]:
-                    roles["segment"] = Guess(tuple(labels), "these seem to tell the triangles apart")
+                used |= set() if roles.keys() & {"amount", "cumulative"} else set(across(file))
+                if "amount" in roles and fit(roles["amount"].header, "increment"):
+                    lines.append(setting("amounts", "incremental"))
             elif not self.factors:
                 self.factors = factor_lines(file, used)
-            self.blocks.append(block(subject, self.input(file, roles)))
+                self.blocks.append(self._ageing(file, roles))
+            used |= self.factors.keys() if subject == "renewals" else set()
+            self.blocks.append(block(subject, lines + _unused(file, used)))
         self.blocks += [
             [doubt(f"{f.path.name} is more {subject}. A glob in `source` reads both")] for f in files[1:]
         ]
+
+    def add_claims(self, files: Sequence[FileProfile], roles: Sequence[Roles]) -> None:
+        each = [
+            self.input(file, own)
+            + _unused(file, headers_of(own.values()))
+            + _overlap(file, own, files, roles)
+            for file, own in zip(files, roles, strict=True)
+        ]
+        self.blocks += [inputs("claims", each), _cover_lines(files, roles)]
+
+    def _ageing(self, file: FileProfile, roles: Roles) -> list[str]:
+        policy = roles["policy_id"].headers if "policy_id" in roles else ()
+        time = roles.get("start_date") or roles.get("year")
+        line = ageing_line(file, self.factors, policy, time.header if time else None)
+        return [line] if line else []
 
     def add_book(
         self, contracts: Sequence[FileProfile], claims: Sequence[FileProfile], details: Sequence[FileProfile]
     ) -> None:
         first = contracts[0]
         roles = [contract_roles(file, has_claims_file=bool(claims)) for file in contracts]
-        claim_roles = [_claim_roles(file, contracts, roles) for file in claims]
+        their_roles = [_claim_roles(file, contracts, roles) for file in claims]
         places = guess_roles(first, ("holdout", "area", "latitude", "longitude"))
         if len(contracts) > 1:
             places = {r: g for r, g in places.items() if all(_has(file, g.header) for file in contracts)}
         if holdout := places.pop("holdout", None):
+            self.named.add(holdout.header)
             self.head.append(setting("holdout", f"{{column: {scalar(holdout.header)}}}", holdout.doubt))
         if "start_date" in roles[0]:
-            self.head.append(_valuation_line(claims, claim_roles))
+            self.head.append(_valuation_line(claims, their_roles))
         zoning, details = self._zoning(first, places, details)
-        spoken_for = guess_roles(first, (*ROLES["contracts"], "holdout"))
-        used = _headers([*roles[0].values(), *spoken_for.values(), *(places.values() if zoning else ())])
+        spoken_for = guess_roles(first, ("year", "claim_count", "claim_amount", "holdout")) | roles[0]
+        used = headers_of([*roles[0].values(), *spoken_for.values(), *(places.values() if zoning else ())])
         outcome = spoken_for.get("claim_count") or spoken_for.get("claim_amount")
         self.factors = factor_lines(first, used, outcome.header if outcome else None)
         own_factors = [header for header, line in self.factors.items() if not line.startswith("#")]
         sides = self._sides(details, first, roles[0])
         each = [
-            self.input(file, own) + _exposure_lines(file, own) + _renames(file, own_factors)
+            self.input(file, own)
+            + meaning_lines(file, own)
+            + _renames(file, own_factors)
+            + _unused(
+                file, {*headers_of(own.values()), *headers_of(places.values()), *self.named, *self.factors}
+            )
             for file, own in zip(contracts, roles, strict=True)
         ]
         self.blocks += [inputs("contracts", each), *sides]
-        self.blocks.append(
-            inputs("claims", [self.input(*pair) for pair in zip(claims, claim_roles, strict=True)])
-        )
-        if not claims and "claim_amount" not in roles[0]:
-            self.blocks.append(
-                [doubt("no cost of claims was found, and a tariff needs one. Add a claims input")]
-            )
-        self.blocks += [_cover_lines(claims, claim_roles), zoning]
+        self.add_claims(claims, their_roles)
+        if not claims and not roles[0].keys() & {"claim_amount", "claim_count"}:
+            self.blocks.append([doubt("no claims were found, and a tariff needs them. Add a claims input")])
+        elif not any(
+            own.keys() & {"amount", "paid", "outstanding", "claim_amount"} for own in roles + their_roles
+        ):
+            self.blocks.append([doubt("no cost of claims was found, so only their frequency is modelled")])
+        self.blocks += [zoning, self._ageing(first, roles[0])]
 
     def _zoning(
         self, contracts: FileProfile, places: Roles, details: Sequence[FileProfile]
@@ -145,8 +170,9 @@ class _Draft:
             return block("zoning", lines), list(details)
         for file in details if places.keys() == {"area"} else ():
             if len(roles := guess_roles(file, ("area", "latitude", "longitude"))) == 3:
+                own = self.input(file, roles) + _unused(file, headers_of(roles.values()))
                 others = [other for other in details if other is not file]
-                return block("zoning", lines + block("centroids", self.input(file, roles))), others
+                return block("zoning", lines + block("centroids", own)), others
         return [], list(details)
 
     def _sides(self, details: Sequence[FileProfile], contracts: FileProfile, roles: Roles) -> list[list[str]]:
@@ -158,21 +184,26 @@ class _Draft:
             )
             if "policy_id" in own and (keys := link(file, contracts, roles)):
                 own["policy_id"], roles["policy_id"] = keys
-                joins.append(self.input(file, own) + self._take(file, _headers(own.values()), contracts))
+                joins.append(self.input(file, own) + self._take(file, headers_of(own.values()), contracts))
             elif code:
                 self.factors.pop(code, None)
+                self.named.add(code)
                 taken = self._take(file, {code}, contracts)
                 lookups.append([*self.input(file, {})[:1], setting("key", scalar(code)), *taken])
             else:
                 unknown.append(
-                    doubt(f"{file.path.name} is left out, since nothing links it to the contracts")
+                    doubt(
+                        f"{file.path.name} is left out, since nothing links it to the contracts: "
+                        f"{', '.join(file.columns)}"
+                    )
                 )
         return [inputs("joins", joins), inputs("lookups", lookups), unknown]
 
     def _take(self, file: FileProfile, keys: set[str], contracts: FileProfile) -> list[str]:
         lines = factor_lines(file, keys | {header for header in file.columns if _has(contracts, header)})
         self.factors |= lines
-        return [setting("take", one_or_more(list(lines)), "" if lines else "it has no new column")]
+        take = setting("take", one_or_more(list(lines)), "" if lines else "it has no new column")
+        return [take, *_unused(file, {*keys, *lines})]
 
 
 def _path_from(folder: Path, file: Path) -> str:
@@ -181,45 +212,38 @@ def _path_from(folder: Path, file: Path) -> str:
     return Path(os.path.relpath(file, folder) if folder.parts[:2] == file.parts[:2] else file).as_posix()
 
 
-def _headers(guesses: Iterable[Guess]) -> set[str]:
-    return {header for guess in guesses for header in guess.headers}
-
-
 def _has(file: FileProfile, header: str) -> bool:
     return folded(header) in map(folded, file.columns)
 
 
 def _claim_roles(file: FileProfile, contracts: Sequence[FileProfile], their_roles: Sequence[Roles]) -> Roles:
     """Also settles the contracts' own key."""
-    roles = guess_roles(file, ROLES["claims"])
     if len(contracts) == 1 and (keys := link(file, contracts[0], their_roles[0])):
         their_roles[0]["policy_id"] = keys[1]
-        roles = {"policy_id": keys[0]} | {
-            r: g for r, g in roles.items() if g.header not in keys[0].headers and r != "policy_id"
-        }
-    elif "policy_id" not in roles:
-        roles = {
-            "policy_id": Guess((next(iter(file.columns)),), "no column matches the contracts' key")
-        } | roles
-    if "loss_date" in roles:
-        roles.pop("year", None)
-    if not roles.keys() >= {"claim_id", "loss_date"}:
-        roles.pop("valuation_date", None)
-    return roles
+        return claim_roles(file, keys[0])
+    roles = claim_roles(file)
+    unsure = Guess((next(iter(file.columns)),), "no column matches the contracts' key")
+    return roles if "policy_id" in roles else claim_roles(file, unsure)
 
 
-def _exposure_lines(file: FileProfile, roles: Roles) -> list[str]:
-    if "exposure" not in roles:
-        return (
-            []
-            if "start_date" in roles
-            else [doubt("no exposure or dates were found: each row counts as a year")]
-        )
-    header = roles["exposure"].header
-    if statistics.median(file.columns[header].numbers) > LONGEST_USUAL_EXPOSURE:
-        return [doubt("exposure must be in years, and these values look like days or months")]
-    if 0 < (long := file.above(header, 1)) <= STRAY_EXPOSURES * file.rows:
-        return [setting("max_exposure", "1", f"this caps the {long:,} exposures above one year")]
+def _unused(file: FileProfile, used: set[str]) -> list[str]:
+    """So that every column is accounted for."""
+    spare = [header for header in file.columns if folded(header) not in map(folded, used)]
+    return [comment(f"Not used: {', '.join(spare)}.")] if spare else []
+
+
+def _overlap(
+    file: FileProfile, own: Roles, files: Sequence[FileProfile], roles: Sequence[Roles]
+) -> list[str]:
+    for other, theirs in zip(files[: files.index(file)], roles, strict=False):
+        keys = [guesses["claim_id"].header for guesses in (own, theirs) if "claim_id" in guesses]
+        if len(keys) == 2 and file.found_in(keys[0], other, keys[1]) > CONVINCING_MATCH:
+            return [
+                doubt(
+                    f"{other.path.name} has the same claims, and the two add up. If one restates them, keep "
+                    "it alone"
+                )
+            ]
     return []
 
 
@@ -231,14 +255,20 @@ def _renames(file: FileProfile, factors: Sequence[str]) -> list[str]:
 
 def _valuation_line(claims: Sequence[FileProfile], their_roles: Sequence[Roles]) -> str:
     days = [
-        file.last_date((roles.get("valuation_date") or roles["loss_date"]).header)
+        file.last_date(roles[role].header)
         for file, roles in zip(claims, their_roles, strict=True)
-        if "loss_date" in roles
+        for role in ("valuation_date", "transaction_date", "loss_date")
+        if role in roles
     ]
     if not days:
         return doubt("set valuation_date to the last day on which claims were observed")
+    day = max(days)
+    # Books close at the end of a month, and a small one has no transaction on that very day.
+    month_end = day.replace(day=calendar.monthrange(day.year, day.month)[1])
+    if any("transaction_date" in roles for roles in their_roles) and (month_end - day).days < DAYS_IDLE:
+        day = month_end
     return setting(
-        "valuation_date", str(max(days)), "the last date in the claims. Cover after it is not counted"
+        "valuation_date", str(day), "the claims end here. Cover and transactions after it are not counted"
     )
 
 
