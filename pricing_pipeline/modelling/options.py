@@ -44,7 +44,7 @@ class Options(BaseModel, use_attribute_docstrings=True, defer_build=True):
     significance: Annotated[float, Field(gt=0, lt=1)] = 0.01
     """The level of the likelihood-ratio test."""
     interactions: list[tuple[str, str]] = []
-    max_interactions: NonNegativeInt = 12
-    """The most pairs that the search adds to each model. 0 turns it off."""
+    max_interactions: NonNegativeInt = 24
+    """The most tables of two or three factors that the search adds to each model. 0 turns it off."""
     max_iterations: PositiveInt = 100
     """A fit that needs more has failed."""

@@ -10,6 +10,9 @@ SELECT
     experience.modelled_amount,
     experience.flat_amount,
     experience.ultimate,
+    {% if uncounted is defined and uncounted %}
+    true AS _uncounted,
+    {% endif %}
     {% endif %}
     {% for column in columns %}
     contracts.{{ column | identifier }},

@@ -17,6 +17,9 @@ SELECT
     coalesce(zones.train_relativity, 1) AS train_relativity,
     coalesce(zones.release_relativity, 1) AS release_relativity,
     coalesce(zones.relativity, 1) AS zone_relativity,
+    coalesce(zones.train_severity, 1)::FLOAT AS _train_severity,
+    coalesce(zones.release_severity, 1)::FLOAT AS _release_severity,
+    coalesce(zones.severity, 1) AS _zone_severity,
     coalesce(zones.log_variance, 0) AS zone_variance,
     {% endif %}
     {% if sized %}

@@ -1,4 +1,4 @@
--- One row per contract that holds the cover: what its frequency without geography is fitted to.
+-- One row per contract that holds the cover: what its tariff without geography is fitted to.
 SELECT
     contract_id,
     hash(contracts.policy_id) AS policy_id,
@@ -8,7 +8,11 @@ SELECT
     {% for factor in factors %}
     contracts.{{ factor | identifier }},
     {% endfor %}
-    experience.claim_count
+    {% if uncounted %}
+    true AS _uncounted,
+    {% endif %}
+    experience.claim_count,
+    experience.modelled_amount
 FROM loss_experience AS experience
 JOIN contracts USING (contract_id)
 WHERE experience.cover = $cover

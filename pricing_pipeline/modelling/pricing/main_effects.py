@@ -6,7 +6,7 @@
 `offset` is a known relativity of each row's frequency, and `severity_offset` of its cost per claim.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,12 @@ from pricing_pipeline.modelling.options import Factor, Options
 from pricing_pipeline.modelling.pricing.assembly import assemble
 from pricing_pipeline.modelling.pricing.models import default_models, refit_models
 from pricing_pipeline.modelling.search.shortlist import search
+from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
 from pricing_pipeline.quoting.terms import CoverTariff
+
+SMALL_COVER = 2500
+"""With fewer training claims than this, a cover may borrow from the others."""
+MOST_BORROWED_ROWS = 150_000
 
 
 @dataclass(frozen=True)
@@ -73,3 +78,31 @@ def fit_main_effects(
         listed.warnings,
         released,
     )
+
+
+def other_covers(
+    own: pd.DataFrame, others: Sequence[pd.DataFrame], factors: Mapping[str, Factor], seed: int
+) -> CoverTariff | None:
+    """The frequency relativities that the other covers share, if they know more than `own` does.
+
+    Only training rows are learnt from. Each cover is offset by its own mean frequency.
+    """
+    learnt = [each[each["sample"] == "train"] for each in others]
+    learnt = [each for each in learnt if each["claim_count"].sum() >= FEWEST_CLAIMS]
+    if sum(each["claim_count"].sum() for each in learnt) <= own["claim_count"] @ (own["sample"] == "train"):
+        return None
+    share = min(MOST_BORROWED_ROWS / sum(map(len, learnt)), 1)
+    parts = [
+        each.sample(frac=share, random_state=seed).assign(
+            _mean=each["claim_count"].sum() / each["exposure"].sum()
+        )
+        for each in learnt
+    ]
+    columns = [name for name in (*factors, "policy_id", "year", "exposure", "claim_count") if name in own]
+    rows = pd.concat(
+        [each[[*columns, "_mean"]] for each in (*parts, own.assign(_mean=1.0))], ignore_index=True
+    )
+    learn_on = np.arange(len(rows)) < len(rows) - len(own)
+    return fit_main_effects(
+        rows, factors, learn_on=learn_on, offset=rows["_mean"].to_numpy(), seed=seed
+    ).tariff

@@ -21,6 +21,8 @@ def copies(candidates: Sequence[Candidate], rows: pd.DataFrame, train: np.ndarra
     glance = learnt[:: len(learnt) // GLANCE + 1]
     for kept, other in combinations(sorted(candidates, key=lambda each: not each.is_forced), 2):
         settled = kept.name in found or other.name in found or other.factor.relativities
+        # An exposure base has no free relativity, so it can say nothing that another factor says.
+        settled = settled or kept.is_proportional or other.is_proportional
         varies = np.count_nonzero(other.exposure) > 1
         if varies and not settled and all(_same(kept, other, rows, some) for some in (glance, learnt)):
             found[other.name] = kept.name

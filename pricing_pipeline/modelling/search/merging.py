@@ -11,6 +11,8 @@ from pricing_pipeline.modelling.search.candidates import Candidate
 TOLERANCE = 0.4
 # or if the relativities are this close, however large the book.
 SAME_PRICE = 0.01
+# The same for each cell that a crossed table saves by merging two of its lines.
+CELL_TOLERANCE = 0.03
 # Sends a level without claims or exposure to the nearest group, at no cost.
 LEAST_WEIGHT = 1e-9
 # The many small merges of a long list of classes add up, so each counts for more.
@@ -64,10 +66,16 @@ def merge_order(candidate: Candidate, effects: np.ndarray, weights: np.ndarray, 
     return merges
 
 
-def tolerance_for(orders: Sequence[Sequence[Merge]], excess: int) -> float:
-    """The usual tolerance, raised if that would remove fewer than `excess` levels."""
-    costs = sorted(merge.cost for order in orders for merge in order for _ in range(merge.saved))
-    return max([TOLERANCE, *costs[: max(excess, 0)]])
+def tolerance_for(levels: Sequence[Sequence[Merge]], lines: Sequence[Sequence[Merge]], excess: int) -> float:
+    """What a merge may cost so that `excess` relativities go, beyond those that the usual tolerances take."""
+    costs = sorted(
+        merge.cost * (merge.cost > usual)
+        for orders, usual in ((levels, TOLERANCE), (lines, CELL_TOLERANCE))
+        for order in orders
+        for merge in order
+        for _ in range(merge.saved)
+    )
+    return max([0.0, *costs[: max(excess, 0)]])
 
 
 def total_cost(order: Sequence[Merge], levels: int) -> float:

@@ -189,4 +189,6 @@ def _with_interactions(
         if not (found := pairs.round(fit, priors, interactions)):
             break
         fit = add(found)
+    if found := pairs.surfaces(fit, priors, interactions):
+        fit = add(found)
     return fit, priors, interactions

@@ -11,8 +11,9 @@ from pricing_pipeline.modelling.glm.solver import Block, Fit
 from pricing_pipeline.modelling.options import Options
 from pricing_pipeline.modelling.search.candidates import Candidate
 from pricing_pipeline.modelling.search.interactions import Crossed, Interaction, by_table, cell_count
-from pricing_pipeline.modelling.search.screening import CELL_PRICE, screen
+from pricing_pipeline.modelling.search.screening import Proposal, screen
 from pricing_pipeline.modelling.search.selection import Residual
+from pricing_pipeline.modelling.search.surfaces import surfaces
 
 # On the scale of a chi-square with one degree of freedom, before the price of the cells.
 HURDLE = 9.0
@@ -24,8 +25,11 @@ SCREEN_SHARE = 0.75
 # The part of a winning statistic that is put down to luck when its relativity is shrunk.
 WINNERS_CURSE = 4.0
 MOST_PROPOSALS = 8
-SHARE_OF_RELATIVITIES = 0.6
+# The cells that rectangles may take, as a share of `max_relativities`; and surfaces, whose lines then merge.
+SHARE_OF_RELATIVITIES, ROOM_BEFORE_MERGING = 0.6, 2.0
 CORNERS = 4
+# The deviance that each cell of a table must save: at most this, and less as the study allows more cells.
+MOST_CELL_PRICE, PRICE_OF_ALL_CELLS = 0.4, 100.0
 
 
 @dataclass(frozen=True)
@@ -54,31 +58,34 @@ class PairSearch:
         """At most one more rectangle on each pair, each tested with every other effect free to adjust."""
         owed = self.forced - set(by_table([*found, *self.earlier]))
 
-        def hurdle(split: Interaction, chosen: Sequence[Interaction]) -> float:
+        def hurdle(proposal: Proposal, chosen: Sequence[Interaction]) -> float:
+            split = proposal.split
             if split.factors in owed:
                 return -np.inf
             absent = sum(not priors[factor].any() for factor in split.factors)
-            choices = sum(np.log(len(self.cuts[factor])) for factor in split.factors)
-            luck = choices * HURDLE_FOR_CHOICE + absent * EXTRA_HURDLE_WITHOUT_MAIN_EFFECT
+            tried = [len(self.cuts[factor]) for factor in split.factors]
+            tried = tried if len(tried) == 2 else [tried[proposal.last], len(found), len(self.candidates)]
+            luck = np.log(tried).sum() * HURDLE_FOR_CHOICE + absent * EXTRA_HURDLE_WITHOUT_MAIN_EFFECT
             return HURDLE + luck + self._price(split, chosen)
 
         surpluses = [
-            (each.statistic - SCREEN_SHARE * hurdle(each.split, found), each.split)
-            for each in screen(fit, self.candidates, self.cuts, owed)
+            (each.statistic - SCREEN_SHARE * hurdle(each, found), each)
+            for each in screen(fit, self.candidates, self.cuts, found, owed, self.cell_price)
             if each.split.factors in owed or (each.helps and each.statistic > SCREEN_SHARE * HURDLE)
         ]
         surpluses.sort(key=lambda each: -round(each[0], 6))
-        splits = [split for surplus, split in surpluses[: MOST_PROPOSALS + len(owed)] if surplus > 0]
-        if not splits:
+        proposals = [each for surplus, each in surpluses[: MOST_PROPOSALS + len(owed)] if surplus > 0]
+        if not proposals:
             return []
-        residual = Residual(_with_corners(fit, splits), [*priors, *[np.zeros((CORNERS,) * 2)] * len(splits)])
-        waiting = dict(zip(count(fit.problem.design.width, CORNERS), splits, strict=False))
+        unknown = [np.zeros((CORNERS,) * 2)] * len(proposals)
+        residual = Residual(_with_corners(fit, proposals), [*priors, *unknown])
+        waiting = dict(zip(count(fit.problem.design.width, CORNERS), proposals, strict=False))
         accepted: list[Interaction] = []
         while options := [
             (surplus, statistic, start, column, rectangle)
-            for start, split in waiting.items()
-            for least in [hurdle(split, [*found, *accepted])]
-            for statistic, column, rectangle in _corners(split, start, residual, self.candidates)
+            for start, proposal in waiting.items()
+            for least in [hurdle(proposal, [*found, *accepted])]
+            for statistic, column, rectangle in _corners(proposal, start, residual, self.candidates)
             if (surplus := statistic - least) > 0
         ]:
             *_, start, column, rectangle = max(options, key=lambda each: np.round(each[:2], 6).tolist())
@@ -87,42 +94,73 @@ class PairSearch:
             del waiting[start]
         return accepted
 
+    def surfaces(
+        self, fit: Fit, priors: Sequence[np.ndarray], found: Sequence[Interaction]
+    ) -> list[Interaction]:
+        """On factors that have a main effect. A surface rises and falls, so no monotone factor has one."""
+        usable = [
+            term
+            for term, each in enumerate(self.candidates)
+            if len(self.cuts[term]) and priors[term].any() and not each.direction
+        ]
+        accepted: list[Interaction] = []
+        for each in surfaces(fit, self.candidates, usable) if self.settings.smoothing != 0 else []:
+            if self._has_room([*found, *accepted, each], ROOM_BEFORE_MERGING):
+                accepted.append(each)
+        return accepted
+
+    @property
+    def cell_price(self) -> float:
+        return min(PRICE_OF_ALL_CELLS / self.settings.max_relativities, MOST_CELL_PRICE)
+
+    def _has_room(self, chosen: Sequence[Interaction], share: float) -> bool:
+        tables, cells = (
+            {each.factors for each in chosen},
+            cell_count([*self.earlier, *chosen], self.candidates),
+        )
+        return (
+            len(tables - self.forced) <= self.settings.max_interactions
+            and cells <= share * self.settings.max_relativities
+        )
+
     def _price(self, split: Interaction, chosen: Sequence[Interaction]) -> float:
         """Of the cells that the split adds; infinite if the study leaves no room for them."""
-        if len({r.factors for r in [*chosen, split]} - self.forced) > self.settings.max_interactions:
+        if not self._has_room([*chosen, split], SHARE_OF_RELATIVITIES):
             return np.inf
-        before, after = (
-            cell_count([*self.earlier, *chosen, *more], self.candidates) for more in ([], [split])
+        same = [each for each in (*self.earlier, *chosen) if each.factors == split.factors]
+        return self.cell_price * (
+            cell_count([*same, split], self.candidates) - cell_count(same, self.candidates)
         )
-        room = SHARE_OF_RELATIVITIES * self.settings.max_relativities
-        return CELL_PRICE * (after - before) if after <= room else np.inf
 
 
-def _with_corners(fit: Fit, splits: Sequence[Interaction]) -> Fit:
+def _with_corners(fit: Fit, proposals: Sequence[Proposal]) -> Fit:
     """The same fit, with the score and information of each split's four corners."""
-    design = fit.problem.design
-    codes = [
-        (2 * s.lines[0]).astype(np.int16)[design.codes(s.factors[0] + 1)]
-        + s.lines[1][design.codes(s.factors[1] + 1)]
-        for s in splits
-    ]
-    blocks = [*fit.problem.blocks, *[Block.from_prior("corners", np.zeros((CORNERS,) * 2))] * len(splits)]
-    extended = design.extended(codes, [CORNERS] * len(splits))
+    design, codes = fit.problem.design, []
+    for each in proposals:
+        sides = [
+            line[design.codes(f + 1)] for f, line in zip(each.split.factors, each.split.lines, strict=True)
+        ]
+        last = sides.pop(each.last)
+        codes.append(2 * np.minimum.reduce(sides) + last)
+    blocks = [*fit.problem.blocks, *[Block.from_prior("corners", np.zeros((CORNERS,) * 2))] * len(codes)]
+    extended = design.extended(codes, [CORNERS] * len(codes))
     return Fit.at(replace(fit.problem, design=extended, blocks=blocks), fit.coefficients)
 
 
 def _corners(
-    split: Interaction, start: int, residual: Residual, candidates: Sequence[Candidate]
+    proposal: Proposal, start: int, residual: Residual, candidates: Sequence[Candidate]
 ) -> Iterator[tuple[float, int, Interaction]]:
-    """The corners whose effect goes the way that monotone factors allow, with their score statistics."""
-    for column, uppers in enumerate(product((False, True), repeat=2), start):
+    """The corners that are rectangles and go the way that monotone factors allow, with their statistics."""
+    split = proposal.split
+    for column, (others, last) in enumerate(product((False, True), repeat=2), start):
+        uppers = [last if side == proposal.last else others for side in range(len(split.factors))]
         score, information = residual.score[column], max(residual.information[column, column], 1e-9)
         signs = {
             candidates[factor].direction * (1 if upper else -1)
             for factor, upper in zip(split.factors, uppers, strict=True)
         } - {0}
-        if signs <= {np.sign(score)}:
+        if signs <= {np.sign(score)} and (others or len(uppers) == 2):
             statistic = score**2 / information
-            sides = (split.lines[0] == uppers[0], split.lines[1] == uppers[1])
+            sides = [line == upper for line, upper in zip(split.lines, uppers, strict=True)]
             variance = max(statistic / WINNERS_CURSE - 1, 1) / information
             yield statistic, column, Interaction.rectangle(split.factors, sides, variance)

@@ -10,7 +10,7 @@ from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.solver import Fit
 from pricing_pipeline.modelling.search import merging
 from pricing_pipeline.modelling.search.candidates import Candidate
-from pricing_pipeline.modelling.search.interactions import Crossed, Interaction, curve_lines
+from pricing_pipeline.modelling.search.interactions import Crossed, Interaction, cell_count, curve_lines
 from pricing_pipeline.quoting.levels import Bands
 
 # With fewer expected claims in a corner, the score test is too skewed to trust.
@@ -18,8 +18,6 @@ LEAST_CLAIMS = 25.0
 # A ranked factor is also split into its dear and cheap bands, after merging down to so many.
 COARSE_BANDS = (8, 16, 32)
 MOST_SPLITS = 60
-# The deviance that each cell of a table must save.
-CELL_PRICE = merging.TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,8 @@ class Proposal:
     """The score chi-square of the two-by-two table's interaction."""
     helps: bool
     """Whether the pair's splits, chosen without a fold, lower the deviance of that fold."""
+    last: int = 1
+    """The side of the split that is set against the others taken together."""
 
 
 def splits(candidate: Candidate, effects: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -68,34 +68,63 @@ def _lines(candidate: Candidate, cuts: np.ndarray) -> np.ndarray:
 
 
 def screen(
-    fit: Fit, candidates: Sequence[Candidate], cuts: Sequence[np.ndarray], owed: Collection[Crossed]
+    fit: Fit,
+    candidates: Sequence[Candidate],
+    cuts: Sequence[np.ndarray],
+    found: Sequence[Interaction],
+    owed: Collection[Crossed],
+    cell_price: float,
 ) -> Iterator[Proposal]:
-    """Each pair's best split, among the `cuts` of its factors. An `owed` pair may have thin corners."""
-    design, working = fit.problem.design.first(1 + len(candidates)), fit.problem.working(fit.coefficients)
-    scores, informations = map(design.fold_cross_products, (working.score, working.information))
+    """Each pair's best split, among the `cuts` of its factors, and each third factor's of those `found`.
+
+    An `owed` pair may have thin corners.
+    """
+    design, working = fit.problem.design, fit.problem.working(fit.coefficients)
+    sums = [design.fold_cross_products(each) for each in (working.score, working.information)]
     spans, dispersion = design.spans[1:], fit.problem.dispersion
-    for a, b in combinations([term for term, each in enumerate(cuts) if len(each)], 2):
-        score, information = (
-            _corner_sums(sums[:, spans[a], spans[b]], cuts[a], cuts[b]) for sums in (scores, informations)
-        )
-        total_score, total_information = score.sum(axis=1), information.sum(axis=1)
-        allowed = total_information.min(axis=0) >= (1 if (a, b) in owed else LEAST_CLAIMS)
-        if not allowed.any():
+    usable = [term for term, each in enumerate(cuts) if len(each)]
+    lines = {term: _lines(candidates[term], cuts[term]) for term in usable}
+    for a, b in combinations(usable, 2):
+        corners = [_corner_sums(each[:, spans[a], spans[b]], cuts[a], cuts[b]) for each in sums]
+        price = cell_price * np.outer(lines[a], lines[b])
+        if best := _best(corners, price, 1 if (a, b) in owed else LEAST_CLAIMS, dispersion):
+            yield Proposal(Interaction.rectangle((a, b), (cuts[a][best[0]], cuts[b][best[1]])), *best[2:])
+    for rectangle, span in zip(found, spans[len(candidates) :], strict=True):
+        if len(rectangle.factors) > 2 or any(candidates[factor].direction for factor in rectangle.factors):
             continue
-        price = CELL_PRICE * np.outer(_lines(candidates[a], cuts[a]), _lines(candidates[b], cuts[b]))[allowed]
-        score, information = score[:, :, allowed], information[:, :, allowed]
-        total_score, total_information = total_score[:, allowed], total_information[:, allowed]
-        effect, precision = _contrast(total_score[:, None] - score, total_information[:, None] - information)
-        choice = np.arange(FOLDS), np.argmax((effect**2 * precision / dispersion - price).round(6), axis=1)
-        held_effect, held_precision = _contrast(score[:, *choice], information[:, *choice])
-        gain = held_precision @ (effect[choice] * (2 * held_effect - effect[choice]))
-        effect, precision = _contrast(total_score, total_information)
-        statistics = effect**2 * precision / dispersion
-        best = np.argmax((statistics - price).round(6))
-        first, second = np.argwhere(allowed)[best]
-        yield Proposal(
-            Interaction.rectangle((a, b), (cuts[a][first], cuts[b][second])), statistics[best], gain > 0
-        )
+        for third in (t for t in usable if t not in rectangle.factors and not candidates[t].direction):
+            # The whole book and the rectangle, by level of the third factor, give its outside and its inside.
+            cells = [np.array([[1, -1], [0, 1]]) @ each[:, [0, span.start], spans[third]] for each in sums]
+            corners = [_corner_sums(each, np.array([[False, True]]), cuts[third]) for each in cells]
+            price = cell_price * cell_count([rectangle], candidates) * lines[third][None]
+            if best := _best(corners, price, LEAST_CLAIMS, dispersion):
+                sides = dict(zip(rectangle.factors, rectangle.lines, strict=True)) | {
+                    third: cuts[third][best[1]]
+                }
+                factors = tuple(sorted(sides))
+                split = Interaction.rectangle(factors, [sides[factor] for factor in factors])
+                yield Proposal(split, *best[2:], factors.index(third))
+
+
+def _best(
+    corners: Sequence[np.ndarray], price: np.ndarray, least: float, dispersion: float
+) -> tuple[int, int, float, bool] | None:
+    """The two cuts whose statistic most exceeds its price, that statistic, and whether they help."""
+    score, information = corners
+    allowed = information.sum(axis=1).min(axis=0) >= least
+    if not allowed.any():
+        return None
+    price, score, information = price[allowed], score[:, :, allowed], information[:, :, allowed]
+    total_score, total_information = score.sum(axis=1), information.sum(axis=1)
+    effect, precision = _contrast(total_score[:, None] - score, total_information[:, None] - information)
+    choice = np.arange(FOLDS), np.argmax((effect**2 * precision / dispersion - price).round(6), axis=1)
+    held_effect, held_precision = _contrast(score[:, *choice], information[:, *choice])
+    gain = held_precision @ (effect[choice] * (2 * held_effect - effect[choice]))
+    effect, precision = _contrast(total_score, total_information)
+    statistics = effect**2 * precision / dispersion
+    best = np.argmax((statistics - price).round(6))
+    first, second = np.argwhere(allowed)[best]
+    return first, second, statistics[best], gain > 0
 
 
 def _corner_sums(cells: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ LEAST_SUPPORT = 0.5
 LEAST_CHANCE = 0.4
 # and is expected to bring this share of the tariff's gain over a flat rate.
 MATERIAL_SHARE = 0.01
+# The error of what one factor borrows from other covers, as a share of it.
+LEAN_DOUBT = 0.5
 CLEAR_SUPPORT = 6.0
 # The support that choosing a prior gains by luck.
 LUCK = 1.0
@@ -136,6 +138,8 @@ def select(
             test = replace(test, doubtful=bool(prior.any()))
         if prior.any():
             prior = prior + smoothing.thin_levels(candidate)
+        if fit.problem.family.counts_claims and np.any(candidate.lean):
+            prior = prior + LEAN_DOUBT**2 * np.outer(candidate.lean, candidate.lean)
         residual.widen(spans[term], prior - priors[term])
         priors[term], tests[candidate.name] = prior, test
     return priors, tests

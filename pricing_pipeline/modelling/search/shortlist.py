@@ -10,9 +10,17 @@ from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.options import Factor, Options
 from pricing_pipeline.modelling.search import collinearity, controls
+from pricing_pipeline.modelling.search.borrowing import leaning
 from pricing_pipeline.modelling.search.candidates import Candidate, candidate
 from pricing_pipeline.modelling.search.large import LargeFactor, large_factor
-from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS, Structure, find_structure
+from pricing_pipeline.modelling.search.structure import (
+    FEWEST_CLAIMS,
+    FREQUENCY,
+    Structure,
+    find_structure,
+    fine_problems,
+)
+from pricing_pipeline.quoting.terms import CoverTariff
 
 # The search's cost grows as the cube of the fine levels, so beyond this many the bands start coarser.
 MOST_FINE_LEVELS = 1500
@@ -99,6 +107,12 @@ def search(
     experience: Experience,
     train: np.ndarray,
     settings: Options,
+    others: CoverTariff | None = None,
 ) -> tuple[Structure, Shortlist]:
+    """`others` holds the frequency relativities of the other covers, for the values in `rows`."""
     listed = shortlist(rows, factors, experience, train, settings.max_bands)
-    return find_structure(listed.candidates, experience, train, settings, listed.large), listed
+    candidates = listed.candidates
+    if others and experience.counted and settings.smoothing != 0:
+        problem = fine_problems(candidates, experience, train, settings.max_iterations)[FREQUENCY]
+        candidates = leaning(candidates, problem, rows, others, settings)
+    return find_structure(candidates, experience, train, settings, listed.large), listed

@@ -170,10 +170,13 @@ def find_structure(
         each.size for each in crossings
     )
     tolerance = merging.tolerance_for(
-        [*(each.order for each in fines), *orders], size - settings.max_relativities
+        [each.order for each in fines], orders, size - settings.max_relativities
     )
-    mains = [each.merge(tolerance) for each in fines]
-    crossings = [each.merged(order, tolerance) for each, order in zip(crossings, orders, strict=True)]
+    mains = [each.merge(max(tolerance, merging.TOLERANCE)) for each in fines]
+    crossings = [
+        each.merged(order, max(tolerance, merging.CELL_TOLERANCE))
+        for each, order in zip(crossings, orders, strict=True)
+    ]
     return Structure(
         candidates,
         searches,
@@ -207,9 +210,7 @@ def _fine_effects(
             1 + (candidate.is_forced or settings.selection == "none"),
         )
         for term, (candidate, span) in enumerate(zip(candidates, spans, strict=True))
-        if candidate.is_forced
-        or np.any(candidate.lean)
-        or any(search.priors[term].any() for search in searches)
+        if candidate.is_forced or any(search.priors[term].any() for search in searches)
     ]
 
 

@@ -61,10 +61,14 @@ def quick_quote_tariffs(
         return pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
     questions = study.quick_quote.questions
     area = [study.area_column] if study.area_column else []
-    shape = {"columns": list(dict.fromkeys([*study.factors, *area])), "with_claims": True}
+    shape = {
+        "columns": list(dict.fromkeys([*study.factors, *area])),
+        "with_claims": True,
+        "uncounted": not study.has_counts,
+    }
     rows = Query("tariff/cover_rows", {"cover": part}, shape).compact_frame(db)
     zones = zone_map(cover_zonings, part)
-    offsets = Offsets(*np.ones((3, len(rows))))
+    offsets = Offsets(*np.ones((5, len(rows))))
     if zones:
         query = Query("quick_quote/zone_offsets", {"cover": part})
         offsets = Offsets(**query.relation(db).fetchnumpy())

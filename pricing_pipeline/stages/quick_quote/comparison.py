@@ -18,13 +18,16 @@ from pricing_pipeline.study.factors import factors_of
 
 @dataclass(frozen=True)
 class Offsets:
-    """Each contract's zone relativity of frequency; all ones without zoning."""
+    """Each contract's zone relativity of the premium; all ones without zoning."""
 
     relativity: np.ndarray
     """In the released zones."""
     train_relativity: np.ndarray
     release_relativity: np.ndarray
     """Both out of fold: learnt on the training rows, and on all."""
+    train_severity: np.ndarray
+    release_severity: np.ndarray
+    """The part of each that multiplies the cost of a claim."""
     net: np.ndarray | float = 1.0
     """What its deductible and limit leave of the full tariff's premium."""
 
@@ -62,13 +65,24 @@ def compare_tariffs(
     if study.area_column:
         by_area = pd.Series(offsets.train_relativity).groupby(pd.factorize(rows[study.area_column])[0])
         area_mean = by_area.transform("mean").to_numpy()
-    offset = np.where(held_out, area_mean, offsets.train_relativity) if located else None
-    fit = fit_main_effects(rows, factors, study.tariff, learn_on=~held_out, offset=offset, seed=study.seed)
-    refit = fit.released(offsets.release_relativity if located else None)
+    offset = np.where(held_out, area_mean, offsets.train_relativity)
+    fit = fit_main_effects(
+        rows,
+        factors,
+        study.tariff,
+        learn_on=~held_out,
+        offset=offset / offsets.train_severity if located else None,
+        severity_offset=offsets.train_severity if located else None,
+        seed=study.seed,
+    )
+    released_zones = offsets.release_relativity / offsets.release_severity, offsets.release_severity
+    refit = fit.released(*released_zones) if located else fit.released()
     quick = RatedCover.of(
         refit, rows, zones.model_copy(update={"cells": None}) if zones and located else None
     )
     area_zone = quick.zone_relativities(rows)
+    if quick.zones:
+        area_zone = area_zone * np.take(quick.zones.severity_relativities, quick.zones.locate(rows)[0])
     quick = _balanced(quick, rows, area_zone)
     asked_zone = area_zone if located else np.full(len(rows), _commonest(offsets.relativity, exposure))
 
@@ -110,7 +124,9 @@ def _balanced(cover: RatedCover, rows: pd.DataFrame, zone: np.ndarray) -> RatedC
     """The fit saw out-of-fold zones. With the released ones, it must still match the claims and losses."""
     exposure = rows["exposure"].to_numpy()
     prices, flat = cover.price(rows, zone), cover.flat_load * exposure.sum()
-    claims = rows["claim_count"].sum() / (prices["frequency"].to_numpy() @ exposure)
+    claims = rows["claim_count"].sum() / (
+        cover.price(rows, cover.zone_relativities(rows))["frequency"].to_numpy() @ exposure
+    )
     losses = (rows["ultimate"].sum() - flat) / (prices["technical_premium"].to_numpy() @ exposure - flat)
     bases = {
         "base_frequency": cover.base_frequency * claims,

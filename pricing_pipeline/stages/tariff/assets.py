@@ -67,6 +67,8 @@ def glm_fits(
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
     """Searches for each cover's tariff, judges it on the hold-out, and refits it on all rows."""
+    from pricing_pipeline.modelling.pricing.main_effects import SMALL_COVER, other_covers
+    from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
     from pricing_pipeline.stages.tariff import fitting, inference, intervals, net_prices, years
     from pricing_pipeline.stages.tariff.validation import by_level, judging, proxies, residuals
 
@@ -83,7 +85,14 @@ def glm_fits(
         )
         return tuple(pd.DataFrame() for _ in glm_fits.outputs)
     try:
-        fit = fitting.fit_cover(rows, factors, study.tariff, study.seed)
+        others = None
+        if (
+            study.has_counts
+            and FEWEST_CLAIMS <= rows["claim_count"] @ (rows["sample"] == "train") < SMALL_COVER
+        ):
+            rest = [_rows(db, cover, study, zoned=False) for cover in study.cover_names if cover != part]
+            others = other_covers(rows, rest, factors, study.seed)
+        fit = fitting.fit_cover(rows, factors, study.tariff, study.seed, others)
     except PricingError as error:
         raise type(error)(f'Cover "{part}": {error}') from error
     log.warn(*(f'Cover "{part}": {warning}' for warning in fit.warnings))

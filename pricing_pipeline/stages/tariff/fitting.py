@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.experience import Experience, multiples
+from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.design import Design
 from pricing_pipeline.modelling.pricing.assembly import Priced, assemble
 from pricing_pipeline.modelling.pricing.models import Contender, Models, choose_models, refit_models
 from pricing_pipeline.modelling.search import collinearity
 from pricing_pipeline.modelling.search.shortlist import Shortlist, search
 from pricing_pipeline.modelling.search.structure import Structure
+from pricing_pipeline.quoting.terms import CoverTariff
 from pricing_pipeline.stages.tariff.settings import TariffSettings
 from pricing_pipeline.study.factors import Factor
 
@@ -74,24 +75,33 @@ class CoverFit:
 
 
 def fit_cover(
-    rows: pd.DataFrame, factors: Mapping[str, Factor], settings: TariffSettings, seed: int
+    rows: pd.DataFrame,
+    factors: Mapping[str, Factor],
+    settings: TariffSettings,
+    seed: int,
+    others: CoverTariff | None = None,
 ) -> CoverFit:
-    """`rows` is a cover's loss experience, with its factors and, if it has zones, their relativities."""
+    """`rows` is a cover's loss experience, with its factors and, if it has zones, their relativities.
+
+    `others` is what the other covers say of the same factors, for a small cover to borrow.
+    """
     train = (rows["sample"] == "train").to_numpy(dtype=bool)
-    seen = multiples(rows.get("_seen"), len(rows))
-    experience = Experience.of(rows, train, seen * rows.get("train_relativity", 1), seed, rows.get("_paid"))
-    structure, listed = search(rows, factors, experience, train, settings)
+    plain = Experience.of(rows, train, rows.get("_seen"), seed, rows.get("_paid"))
+
+    def zoned(which: str) -> Experience:
+        return replace(
+            plain,
+            relativity=plain.relativity * np.asarray(rows.get(f"{which}_relativity", 1.0)),
+            severity_relativity=plain.severity_relativity * np.asarray(rows.get(f"_{which}_severity", 1.0)),
+        )
+
+    experience = zoned("train")
+    structure, listed = search(rows, factors, experience, train, settings, others)
     design = structure.design(experience.fold)
     models, contenders = choose_models(structure, design.take(train), experience.take(train))
     judged = assemble(structure, design, models, experience, train)
-
-    def zoned(column: str) -> Experience:
-        return (
-            replace(experience, relativity=seen * rows[column].to_numpy()) if column in rows else experience
-        )
-
-    refitted = refit_models(structure, design, zoned("release_relativity"), models)
-    released = assemble(structure, design, refitted, zoned("zone_relativity"), np.ones_like(train))
+    refitted = refit_models(structure, design, zoned("release"), models)
+    released = assemble(structure, design, refitted, zoned("zone"), np.ones_like(train))
     return CoverFit(
         settings, structure, listed, design, train, contenders, experience, models, judged, refitted, released
     )

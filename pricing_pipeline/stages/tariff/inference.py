@@ -17,6 +17,7 @@ from pricing_pipeline.stages.tariff.fitting import CoverFit
 INTERCEPT_LABEL = "(intercept)"
 CONTROL = "A control: it is allowed for, and not rated."
 DOUBTFUL = "Fails its test, but predicts better than nothing, so it is kept and shrunk."
+BORROWED = "It leans on the other covers, with which this one's claims agree."
 CRITERIA = {"likelihood_ratio": "the likelihood-ratio test", "aic": "AIC", "bic": "BIC"}
 
 
@@ -107,6 +108,7 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
     settings = fit.structure.settings
     forced = {c.name for c in fit.structure.candidates if c.is_forced or settings.selection == "none"}
     controls = {c.name for c in fit.structure.candidates if c.is_control}
+    borrowed = {c.name for c in fit.structure.candidates if np.any(c.lean)}
     forced |= {" x ".join(order) for pair in settings.interactions for order in (pair, pair[::-1])}
     for name, search in _searches(fit):
         model = next(c.fit for c in fit.contenders if c.model == name and c.selected and c.fit)
@@ -121,6 +123,8 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
             )
             if factor in search.tests and search.tests[factor].doubtful:
                 found = DOUBTFUL
+            if name == "frequency" and factor in borrowed:
+                found = BORROWED
             found = CONTROL if factor in controls else "Forced in." if factor in forced else found
             yield _row(name, factor, factor not in controls, found, tests.likelihood_ratio, rows) | {
                 "wald": tests.wald.statistic,
@@ -135,8 +139,6 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
                 reason = "Its relativities are fixed."
             elif candidate.is_proportional:
                 reason = "The price is proportional to it."
-            elif np.any(candidate.lean) and name == "frequency":
-                reason = "It follows the other covers."
             elif prior.any():
                 reason = "Its levels merge into one" + (", to stay monotone." if candidate.direction else ".")
             else:
@@ -144,11 +146,7 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
             yield _row(
                 name,
                 candidate.name,
-                bool(
-                    candidate.is_fixed.any()
-                    or candidate.is_proportional
-                    or (np.any(candidate.lean) and name == "frequency")
-                ),
+                bool(candidate.is_fixed.any() or candidate.is_proportional),
                 reason,
                 search.tests[candidate.name],
                 rows,

@@ -66,7 +66,7 @@ def area_lookup(study: Study, db: Connection, audit: Audit) -> pd.DataFrame:
 
 @table(
     *_TABLES,
-    reads=("zoning", "factors", "covers", "seed"),
+    reads=("zoning", "factors", "covers", "seed", "contracts", "claims"),
     working=(schemas.ZoneOffsets, schemas.CoverZonings),
 )
 def zoning(
@@ -78,7 +78,7 @@ def zoning(
     db: Connection,
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
-    """Smooths each cover's residual claim frequency across the map, and cuts it into zones."""
+    """Smooths each cover's residual frequency and severity across the map, and cuts it into zones."""
     from pricing_pipeline.stages.zoning import fitting, tables
     from pricing_pipeline.stages.zoning.layout import AREAS, lay_out
     from pricing_pipeline.stages.zoning.surface import Basis
@@ -95,7 +95,9 @@ def zoning(
     made: list[list[pd.DataFrame]] = []
     for cover in study.cover_names:
         factors = {name: f for name, f in factors_of(cover, study.factors).items() if not f.protected}
-        experience = Query("zoning/experience", {"cover": cover}, {"factors": factors}).compact_frame(db)
+        experience = Query(
+            "zoning/experience", {"cover": cover}, {"factors": factors, "uncounted": not study.has_counts}
+        ).compact_frame(db)
         if experience.empty:
             continue
         contract_ids = experience["contract_id"].to_numpy()

@@ -58,11 +58,15 @@ def _finding(label: str, zones: pd.DataFrame, fits: pd.DataFrame) -> Finding:
     plain, chosen = fits.iloc[0], fits[fits["selected"]].iloc[0]
     if chosen["model"] == "none":
         return Finding(label, "none", "The claims show no sure effect of place, so every place is rated 1.")
-    rated = zones.loc[zones["zone"] > 0, "relativity"]
+    rated = (zones["relativity"] * zones["severity"])[zones["zone"] > 0]
     measure, where = ("cv_deviance", "out of fold")
     if pd.notna(chosen["test_deviance"]):
         measure, where = ("test_deviance", "on the hold-out")
     change, span = chosen[measure] / plain[measure] - 1, f"{rated.min():.2f} to {rated.max():.2f}"
+    if (zones["severity"] != 1).any():
+        costs = f"{zones['severity'].min():.2f} to {zones['severity'].max():.2f}"
+        detail = f"Place multiplies the premium by {span}, and the cost of a claim by {costs}."
+        return Finding(label, span, detail)
     return Finding(
         label,
         span,
@@ -116,14 +120,16 @@ def _relativities(zones: pd.DataFrame) -> list[Chart]:
         observed = rows["claims"] / rows["expected_claims"].where(rows["expected_claims"] > 0)
         traces = [
             charts.volume("Exposure (years)", names, rows["exposure"]),
-            charts.line("Relativity", names, rows["relativity"], charts.BLUE, marks=True),
+            charts.line("Frequency", names, rows["relativity"], charts.BLUE, marks=True),
             charts.points(
                 "Actual over expected, in the claims that drew the zones", names, observed, charts.ORANGE
             ),
         ]
         traces = traces if rows["exposure"].any() else traces[1:2]
+        if (rows["severity"] != 1).any():
+            traces.append(charts.line("Cost of a claim", names, rows["severity"], charts.GREEN, marks=True))
         title = f"Relativity of each {'cell' if method == 'voronoi' else 'area'} zone"
-        drawn.append(charts.chart(title, "zones", traces, "Zone", "Times the book's frequency"))
+        drawn.append(charts.chart(title, "zones", traces, "Zone", "Times the book's mean"))
     return drawn
 
 

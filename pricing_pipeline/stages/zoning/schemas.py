@@ -34,9 +34,12 @@ class _Zoned(_OfCover):
         description="How the zone is found: by `area` code, `voronoi` cell or the user's `lookup`; or, for "
         "an area that is not on the map, by its code's `prefix` or as the book's `mean`.",
     )
-    zone: int = pa.Field(ge=0, description="From 1, in rising risk, for areas and for cells. 0 is no zone.")
+    zone: int = pa.Field(
+        ge=0, description="From 1, in rising premium, for areas and for cells. 0 is no zone."
+    )
     label: str = pa.Field(description="The zone's level in `rating_tables`.")
     relativity: float = pa.Field(gt=0, description="What the zone multiplies claim frequency by.")
+    severity: float = pa.Field(gt=0, description="What it multiplies the cost of a claim by.")
     exposure: float = pa.Field(ge=0, description="In years.")
     claims: float = pa.Field(ge=0, description="The number of claims.")
     expected_claims: float = pa.Field(ge=0, description="The number that a tariff without geography expects.")
@@ -90,7 +93,10 @@ class ZoneOffsets(_OfCover):
     train_relativity: float = pa.Field(gt=0, description="From the training rows outside the row's fold.")
     release_relativity: float = pa.Field(gt=0, description="From all the rows outside the row's fold.")
     relativity: float = pa.Field(gt=0, description="That of its zone in the released tariff.")
-    log_variance: float = pa.Field(ge=0, description="Of the true log relativity around the last.")
+    train_severity: float = pa.Field(gt=0, description="As `train_relativity`, for the cost of a claim.")
+    release_severity: float = pa.Field(gt=0, description="As `release_relativity`, for the cost of a claim.")
+    severity: float = pa.Field(gt=0, description="As `relativity`, for the cost of a claim.")
+    log_variance: float = pa.Field(ge=0, description="Of the true log premium relativity around the zone's.")
 
 
 class CoverZonings(_OfCover):

@@ -17,6 +17,7 @@ def places(layout: Layout, rows: Rows, fit: CoverZoning) -> pd.DataFrame:
         zone=numbers[zone],
         label=np.take(fit.zone_map.labels, zone),
         relativity=np.take(fit.zone_map.relativities, zone),
+        severity=np.take(fit.zone_map.severity_relativities, zone),
         smoothed=np.append(fit.released.cut.smoothed, 1)[tile],
     )
 
@@ -29,6 +30,7 @@ def zones(layout: Layout, rows: Rows, fit: CoverZoning, zone: np.ndarray) -> pd.
         zone=_numbers(fit),
         label=fit.zone_map.labels,
         relativity=fit.zone_map.relativities,
+        severity=fit.zone_map.severity_relativities,
     )
 
 
@@ -59,16 +61,25 @@ def fits(layout: Layout, rows: Rows, fit: CoverZoning) -> pd.DataFrame:
 
 
 def offsets(layout: Layout, rows: Rows, fit: CoverZoning, zone: np.ndarray) -> pd.DataFrame:
-    train = release = np.ones(len(zone))
-    if fit.model:
-        train = fit.judged.offsets(layout, fit.model, rows, rows.train)
-        release = fit.released.offsets(layout, fit.model, rows, np.ones_like(rows.train))
-    relativity = np.take(fit.zone_map.relativities, zone)
+    columns = {}
+    for name, zoning, learnt in (
+        ("train", fit.judged, rows.train),
+        ("release", fit.released, np.ones_like(rows.train)),
+    ):
+        for measure, part in (("relativity", zoning), ("severity", zoning.severity)):
+            columns[f"{name}_{measure}"] = (
+                part.offsets(layout, fit.model, rows, learnt) if fit.model and part else np.ones(len(zone))
+            )
+    relativity, severity = (
+        np.take(each, zone) for each in (fit.zone_map.relativities, fit.zone_map.severity_relativities)
+    )
     # A risk that cannot be placed may be anywhere on the map.
     variances = np.append(fit.log_variances, 0)
-    variances[-1] = np.average(variances[zone] + np.log(relativity) ** 2, weights=rows.exposure)
-    columns = {"train_relativity": train, "release_relativity": release, "relativity": relativity}
-    return pd.DataFrame(columns | {"log_variance": variances[zone]}, copy=False)
+    variances[-1] = np.average(variances[zone] + np.log(relativity * severity) ** 2, weights=rows.exposure)
+    return pd.DataFrame(
+        columns | {"relativity": relativity, "severity": severity, "log_variance": variances[zone]},
+        copy=False,
+    )
 
 
 def _numbers(fit: CoverZoning) -> np.ndarray:

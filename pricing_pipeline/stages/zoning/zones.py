@@ -1,6 +1,6 @@
 """Cuts a smoothed surface into zones, and rates them on claims that the surface did not see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,15 +33,26 @@ class Cut:
         """A line for each grain: the log relativity of each patch's zone, or 0 where it has none."""
         return np.append(self.logs[self.zone], 0)[layout.patch_tiles]
 
+    def measuring(self, layout: Layout, relativity: np.ndarray, expected: np.ndarray) -> "Cut":
+        """The same zones, with the means of another surface."""
+        mass, total = _by_tile(layout, relativity, expected)
+        logs = np.log(np.bincount(self.zone, total) / np.bincount(self.zone, mass))
+        return replace(self, smoothed=total / mass, logs=logs)
+
+
+def _by_tile(layout: Layout, relativity: np.ndarray, expected: np.ndarray) -> list[np.ndarray]:
+    """Expected claims, without the relativity and with it."""
+    size, weights = len(layout.tile_grains), expected + TRACE
+    return [
+        np.bincount(layout.patch_tiles.ravel() + 1, np.tile(values, 2), size + 1)[1:]
+        for values in (weights, weights * relativity)
+    ]
+
 
 def cut_surface(layout: Layout, relativity: np.ndarray, expected: np.ndarray, most: tuple[int, int]) -> Cut:
     """`relativity` and `expected` are by patch, and `most` is the number of zones for each grain."""
-    size, weights = len(layout.tile_grains), expected + TRACE
-    mass, total = (
-        np.bincount(layout.patch_tiles.ravel() + 1, np.tile(values, 2), size + 1)[1:]
-        for values in (weights, weights * relativity)
-    )
-    smoothed, zone = total / mass, np.zeros(size, dtype=int)
+    mass, total = _by_tile(layout, relativity, expected)
+    smoothed, zone = total / mass, np.zeros(len(mass), dtype=int)
     grains: list[int] = []
     for grain in np.unique(layout.tile_grains):
         own = layout.tile_grains == grain

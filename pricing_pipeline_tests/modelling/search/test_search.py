@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
+from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects, other_covers
 from pricing_pipeline.modelling.search.candidates import fine_edges
+from pricing_pipeline.stages.tariff.fitting import fit_cover
+from pricing_pipeline.stages.tariff.settings import TariffSettings
 from pricing_pipeline_tests.modelling.books import book, factors, fitted, names, relativity, term
 
 ROWS = book()
@@ -115,3 +117,31 @@ def test_fine_bands_rise_and_none_is_empty(seed, most, places, zeros):
     edges = fine_edges(values, most)
     assert 0 < len(edges) < most
     assert pd.cut(values, [-np.inf, *edges, np.inf], right=False).value_counts().min() > 0
+
+
+def test_three_factors_can_share_a_table():
+    def extra(rows, rng):
+        return np.where((rows["age"] >= 38) & (rows["region"] == "north") & (rows["noise"] == "a"), 4, 1)
+
+    rows = book(extra=extra)
+    found = fitted(rows)
+    assert "age x region x noise" in names(found) and error(found, rows) < 0.08
+    np.testing.assert_allclose(found.released.tariff.price(rows)["technical_premium"], found.released.premium)
+
+
+def test_a_small_cover_borrows_from_covers_like_it_and_not_from_others():
+    def extra(rows, rng):
+        rows["trade"] = rng.integers(0, 30, len(rows)).astype(str)
+        return np.exp(0.4 * np.sin(rows["trade"].astype(int) ** 2))
+
+    chosen, small, large = (
+        factors(trade={"kind": "categorical"}),
+        book(700, 1, extra=extra),
+        book(extra=extra),
+    )
+    alone = fitted(small, chosen)
+    borrowing = fit_cover(small, chosen, TariffSettings(), 0, other_covers(small, [large], chosen, 0))
+    assert error(borrowing, small) < 0.7 * error(alone, small)
+    unlike = large.assign(claim_count=np.random.default_rng(0).poisson(100 / large["true_premium"]))
+    wary = fit_cover(small, chosen, TariffSettings(), 0, other_covers(small, [unlike], chosen, 0))
+    assert wary.released.tariff == alone.released.tariff

@@ -35,7 +35,10 @@ def zoned(folder, frame, zoning=BOTH_GRAINS, asset="zoning", **files):
         "factors": {"fuel": "categorical"},
         "zoning": zoning,
     }
-    files = {"book": frame.assign(cost=1000 * frame["claims"]), "centres": COUNTRY.areas} | files
+    files = {
+        "book": frame.assign(cost=frame.get("cost", 1000 * frame["claims"])),
+        "centres": COUNTRY.areas,
+    } | files
     return build(write_study(folder, study, **files), asset)
 
 
@@ -245,3 +248,18 @@ def test_every_french_commune_has_a_zone_and_policies_without_one_are_flagged(tm
     assert made("zoning").frame().query("method == 'area' and zone > 0")["area"].nunique() == 35_357
     flagged = zone_map(made).locate(made("contracts").frame(["pol_insee_code"]))[1] != ""
     assert round(flagged.mean(), 3) == 0.059
+
+
+def test_zones_rate_the_cost_of_claims_where_it_varies_and_only_there(made, tmp_path):
+    assert zone_map(made).severities is None
+    frame, rng = book(), np.random.default_rng(2)
+    across = frame["postcode"].map(AREAS["longitude"])
+    east = across > across.median()
+    frame["claims"] = rng.poisson(0.6, len(frame))
+    frame["cost"] = rng.gamma(2 * frame["claims"], np.where(east, 1790, 1000) / 2).round(2)
+    built = zoned(tmp_path, frame, {"area": "postcode", **CENTROIDS}, "technical_premiums")
+    ids = built("contracts").frame(["contract_id", "policy_id"])
+    rows = built("technical_premiums").frame(["contract_id", "technical_premium"]).merge(ids)
+    premium = rows.set_index(rows["policy_id"].astype(int) - 1)["technical_premium"].sort_index()
+    assert premium[east].mean() / premium[~east].mean() == pytest.approx(1.79, rel=0.1)
+    assert set(zone_map(built).relativities) == {1}
