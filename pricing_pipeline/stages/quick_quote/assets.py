@@ -36,7 +36,7 @@ def current_relativities(study: Study, db: Connection, audit: Audit) -> pd.DataF
     schemas.QuickQuoteTariffs,
     schemas.QuickCovers,
     schemas.QuickPremiums,
-    reads=(*_READS, "tariff", "seed"),
+    reads=(*_READS, "tariff", "seed", "contracts", "claims"),
     per=each_cover,
     working=(schemas.QuickCovers, schemas.QuickPremiums),
 )

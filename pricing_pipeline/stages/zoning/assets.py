@@ -72,6 +72,7 @@ def area_lookup(study: Study, db: Connection, audit: Audit) -> pd.DataFrame:
 def zoning(
     contracts: Staged,
     loss_experience: Staged,
+    size_offsets: Staged | None,
     area_centroids: pd.DataFrame | None,
     area_lookup: pd.DataFrame | None,
     study: Study,
@@ -96,7 +97,9 @@ def zoning(
     for cover in study.cover_names:
         factors = {name: f for name, f in factors_of(cover, study.factors).items() if not f.protected}
         experience = Query(
-            "zoning/experience", {"cover": cover}, {"factors": factors, "uncounted": not study.has_counts}
+            "zoning/experience",
+            {"cover": cover},
+            {"factors": factors, "uncounted": not study.has_counts, "sized": size_offsets is not None},
         ).compact_frame(db)
         if experience.empty:
             continue

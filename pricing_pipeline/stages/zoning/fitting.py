@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import xlogy
 
-from pricing_pipeline.modelling.experience import UNCOUNTED
+from pricing_pipeline.modelling.experience import UNCOUNTED, multiples
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
 from pricing_pipeline.modelling.samples import lots
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
@@ -112,8 +112,11 @@ def cover_rows(
     if claims[train].sum() >= FEWEST_CLAIMS:
         sample = train & (draw < len(distinct) * MOST_BASE_ROWS / train.sum())
         learn_on = sample if claims[sample].sum() >= FEWEST_CLAIMS else train
-        tariff = fit_main_effects(experience, factors, learn_on=learn_on, seed=seed)
-        expected, severity = exposure * tariff.frequency, tariff.severity
+        seen, paid = (multiples(experience.get(name), len(claims)) for name in ("_seen", "_paid"))
+        tariff = fit_main_effects(
+            experience, factors, learn_on=learn_on, offset=seen, severity_offset=paid, seed=seed
+        )
+        expected, severity = exposure * tariff.frequency, tariff.severity * paid
     if claims[train].any():
         expected = expected * claims[train].sum() / expected[train].sum()
     counted = UNCOUNTED not in experience

@@ -99,8 +99,10 @@ def test_classes_with_payroll_and_no_counts_get_their_own_rates():
     chosen = size(shape="proportional") | factors(trade={"kind": "categorical"})
     fit = staged(rows, {name: chosen[name] for name in ("trade", "size")})
     assert [each.name for each in fit.contenders] == ["tweedie"]
+    own = (np.bincount(kind, losses) / np.bincount(kind, payroll))[kind]
     for sample in (fit.train, ~fit.train):
-        assert np.median(np.abs(np.log(prices(fit, rows) / payroll / rate))[sample]) < 0.1
+        ours, raw = (np.abs(each / rate - 1)[sample].mean() for each in (prices(fit, rows) / payroll, own))
+        assert ours < 1.15 * raw
 
 
 def test_ages_and_scores_are_not_sizes():
