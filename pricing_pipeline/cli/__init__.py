@@ -48,3 +48,5 @@ def main() -> None:
     except OSError as error:
         print(f"{error.filename or 'A file'} could not be used: {error.strerror or error}.", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Else Python would walk them all again as it exits.

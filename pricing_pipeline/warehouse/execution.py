@@ -4,7 +4,8 @@ import ctypes
 import gc
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ from pricing_pipeline.warehouse.writing import WrongTypeError, stack_files, writ
 
 SCHEMA_CHECK = "schema"
 MOST_FAILURES_SHOWN = 20
+SMALL_BYTES = 1_000_000
 
 
 class CheckFailedError(PricingError):
@@ -117,7 +119,8 @@ def make_drafts(step: Step, pipeline: Pipeline, *, traced: bool = True) -> list[
             lineage=pieces[0].lineage[position],
         )
         drafts.append(Draft(Staged(output, path, stamp), pieces[0].companions if position == 0 else {}))
-    _release_memory()
+    if any((draft.staged.stamp.size or 0) > SMALL_BYTES for draft in drafts):
+        _release_memory()
     if any(draft.staged.stamp.blocked for draft in drafts):
         for output in step.outputs:
             pipeline.staging.withdraw(output)
@@ -155,21 +158,30 @@ def _compute(
     }
     if step.takes("previous"):
         services["previous"] = pipeline.previous_release()
-    with connect(spill=pipeline.staging.scratch_path()) as db, _linear_algebra().limit(limits=1):
-        for staged in upstream.values() if step.takes("db") or not step.takes("staged") else ():
-            staged.create_view(db)
-        returned = step.function(**_arguments(step, services | {"db": db}, upstream))
+    with ExitStack() as opened, _linear_algebra().limit(limits=1):
+
+        @cache
+        def db() -> Connection:
+            """Opened on first use: most steps have no SQL, and it is much of a small step's time."""
+            connection = opened.enter_context(connect(spill=pipeline.staging.scratch_path()))
+            for staged in upstream.values():
+                staged.create_view(connection)
+            return connection
+
+        if step.takes("db"):
+            services["db"] = db()
+        returned = step.function(**_arguments(step, services, upstream))
         results = returned if len(step.outputs) > 1 else [returned]
         piece = Piece(
             files=[_write(r, output, pipeline, db) for r, output in zip(results, step.outputs, strict=True)],
             lineage=[
-                trace_columns(db, r.text, upstream) if traced and isinstance(r, Query) else {}
+                trace_columns(db(), r.text, upstream) if traced and isinstance(r, Query) else {}
                 for r in results
             ],
             log=log,
             companions=_write_audit(audit, pipeline, db) if step.takes("audit") else {},
         )
-    del returned, results
+    del returned, results, services, db
     _release_memory()
     if pipeline.expected_fingerprints()[step.name] != fingerprint:
         raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
@@ -200,7 +212,7 @@ def _arguments(step: Step, services: Mapping[str, object], upstream: Mapping[str
     return arguments
 
 
-def _write(result: Any, output: Output, pipeline: Pipeline, db: Connection) -> Path | None:
+def _write(result: Any, output: Output, pipeline: Pipeline, db: Callable[[], Connection]) -> Path | None:
     path = pipeline.staging.scratch_path()
     if output.schema is not None:
         try:
@@ -215,7 +227,7 @@ def _write(result: Any, output: Output, pipeline: Pipeline, db: Connection) -> P
     return path
 
 
-def _write_audit(audit: Audit, pipeline: Pipeline, db: Connection) -> dict[str, Path]:
+def _write_audit(audit: Audit, pipeline: Pipeline, db: Callable[[], Connection]) -> dict[str, Path]:
     paths = {}
     for kind, frames, schema in (
         ("rejected", audit.rejected, RejectedRows),

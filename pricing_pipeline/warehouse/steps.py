@@ -21,6 +21,7 @@ import inspect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, get_args
 
 import pandas as pd
@@ -85,7 +86,11 @@ class Step:
         return inspect.getdoc(self.function) or ""
 
     def takes(self, parameter: str) -> bool:
-        return parameter in inspect.signature(self.function).parameters
+        return parameter in self._parameters
+
+    @cached_property
+    def _parameters(self) -> frozenset[str]:
+        return frozenset(inspect.signature(self.function).parameters)
 
     @property
     def needs(self) -> list[Need]:

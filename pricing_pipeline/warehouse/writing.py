@@ -1,6 +1,6 @@
 """Writes what a step returned to Parquet, with the schema's column order and types."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeAlias
@@ -25,9 +25,9 @@ class WrongTypeError(Exception):
     """A column whose values do not fit the schema's type."""
 
 
-def write_table(rows: Rows, schema: type[Table], path: Path, db: Connection) -> None:
+def write_table(rows: Rows, schema: type[Table], path: Path, db: Callable[[], Connection]) -> None:
     if isinstance(rows, Query):
-        batches = rows.relation(db).to_arrow_reader(BATCH_ROWS)
+        batches = rows.relation(db()).to_arrow_reader(BATCH_ROWS)
         first = _conform(batches.schema.empty_table(), schema)
         with pq.ParquetWriter(path, first.schema, **_QUICK) as writer, ThreadPoolExecutor(1) as reader:
             coming = reader.submit(next, batches, None)  # DuckDB makes a batch while the last is written.
