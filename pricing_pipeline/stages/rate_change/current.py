@@ -1,7 +1,7 @@
 """Today's relativities, on the indicated tariff's levels and against its base levels."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 200_000
 """An even sample of this many policies is enough to read a tariff from its premiums."""
-RIDGE = 1e-7
-"""It only settles levels that the policies cannot tell apart."""
+RIDGE, UNRATED_RIDGE = 1e-8, 1e-4
+"""They only settle what the policies cannot tell apart, and give it to the factor that the tariff rates."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,12 @@ def from_premiums(cover: RatedCover, held: CoverBook, amounts: np.ndarray, kinds
     ]
     free = {name: _free(cover, lookup) for name, lookup in held.lookups.items()}
     blocks += [_design(lookup, usable)[:, free[name]] for name, lookup in held.lookups.items()]
-    fitted = _least_squares(sparse.hstack(blocks, format="csc"), np.log(amounts[usable]))
-    parts = np.split(fitted, np.cumsum([block.shape[1] for block in blocks]))[1:]
+    widths = [block.shape[1] for block in blocks]
+    ridges = [RIDGE, *(UNRATED_RIDGE if (indicated(x) == 1).all() else RIDGE for x in held.lookups.values())]
+    fitted = _least_squares(
+        sparse.hstack(blocks, format="csc"), np.log(amounts[usable]), np.repeat(ridges, widths)
+    )
+    parts = np.split(fitted, np.cumsum(widths))[1:]
     levels, rows = {}, {}
     for (name, lookup), part in zip(held.lookups.items(), parts, strict=False):
         logs = np.full(len(lookup.labels), 0.0 if len(usable) else np.nan)
@@ -139,12 +143,14 @@ def _design(lookup: Lookup, rows: np.ndarray) -> "sparse.csc_array":
     return design
 
 
-def _least_squares(design: "sparse.csc_array", response: Sequence[float] | np.ndarray) -> np.ndarray:
+def _least_squares(
+    design: "sparse.csc_array", response: np.ndarray, ridge: np.ndarray | float = RIDGE
+) -> np.ndarray:
     """Not a number for a column that no row uses."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
     products = design.T @ design
-    ridge = RIDGE * sparse.eye_array(design.shape[1])
-    solution = np.atleast_1d(spsolve((products + ridge).tocsc(), design.T @ response))
+    penalty = sparse.diags_array(np.full(design.shape[1], ridge))
+    solution = np.atleast_1d(spsolve((products + penalty).tocsc(), design.T @ response))
     return np.where(products.diagonal() > 0, solution, np.nan)
