@@ -48,7 +48,7 @@ def simulated_book(rng: np.random.Generator) -> Book:
         name: pd.Series(np.nan, np.flatnonzero(rng.random(POLICIES) < share)) for name, share in HELD.items()
     }
     terms = Commercial(fixed_expense=25, commission=0.15, minimum_premium=200)
-    return Book.of(policies, held, SimpleNamespace(covers=covers, commercial=terms))
+    return Book.of(policies, held, SimpleNamespace(covers=covers, commercial=terms), {})
 
 
 def run(folder: Path) -> Iterator[Result]:

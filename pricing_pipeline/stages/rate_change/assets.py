@@ -109,16 +109,16 @@ proposed_premiums = replace(_proposal, outputs=(*_proposal.outputs, PROPOSED_TAR
 def _base_rates(review: Review, proposal: Proposal) -> pd.DataFrame:
     rates = pd.DataFrame(
         [
-            (name, cover.base_rate, proposal.cover_balances[name])
+            (name, cover.base_rate, proposal.credible[name], proposal.cover_balances[name])
             for name, cover in review.technical.covers.items()
         ],
-        columns=["cover", "technical", "for_selections"],
+        columns=["cover", "technical", "for_credibility", "for_selections"],
     )
     overall = proposal.uncapped_scale or proposal.scale
     return rates.assign(
         for_overall_change=overall,
         for_caps=proposal.scale / overall,
-        proposed=rates["technical"] * rates["for_selections"] * proposal.scale,
+        proposed=rates["technical"] * rates["for_credibility"] * rates["for_selections"] * proposal.scale,
         change=rates["cover"].map(dislocation.by_cover(review.decision, proposal)),
     )
 

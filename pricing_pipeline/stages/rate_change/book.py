@@ -31,6 +31,8 @@ class CoverBook:
     """Their technical premiums, without the flat load."""
     flat_load: float
     lookups: Mapping[str, Lookup]
+    credible: float = 1.0
+    """What the indication's credibility multiplies the cover's cost by."""
     _ratios: dict[str, tuple[bytes, np.ndarray]] = field(default_factory=dict)
 
     def ratios(self, table: str, selected: np.ndarray) -> np.ndarray:
@@ -52,7 +54,13 @@ class Book:
     terms: Commercial
 
     @classmethod
-    def of(cls, policies: pd.DataFrame, held: Mapping[str, pd.Series], tariff: Tariff) -> "Book":
+    def of(
+        cls,
+        policies: pd.DataFrame,
+        held: Mapping[str, pd.Series],
+        tariff: Tariff,
+        credible: Mapping[str, float],
+    ) -> "Book":
         """`held` gives each cover's own premium, by the position of each policy that holds it."""
         covers = {}
         for name, cover in tariff.covers.items():
@@ -60,7 +68,9 @@ class Book:
             rated = cover.model_copy(update={"flat_load": 0.0}).rate(policies[cover.columns].iloc[holders])
             premiums = rated.prices["technical_premium"].to_numpy()
             lookups = {lookup.name: lookup for lookup in rated.lookups}
-            covers[name] = CoverBook(holders, held[name].to_numpy(), premiums, cover.flat_load, lookups)
+            covers[name] = CoverBook(
+                holders, held[name].to_numpy(), premiums, cover.flat_load, lookups, credible.get(name, 1.0)
+            )
         return cls(policies, covers, tariff.commercial or Commercial())
 
     def __len__(self) -> int:
@@ -77,15 +87,21 @@ class Book:
 
     @cached_property
     def technical(self) -> np.ndarray:
+        total = np.zeros(len(self))
+        for cover in self.covers.values():
+            total[cover.holders] += cover.rated + cover.flat_load
+        return total
+
+    @cached_property
+    def indicated(self) -> np.ndarray:
         return self.by_policy({name: cover.rated for name, cover in self.covers.items()})
 
     def by_policy(self, rated: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Adds up each policy's covers, with their flat loads."""
+        """Adds up each policy's covers, with their flat loads and at their indicated levels."""
         total = np.zeros(len(self))
         for name, cover in self.covers.items():
-            total[slice(None) if len(cover.holders) == len(self) else cover.holders] += (
-                rated[name] + cover.flat_load
-            )
+            holders = slice(None) if len(cover.holders) == len(self) else cover.holders
+            total[holders] += (rated[name] + cover.flat_load) * cover.credible
         return total
 
     @cached_property

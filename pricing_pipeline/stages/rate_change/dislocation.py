@@ -129,7 +129,7 @@ def by_cover(decision: Decision, proposal: Proposal) -> dict[str, float]:
     """The change of each cover that has its own premiums. Covers share a premium as they do in a quote."""
     changes = {}
     for name, cover in decision.book.covers.items():
-        shares = (proposal.rated[name] + cover.flat_load) / proposal.amounts[cover.holders]
+        shares = (proposal.rated[name] + cover.flat_load) * cover.credible / proposal.amounts[cover.holders]
         if (known := cover.charged > 0).any():
             changes[name] = (shares * proposal.proposed[cover.holders])[known].sum() / cover.charged[
                 known

@@ -1,17 +1,16 @@
 """Reads the selections, and gathers the earlier stages' tables into a `Review`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting.in_force.files import every_row
-from pricing_pipeline.quoting.in_force.tables import EVERY_COVER
 from pricing_pipeline.quoting.in_force.tariffs import TariffInForce, read_tariff_in_force
 from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.reading import Column, read_input
+from pricing_pipeline.stages.indication.schemas import BOOK, RateIndications
 from pricing_pipeline.stages.rate_change import current
 from pricing_pipeline.stages.rate_change.balance import Caps
 from pricing_pipeline.stages.rate_change.book import Book
@@ -23,6 +22,7 @@ from pricing_pipeline.stages.rate_change.settings import SelectionsInput, Study
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit
+from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 
@@ -65,7 +65,10 @@ def open_review(db: Connection, staged: Mapping[str, Staged], study: Study, rows
     policies = _policies(db, staged, study, technical, sold)
     unsplit = with_every_factor(technical, rating_factors(study.factors), policies)
     offered, selections = locate(unsplit, by_cover(rows, list(technical.covers), study.factors))
-    book = Book.of(policies, {name: _holders(db, name, policies) for name in offered.covers}, offered)
+    found = staged["rate_indications"].frame() if "rate_indications" in staged else empty(RateIndications)
+    indications = found.set_index("cover")
+    held = {name: _holders(db, name, policies) for name in offered.covers}
+    book = Book.of(policies, held, offered, _credible(indications, offered.covers))
     area = stored_name(study.zoning.area) if study.zoning and study.zoning.area else None
     today = {}
     for name, cover in offered.covers.items():
@@ -76,7 +79,7 @@ def open_review(db: Connection, staged: Mapping[str, Staged], study: Study, rows
         else:
             today[name] = current.from_premiums(cover, own, *current.rated_amounts(book, name))
     on_level = float(policies["_on_level_factor"].to_numpy()[book.known] @ book.current)
-    indicated, overall = _indicated_change(staged), study.rate_change.overall
+    indicated, overall = indications["indicated_change"].get(BOOK), study.rate_change.overall
     if isinstance(overall, str):
         if indicated is None:
             raise InputError(
@@ -116,9 +119,15 @@ def _holders(db: Connection, cover: str, policies: pd.DataFrame) -> pd.Series:
     return pd.Series(held["premium"].to_numpy(dtype=float), positions)[positions >= 0].sort_index()
 
 
-def _indicated_change(staged: Mapping[str, Staged]) -> float | None:
-    if "rate_indications" not in staged:
-        return None
-    changes = staged["rate_indications"].frame().set_index("cover")["indicated_change"]
-    change = float(changes.get(EVERY_COVER, np.nan))
-    return None if np.isnan(change) else change
+def _credible(indications: pd.DataFrame, covers: Iterable[str]) -> dict[str, float]:
+    """The losses that each cover's indicated premium allows for, over those that its tariff expects.
+
+    They differ where the experience is not fully credible. A cover with no indication takes the book's.
+    """
+    if indications.empty:
+        return {}
+    premium = (1 + indications["indicated_change"]) * (1 - indications["variable_expense_ratio"])
+    losses = indications["loss_ratio"] * (1 + indications["safety_loading"])
+    ratios = (premium - indications["fixed_expense_ratio"]) / losses
+    ratios = ratios[ratios > 0]
+    return {cover: float(ratios.get(cover, ratios.get(BOOK, 1))) for cover in covers}

@@ -100,9 +100,10 @@ def _proposed_cover(name: str, cover: RatedCover, fitted: Iterable[str], proposa
     if zones and (selected := proposal.tables.get((name, cover.zone_name))) is not None:
         zones = zones.model_copy(update={"relativities": (selected / zones.severity_relativities).tolist()})
     rated = {levels.factor for term in terms for levels in term.levels}
+    scale = proposal.credible[name] * proposal.scale
     changes = {
-        "base_frequency": cover.base_frequency * proposal.cover_balances[name] * proposal.scale,
-        "flat_load": cover.flat_load * proposal.scale,
+        "base_frequency": cover.base_frequency * proposal.cover_balances[name] * scale,
+        "flat_load": cover.flat_load * scale,
         "terms": terms,
         "zones": zones,
         "usual": {factor: value for factor, value in cover.usual.items() if factor in rated},

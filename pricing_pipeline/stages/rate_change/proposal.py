@@ -16,6 +16,8 @@ class Proposal:
     tables: Tables
     cover_balances: dict[str, float]
     """What each cover's base rate is multiplied by, so that its selections leave its total alone."""
+    credible: dict[str, float]
+    """What brings each cover's base rate and flat load to its indicated level."""
     scale: float
     """What every base rate and flat load is then multiplied by, to meet the overall change."""
     uncapped_scale: float
@@ -54,19 +56,29 @@ class Decision:
         proposed = tariff.copy()
         proposed[book.known] = self.caps.apply(tariff[book.known], book.current)
         uncapped = scale if self.caps == Caps() else self._uncapped_scale(amounts)
+        credible = {name: cover.credible for name, cover in book.covers.items()}
         return Proposal(
-            tables, balances, scale, uncapped, balanced, amounts, book.by_policy(selected), tariff, proposed
+            tables,
+            balances,
+            credible,
+            scale,
+            uncapped,
+            balanced,
+            amounts,
+            book.by_policy(selected),
+            tariff,
+            proposed,
         )
 
     @cached_property
     def indicated_scale(self) -> float:
         """The scale of the tariff with no selection and no cap."""
-        return self._uncapped_scale(self.book.technical)
+        return self._uncapped_scale(self.book.indicated)
 
     @cached_property
     def at_cost(self) -> np.ndarray:
         """Each policy's premium under that tariff: its fair share of the agreed total."""
-        return self.book.premiums(self.book.technical * self.indicated_scale)
+        return self.book.premiums(self.book.indicated * self.indicated_scale)
 
     def _uncapped_scale(self, amounts: np.ndarray) -> float:
         try:

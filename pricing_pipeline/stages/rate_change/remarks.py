@@ -92,6 +92,11 @@ def warnings(
             f"{figures['tariff_change']:+.1%}. New business pays that at once, and the book as the caps "
             "unwind."
         )
+    if proposal.scale < 1 - LARGEST_QUIET_GAP:
+        yield (
+            f"The proposed base rates allow for {1 - proposal.scale:.0%} less than the indicated losses and "
+            "margin. Any policy that pays the tariff, such as new business, falls short by as much."
+        )
     if book.minimum and (under := (proposal.proposed < book.minimum).sum()):
         yield f"The cap on increases keeps {under:,} of the policies below the minimum premium."
     if unsigned := len({each.where for each in review.selections if not (each.reason and each.author)}):

@@ -32,7 +32,7 @@ def largest_rises(decision: Decision, proposal: Proposal, current: Mapping[str, 
         if not holds.any():
             continue
         rows, today = np.searchsorted(cover.holders, rising[holds]), current[name].rows
-        weights = cover.rated[rows] / book.technical[rising[holds]]
+        weights = cover.rated[rows] * cover.credible / book.indicated[rising[holds]]
         for table in dict.fromkeys([*cover.lookups, *today]):
             ratios = 1 / today.get(table, np.ones(len(cover.holders)))
             if lookup := cover.lookups.get(table):

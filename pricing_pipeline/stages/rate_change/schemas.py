@@ -118,10 +118,11 @@ class ProposedBaseRates(Table):
 
     cover: str = pa.Field(unique=True, description="The cover.")
     technical: float = pa.Field(gt=0, description="The technical tariff's base rate.")
+    for_credibility: float = pa.Field(gt=0, description="The factor that takes it to the cover's indication.")
     for_selections: float = pa.Field(gt=0, description="The factor that offsets the cover's selections.")
     for_overall_change: float = pa.Field(gt=0, description="The factor that then meets the overall change.")
     for_caps: float = pa.Field(gt=0, description="The factor that makes up for the caps.")
-    proposed: float = pa.Field(gt=0, description="The product of the four.")
+    proposed: float = pa.Field(gt=0, description="The product of the five.")
     change: float = pa.Field(
         nullable=True, description="The change in the cover's premiums, if it has its own."
     )

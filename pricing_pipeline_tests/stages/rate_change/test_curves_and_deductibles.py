@@ -65,7 +65,7 @@ def case():
     )
     offered = with_every_factor(technical, {"twin": Factor(kind="categorical")}, policies)
     held = dict.fromkeys(technical.covers, pd.Series(np.nan, range(SIZE)))
-    return technical, offered, Book.of(policies, held, offered)
+    return technical, offered, Book.of(policies, held, offered, {"own": 0.9})
 
 
 def test_a_knot_bends_its_own_covers_curve_and_leaves_the_worth_of_a_deductible(case):
@@ -76,7 +76,7 @@ def test_a_knot_bends_its_own_covers_curve_and_leaves_the_worth_of_a_deductible(
     before, after = (each.quote(book.policies) for each in (technical, tariff))
     assert after["commercial_premium"].to_numpy().reshape(-1, 2).sum(axis=1) == pytest.approx(proposal.tariff)
     totals = [quotes.groupby("cover")["technical_premium"].sum() for quotes in (before, after)]
-    assert (totals[1] / totals[0]).tolist() == pytest.approx([proposal.scale] * 2)
+    assert (totals[1] / totals[0]).tolist() == pytest.approx([0.9 * proposal.scale, proposal.scale])
 
     probes = pd.DataFrame({"age": [40, 30, 20, 40], "use": "home", "excess": [0, 0, 0, 900]})
     old, new = (

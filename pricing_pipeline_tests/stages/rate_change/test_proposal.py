@@ -13,7 +13,7 @@ from pricing_pipeline import load_tariff
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.graph.studies import load_study
 from pricing_pipeline_tests.stages.rate_change.books import HEADER, TODAY, change_study, young_drivers
-from pricing_pipeline_tests.support import build
+from pricing_pipeline_tests.support import build, write_study
 
 YOUNG = "all,age,< 25,1.5,To keep them,Ann\n"
 
@@ -209,6 +209,37 @@ def test_a_policy_with_no_premium_keeps_its_row_and_premiums_keep_their_tax(tmp_
         1.2 * losses / book["paid"].sum()
     )
     assert "10 of 1,000 policies in force have no known premium" in notes(made)
+
+
+def test_each_cover_follows_its_own_indication_on_top_of_the_rates_not_yet_renewed_into(tmp_path):
+    rng = np.random.default_rng(2)
+    starts = np.repeat(["2025-01-01", "2025-10-01"], 500)
+    book = pd.DataFrame({"id": range(1000), "start": starts, "fire": 100.0, "theft": 300.0})
+    kinds = np.repeat(["fire", "theft"], [60, 400])
+    claims = pd.DataFrame({"id": rng.integers(0, 500, 460), "kind": kinds, "day": "2025-06-01"})
+    study = {
+        "valuation_date": "2025-12-31",
+        "contracts": {"source": "book.csv", "columns": {"policy_id": "id", "start_date": "start"}},
+        "claims": {
+            "source": "claims.csv",
+            "columns": {"policy_id": "id", "amount": "cost", "cover": "kind", "loss_date": "day"},
+        },
+        "covers": {name: {"premium": name} for name in ("fire", "theft")},
+        "commercial": {"commission": 0.2},
+        "rate_changes": [{"date": "2025-07-01", "change": 0.1}],
+        "rate_change": {"overall": "indicated"},
+    }
+    claims["cost"] = rng.gamma(5, 60, 460)
+    made = build(write_study(tmp_path, study, book=book, claims=claims), "proposed_premiums")
+    indications = made("rate_indications").frame().set_index("cover")
+    assert indications["credibility"].max() < 0.7
+    # Half of the policies were written before the rise of 10%.
+    expected = 1.05 * (1 + indications["indicated_change"]) - 1
+    changes = made("proposed_base_rates").frame().set_index("cover")["change"]
+    assert changes.to_dict() == pytest.approx(expected[["fire", "theft"]].to_dict())
+    summary = made("rate_change_summary").frame().iloc[0]
+    assert summary["rate_change"] == pytest.approx(indications.loc["all", "indicated_change"])
+    assert summary["overall_change"] == pytest.approx(expected["all"])
 
 
 def test_the_demos_policies_are_quoted_their_tariff_premium_for_the_covers_that_they_hold(demo):

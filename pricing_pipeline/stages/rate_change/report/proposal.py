@@ -26,7 +26,9 @@ CAUSES = {
 }
 FORMATS: dict[str, formats.Format] = {
     **dict.fromkeys(["current", "indicated", "selected"], formats.ratio),
-    **dict.fromkeys(["for_selections", "for_overall_change", "for_caps"], formats.fixed(4)),
+    **dict.fromkeys(
+        ["for_credibility", "for_selections", "for_overall_change", "for_caps"], formats.fixed(4)
+    ),
     **dict.fromkeys(["change", "against_cost", "mean_effect"], formats.change),
     **dict.fromkeys(["loss_ratio_before", "loss_ratio_after"], formats.percent),
     **dict.fromkeys(["technical", "proposed"], formats.money),
