@@ -23,7 +23,7 @@ from pricing_pipeline.stages.intake.ledger import (
 )
 from pricing_pipeline.stages.intake.meaning.claims import judge_reserves_left_out, understand_claims
 from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
-from pricing_pipeline.stages.intake.sense.dates import judge_years
+from pricing_pipeline.stages.intake.sense.dates import judge_first_transaction, judge_years
 from pricing_pipeline.stages.intake.sense.matching import judge_matching
 from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.study.codes import plain_code
@@ -101,6 +101,8 @@ def _read_extracts(
     query("named_lines").create(db, "named_lines")
     query("valuations").create(db, "valuations")
     query("claims").create(db, "kept_claims")
+    if closing:
+        judge_first_transaction(db, findings)
     if study.contracts:
         query("events").create(db, "events")
     _note_matching(db, study, log)

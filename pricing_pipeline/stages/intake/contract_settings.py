@@ -29,7 +29,8 @@ class PolicySource(LabelledSource):
 
 class Extract(PolicySource):
     no_date: OneOrMore[date] | None = None
-    """Dummy dates that stand for a blank, such as 2001-01-01. Plain ones are found without it."""
+    """Dummy dates that stand for a blank, such as 2001-01-01. Plain ones are
+    found without it."""
 
 
 class ContractColumns(Settings):

@@ -156,11 +156,9 @@ class Study(BaseStudy):
         return bool(getattr(self, "triangles", None))
 
     @property
-    def follows_policies(self) -> bool:
-        """Whether a price depends on recognising a policy from one year to the next."""
-        remembers = any(step.previous_year for factor in self.factors.values() for step in factor.impute)
-        derives_renewals = hasattr(getattr(self, "renewals", None), "origin")
-        return remembers or derives_renewals or bool(self.vocabulary.history)
+    def derives_lapses(self) -> bool:
+        """Whether a later stage takes a policy that does not recur to have lapsed."""
+        return hasattr(getattr(self, "renewals", None), "origin")
 
     @property
     def has_snapshots(self) -> bool:

@@ -139,3 +139,12 @@ def test_the_splice_transactions_agree_with_chainladder_python(only):
         steps = chainladder.Triangle(rows, "loss_date", "transaction_date", measure, cumulative=False)
         theirs = chainladder.Chainladder().fit(steps.grain("OYDY").incr_to_cum()).ultimate_.values.ravel()
         assert ours[f"{measure}_ultimate"].tolist() == pytest.approx(theirs.tolist(), rel=1e-9)
+
+
+def test_payments_that_begin_long_after_the_losses_stop_the_run(only, history):
+    with pytest.raises(InputError, match="happened over a year before"):
+        only(
+            "claims",
+            alone(DATED | {"paid": "payment"}, basis={"paid": "movement"}),
+            claims=history[history["day"] >= "2022"].assign(loss=history["loss"] - pd.Timedelta(days=300)),
+        )

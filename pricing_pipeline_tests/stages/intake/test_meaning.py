@@ -41,9 +41,8 @@ def test_a_dummy_that_could_be_real_is_asked_about(only):
     rows = year_2023(cancel=["2023-01-01"] * 50 + ["2023-03-15"] * 10)
     with pytest.raises(InputError, match=r"most often on 2023-01-01.*contracts\.no_date"):
         periods(only, rows, DATED | {"cancel_date": "cancel"})
-    rows.loc[:, "start"] = "2023-01-02"
     found = periods(only, rows, DATED | {"cancel_date": "cancel"}, no_date="2023-01-01")
-    assert found["exposure"].sum() == pytest.approx((50 * 364 + 10 * 72) / 365)
+    assert found["exposure"].sum() == pytest.approx(50 + 10 * 0.2)
 
 
 @pytest.mark.parametrize(

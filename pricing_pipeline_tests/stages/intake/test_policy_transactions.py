@@ -168,3 +168,27 @@ def test_periods_transactions_and_cells_give_the_same_book(only, seed):
         assert sums["cost"].tolist() == pytest.approx(expected["cost"].tolist(), rel=1e-9)
         # Transactions are rounded to the cent.
         assert sums["earned_premium"].tolist() == pytest.approx(expected["premium"].tolist(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "advice"),
+    [
+        (
+            "Trans type",
+            ["2023-01-01,2023-12-31,365,NB", "2023-04-11,2023-12-31,265,Cancel"],
+            "transaction_type",
+        ),
+        (
+            "Eff date",
+            ["2023-01-01,2023-12-31,365,2023-01-01", "2023-01-01,2023-12-31,-265,2023-04-11"],
+            "start_date",
+        ),
+    ],
+)
+def test_a_column_that_the_study_overlooks_is_named_and_naming_it_cures(only, header, rows, advice):
+    text = f"id,start,end,premium,{header}\n" + "".join(f"A,{row}\n" for row in rows)
+    with pytest.raises(InputError, match=f'"{header}".*contracts.columns.{advice}'):
+        only("contract_periods", study(), contracts=text)
+    assert by_policy(only("contract_periods", study(ROLES | {advice: header}), contracts=text)) == {
+        "A": (100, 100)
+    }

@@ -27,6 +27,7 @@ judged AS (
 )
 SELECT
     (SELECT count(*) FROM dated) AS rows,
+    count(*) AS nested,
     count(*) FILTER (is_return) AS "returns",
     count(*) FILTER (is_return AND paid > 0) AS unsigned,
     count(*) FILTER (is_return AND to_run < 0.9 AND abs(size - to_run) < 0.03) AS pro_rata,

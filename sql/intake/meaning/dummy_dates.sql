@@ -13,8 +13,8 @@ FROM shared
 WHERE is_round AND day + {{ days_apart }} < (SELECT min(starts.day) FROM starts WHERE starts.day > shared.day)
 {% else %}
 -- A policy's own cancellation can precede its later rows, but many policies do not share one.
-WHERE (long_before > rows / 2 AND (is_round OR rows > (SELECT 0.05 * sum(rows) FROM days)))
-    OR (day < (SELECT min(day) FROM starts) AND rows > (SELECT 0.5 * sum(rows) FROM days))
+WHERE (long_before > rows / 5 AND (is_round OR rows > (SELECT 0.05 * sum(rows) FROM days)))
+    OR (day < (SELECT min(day) FROM starts) AND rows > (SELECT 0.05 * sum(rows) FROM days))
     OR (is_round AND day - {{ days_apart }} > (SELECT max(day) FROM starts)
         AND NOT EXISTS (FROM days WHERE days.day BETWEEN shared.day - 366 AND shared.day - 1))
 {% endif %}

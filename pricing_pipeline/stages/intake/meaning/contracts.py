@@ -27,10 +27,14 @@ def understand_contracts(
     extract.multiply(money, source.scale.get("premium", 1))
     extract.multiply(["claim_amount"], source.scale.get("claim_amount", 1))
     units.restate_claim_amounts(extract, source)
-    dates.blank_dates(
-        extract, ["start_date", "end_date", "_cancel_date"], source.no_date or [], ["start_date"]
-    )
-    dates.find_dummies(extract, "start_date", ["end_date", "_cancel_date"])
+    ends, listed = ["end_date", "_cancel_date"], source.no_date or []
+    # A day that stands for "not cancelled" may be a real start.
+    starts = [
+        day for day in listed if not extract.figures("count(*)", f"DATE '{day}' IN ({', '.join(ends)})")[0]
+    ]
+    dates.blank_dates(extract, ["start_date"], starts, ["start_date"])
+    dates.blank_dates(extract, ends, listed, [])
+    dates.find_dummies(extract, "start_date", ends)
     dates.make_ends_inclusive(extract, source)
     are_cells = units.restate_exposure(extract, source)
     if are_cells:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from pricing_pipeline.reading import Column
 from pricing_pipeline.sql_text import identifier
 from pricing_pipeline.stages.intake.contract_settings import ContractsInput, PremiumBasis
-from pricing_pipeline.stages.intake.headers import fit
-from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
+from pricing_pipeline.stages.intake.headers import fit, words
+from pricing_pipeline.stages.intake.meaning.extracts import Enquiry, kind_of
 
 KINDS = {
     "new": "nb newbusiness newbus newpolicy inception issue issued reissue affairenouvelle an souscription",
@@ -15,6 +16,7 @@ KINDS = {
     "void": "voided ntu nottakenup flatcancel flatcancellation sanseffet",
     "reinstatement": "rei rein reinst reinstate reinstated remiseenvigueur",
 }
+_DAY_WORDS = frozenset({"date", "dt", "day", "on"})
 USUAL_REFUND = 0.75
 IMMATERIAL = 0.005
 STRAY = 0.1
@@ -29,7 +31,8 @@ def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> 
     if not (roles.policy_id and roles.has_years):
         return False
     if not roles.start_date:
-        return _return_exposure(extract) if roles.exposure else False
+        _doubt_undated(extract, "exposure" if roles.exposure else "premium")
+        return False
     found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
     signed, restating = found["returns"] + found["adding"], found["restating"]
     if found["returns"] and restating <= STRAY * signed:
@@ -38,6 +41,8 @@ def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> 
             f"their premiums add up. To confirm it, set {extract.setting}.rows: transactions."
         )
         return True
+    if found["nested"] > IMMATERIAL * found["rows"]:
+        _doubt_types(extract)
     if signed > max(STRAY * restating if found["returns"] else restating, IMMATERIAL * found["rows"]):
         raise extract.doubt(
             f"{signed:,.0f} rows lie within another term of their policy with a small or negative premium, "
@@ -47,17 +52,32 @@ def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> 
     return False
 
 
-def _return_exposure(extract: Enquiry) -> bool:
-    returned, total = extract.figures(
-        "-sum(exposure) FILTER (exposure < 0), sum(exposure) FILTER (exposure > 0)"
-    )
-    if returned and total and returned > IMMATERIAL * total:
+def _doubt_undated(extract: Enquiry, measure: str) -> None:
+    charged = f"SELECT policy_id FROM {extract.table} WHERE {measure} > 0"
+    (returned,) = extract.figures(f"-sum({measure})", f"{measure} < 0 AND policy_id IN ({charged})")
+    if returned and returned > IMMATERIAL * (
+        total := extract.figures(f"sum({measure})", f"{measure} > 0")[0]
+    ):
         raise extract.doubt(
-            f"negative exposures take back {returned / total:.1%} of the others, as cancellations do. If the "
-            f"rows of a policy and year add up, set {extract.setting}.rows: transactions. If negative rows "
-            "are errors, set it to periods."
+            f"negative values of {extract.header(measure)} take back {returned / total:.1%} of the others, "
+            f"as cancellations do. If the rows of a policy and year add up, set {extract.setting}.rows: "
+            "transactions. If negative rows are errors, set it to periods."
         )
-    return False
+
+
+def _doubt_types(extract: Enquiry) -> None:
+    """Without their sign or their type, cancellations would be read as cover."""
+    for header in (name for name in extract.unused_headers() if fit(name, "transaction_type")):
+        also = extract.read_also([Column("code", header, "text", extract.setting, may_be_absent=True)])
+        codes = extract.reading.db.execute(
+            f"SELECT DISTINCT code FROM {also} WHERE code IS NOT NULL"
+        ).fetchall()
+        if {kind_of(code, KINDS) for (code,) in codes} & {"cancellation", "void"}:
+            raise extract.doubt(
+                f'"{header}" marks some rows as cancellations. Name it as '
+                f"{extract.setting}.columns.transaction_type or, if each row is a period of cover, set "
+                f"{extract.setting}.rows: periods."
+            )
 
 
 def net_by_year(extract: Enquiry, source: ContractsInput, money: Sequence[str]) -> None:
@@ -74,7 +94,8 @@ def place_transactions(
         extract.name_kinds(source.levels.get("transaction_type", {}), KINDS)
     extract.restate("place_transactions", premium=premium, has_ends=bool(source.columns.end_date))
     found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
-    if found["from_inception"] > max(found["returns"] / 2, IMMATERIAL * found["rows"]):
+    is_settled = source.premium_basis is not None
+    if found["from_inception"] > max(found["returns"] / 3, IMMATERIAL * found["rows"]) and not is_settled:
         _doubt_start(extract, found["from_inception"])
     basis = source.premium_basis or _usual_basis(extract, found.to_dict())
     if basis != "annual":
@@ -94,10 +115,11 @@ def place_transactions(
 def _doubt_start(extract: Enquiry, rows: float) -> None:
     cure = f"{extract.setting}.columns.start_date"
     text = f"{rows:,.0f} rows return part of a premium from the first day of its term"
-    for header in extract.unused_headers():
-        if fit(header, "effective_date") or fit(header, "transaction_date"):
+    for header in sorted(extract.unused_headers(), key=lambda name: -fit(name, "effective_date")):
+        if fit(header, "effective_date") or _DAY_WORDS & set(words(header)):
             raise extract.doubt(
-                f'{text}. If "{header}" is the day on which each takes effect, name it as {cure}.'
+                f'{text}. If "{header}" is the day on which each takes effect, name it as {cure}. If they '
+                f"do take effect on the first day, set {extract.setting}.premium_basis: written."
             )
     extract.warn(f"{text}. If they took effect later, exposure is too high: {cure} must be that day.")
 

@@ -1,6 +1,7 @@
 """The unit of the exposure, rows that are many policies, and claim amounts that are means."""
 
 from pricing_pipeline.stages.intake.contract_settings import ContractsInput
+from pricing_pipeline.stages.intake.headers import words
 from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
 
 PER_YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365, "percent": 100}
@@ -9,8 +10,8 @@ PILE = 0.1
 """In a book of policies, at least this share of the rows have exactly one year."""
 LONGER_THAN_A_POLICY = 1.5
 MOST_CAPPED = 0.2
-RARE_CLAIMS = {"months": 0.04, "days": 0.01}
-"""Claims per unit below which that unit is more likely than a year."""
+MOST_CLAIMS_A_YEAR = 3.0
+_NAMED = {"days": "days", "jours": "days", "months": "months", "mois": "months", "weeks": "weeks"}
 FEWEST_ROWS = 20
 MEANS_STOP_AT = 0.1
 
@@ -39,22 +40,30 @@ def restate_exposure(extract: Enquiry, source: ContractsInput) -> bool:
     return source.rows == "cells"
 
 
-def _doubt_unit(extract: Enquiry, source: ContractsInput, found: dict) -> None:
-    unit = None
+def _likely_unit(found: dict, *, are_policies: bool) -> str | None:
+    """Cells and fleets can look the same, and are told apart by having claims to match."""
+    unit, most_claims = None, MOST_CLAIMS_A_YEAR
     if found["at_mode"] >= max(PILE * found["rows"], 2) and found["high"] <= found["mode"] * 1.02:
         unit = FULL_YEARS.get(found["mode"])
-    if unit is None and found["whole"] > 0.95 * found["rows"]:
-        if found["median"] >= 3 and 11 <= found["highest"] <= 12:
-            unit = "months"
-        elif found["median"] > 12 and found["highest"] <= 5 * 366:
-            unit = "days"
-        # Cells of whole policy-years look the same, and have claims to match.
-        if unit and found["claims"] > RARE_CLAIMS[unit] * found["total"]:
-            unit = None
-    if unit is None and found["median"] >= 3 and found["highest"] <= 366 and source.columns.policy_id:
-        nearest = next(size for size in (12, 52, 100, 366) if found["highest"] <= size)
-        if found["rows"] >= FEWEST_ROWS and found["high"] > 0.95 * nearest:
-            unit = FULL_YEARS[nearest]
+    if unit is None and found["median"] >= 3:
+        most_claims /= 3
+        fullest = next((size for size in (12, 52, 100, 366) if found["highest"] <= size), 0)
+        are_whole = found["whole"] > 0.95 * found["rows"]
+        if are_policies and found["rows"] >= FEWEST_ROWS and found["high"] > 0.95 * fullest > 0:
+            unit = FULL_YEARS[fullest]
+        elif are_whole and 11 <= found["highest"] <= 5 * 366:
+            unit = "months" if fullest == 12 else "days" if found["median"] > 12 else None
+    return unit if unit and found["claims"] * PER_YEAR[unit] <= most_claims * found["total"] else None
+
+
+def unit_in(header: str) -> str | None:
+    return next((_NAMED[word] for word in words(header) if word in _NAMED), None)
+
+
+def _doubt_unit(extract: Enquiry, source: ContractsInput, found: dict) -> None:
+    unit = _likely_unit(found, are_policies=bool(source.columns.policy_id))
+    if found["median"] > LONGER_THAN_A_POLICY:
+        unit = unit_in(source.columns.exposure or "") or unit
     said = (
         f"{extract.header('exposure')} has a median of {found['median']:g} and reaches {found['highest']:g}"
     )

@@ -12,7 +12,6 @@ from pricing_pipeline.stages.intake.proposal.yaml_lines import doubt, setting
 
 STRAY = 0.05
 _NOT_COVER = frozenset({"birth", "dob", "naissance", "licence", "license", "permis", "registration", "built"})
-_UNITS = {"days": "days", "jours": "days", "months": "months", "mois": "months"}
 
 
 def contract_roles(file: FileProfile, *, has_claims_file: bool) -> Roles:
@@ -113,7 +112,7 @@ def _exposure_lines(file: FileProfile, roles: Roles) -> list[str]:
         undated = doubt("no exposure or dates were found: each row counts as a year")
         return [] if "start_date" in roles else [undated]
     column = file.columns[roles["exposure"].header]
-    if unit := next((_UNITS[word] for word in words(column.header) if word in _UNITS), None):
+    if unit := units.unit_in(column.header):
         return [setting("exposure_unit", unit)]
     if column.numbers[0] == max(column.numbers) and (unit := units.FULL_YEARS.get(round(column.numbers[0]))):
         return [setting("exposure_unit", unit, f"the commonest exposure is {column.numbers[0]:g}")]

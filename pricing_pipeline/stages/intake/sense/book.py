@@ -35,7 +35,9 @@ def judge_book(db: Connection, study: Study, log: Log) -> None:
         money.judge_loss_ratios(groups, findings, is_monthly=is_monthly, is_whole=not study.covers)
     if all(own.policy_id for own in roles) and groups["year"].nunique() > 1:
         years = Query("intake/sense/retention", sampled).frame(db)
-        judge_retention(years, findings, follows_policies=study.follows_policies)
+        steps = [step for factor in study.factors.values() for step in factor.impute]
+        remembers = bool(study.vocabulary.history) or any(step.previous_year for step in steps)
+        judge_retention(years, findings, derives_lapses=study.derives_lapses, remembers=remembers)
 
 
 def _judge_factors(db: Connection, study: Study, sampled: dict[str, int], findings: Findings) -> None:

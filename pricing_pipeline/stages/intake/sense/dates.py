@@ -2,9 +2,11 @@
 
 from pricing_pipeline.stages.intake.findings import Findings
 from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
+from pricing_pipeline.warehouse.sql import Connection, Query
 
 FEWEST_ROWS = 10
-MOST_ASTRAY = 0.2
+MOST_OLDER = 0.05
+MOST_ASTRAY, MOST_NEVER_BEGUN, MOST_ON_ONE_DAY = 0.2, 0.4, 0.05
 
 
 def judge_years(extract: Enquiry, findings: Findings, first: str, last: str) -> None:
@@ -30,15 +32,31 @@ def judge_cancellations(extract: Enquiry, findings: Findings) -> None:
     """Such rows are no fault one by one, so no limit on rows set aside would stop them."""
     if "_cancel_date" not in extract.reading.present:
         return
-    rows, never, day = extract.reading.db.execute(
-        "SELECT count(*), count(*) FILTER (_reason LIKE '%before it began'), "
-        "mode(_cancel_date ORDER BY _cancel_date) FILTER (_reason LIKE '%before it began') FROM "
-        f"{extract.table}"
-    ).fetchall()[0]
-    if never >= max(FEWEST_ROWS, 2 * MOST_ASTRAY * rows):
+    days = extract.reading.db.execute(
+        f"SELECT _cancel_date, count(*), count(*) FILTER (_cancel_date < start_date) FROM {extract.table} "
+        "WHERE _reason LIKE '%before it began' GROUP BY 1 ORDER BY 2 DESC, 1"
+    ).fetchall()
+    if not days:
+        return
+    (day, _, early), never = days[0], sum(own[1] for own in days)
+    rows = extract.reading.files[-1].rows.stop - 1
+    if never >= FEWEST_ROWS and (never > MOST_NEVER_BEGUN * rows or early > MOST_ON_ONE_DAY * rows):
         findings.report(
             "cancellations",
             f"{extract.title}: {never:,} of {rows:,} rows are cancelled before they begin, most often on "
             f"{day}. If that day means that the policy was not cancelled, list it in "
             f"{extract.setting}.no_date.",
+        )
+
+
+def judge_first_transaction(db: Connection, findings: Findings) -> None:
+    """Movements that begin long after the first losses lack those claims' early payments."""
+    first, old, claims = Query("intake/sense/first_transaction").relation(db).fetchall()[0]
+    if old >= max(FEWEST_ROWS, MOST_OLDER * claims):
+        findings.report(
+            "dates",
+            f"claims: the transactions begin on {first}, and {old:,} claims happened over a year before. "
+            "What was paid on them until then is missing, so their cost and their development would be "
+            f"wrong. Export each claim's whole history, or only the losses from {first}, with their "
+            "contracts.",
         )
