@@ -22,7 +22,6 @@ def quoting_app(follower: Follower) -> FastAPI:
     # FastAPI's own description is fixed at the start, and its pages load scripts from the internet.
     app = FastAPI(openapi_url=None)
 
-    @app.post("/quote")
     async def quote(request: Request) -> Response:
         try:
             options = read_options(request.query_params) if request.scope["query_string"] else {}
@@ -32,6 +31,8 @@ def quoting_app(follower: Follower) -> FastAPI:
             return _quotes(follower.served, body, options)
         except RefusalError as error:
             return _answer({"detail": error.detail, "field": error.field, "risk": error.risk}, error.status)
+
+    app.add_route("/quote", quote, ["POST"])  # It reads its own request, so it skips FastAPI's parsing.
 
     @app.get("/health")
     async def health() -> Response:
