@@ -20,7 +20,7 @@ def copies(candidates: Sequence[Candidate], rows: pd.DataFrame, train: np.ndarra
     learnt, found = np.flatnonzero(train), dict[str, str]()
     glance = learnt[:: len(learnt) // GLANCE + 1]
     for kept, other in combinations(sorted(candidates, key=lambda each: not each.is_forced), 2):
-        settled = kept.name in found or other.name in found or other.factor.relativities
+        settled = kept.name in found or other.name in found or bool(other.factor.relativities)
         # An exposure base has no free relativity, so it can say nothing that another factor says.
         settled = settled or kept.is_proportional or other.is_proportional
         varies = np.count_nonzero(other.exposure) > 1

@@ -8,7 +8,7 @@ import numpy as np
 from pricing_pipeline.modelling.search.candidates import Candidate
 
 # A merge is made if it is expected to cost less deviance than this,
-TOLERANCE = 0.4
+TOLERANCE = 0.15
 # or if the relativities are this close, however large the book.
 SAME_PRICE = 0.01
 # The same for each cell that a crossed table saves by merging two of its lines.
@@ -16,7 +16,7 @@ CELL_TOLERANCE = 0.03
 # Sends a level without claims or exposure to the nearest group, at no cost.
 LEAST_WEIGHT = 1e-9
 # The many small merges of a long list of classes add up, so each counts for more.
-MANY_LEVELS, MANY_LEVELS_COST = 40, 8
+MANY_LEVELS, MANY_LEVELS_COST = 40, 4
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ LARGEST_VARIANCE = 4.0
 # The curve's length scale, as a share of the factor's bands.
 CURVE_LENGTH = 0.2
 ITERATIONS = 15
+# They stop when one gains less support than this.
+SETTLED = 0.01
 MOST_STEPS = 5
 # The support that each rougher shape must add: a smooth curve, a random walk, then independent levels.
 HURDLES = (0.0, 1.0, 4.0)
@@ -104,7 +106,12 @@ def best_prior(evidence: Evidence, covariances: np.ndarray) -> np.ndarray:
     for _ in range(ITERATIONS):
         left = evidence.given(np.tensordot(variances, covariances, 1))
         seen, expected = flat @ np.outer(left.score, left.score).ravel(), flat @ left.information.ravel()
-        variances = np.clip(variances * seen / np.maximum(expected, 1e-9), 0, LARGEST_VARIANCE)
+        before, variances = (
+            variances,
+            np.clip(variances * seen / np.maximum(expected, 1e-9), 0, LARGEST_VARIANCE),
+        )
+        if np.abs((variances - before) * (seen - expected)).sum() < SETTLED:
+            break
     return np.tensordot(variances, covariances, 1)
 
 

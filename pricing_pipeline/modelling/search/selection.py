@@ -20,7 +20,7 @@ LEAST_SUPPORT = 0.5
 # has at least this chance of mattering,
 LEAST_CHANCE = 0.4
 # and is expected to bring this share of the tariff's gain over a flat rate.
-MATERIAL_SHARE = 0.01
+MATERIAL_SHARE = 0.002
 # The error of what one factor borrows from other covers, as a share of it.
 LEAN_DOUBT = 0.5
 CLEAR_SUPPORT = 6.0
