@@ -5,6 +5,7 @@ import pytest
 from benchmarks import book_forms
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.intake.sense.leaks import gives_away
+from pricing_pipeline_tests.support import real_data
 
 CLAIM_ROLES = {"policy_id": "policy", "loss_date": "day", "amount": "cost"}
 BOOK = book_forms.simulate(1500, np.random.default_rng(3), years=3)
@@ -100,3 +101,12 @@ def test_leaks_are_told_from_strong_factors():
     cells = outcomes.assign(exposure=risk * 100, claims=rng.poisson(risk * 10) + 1)
     assert gives_away((cells["claims"] / cells["exposure"]).round(4), cells)
     assert not gives_away(cells["exposure"], cells)
+
+
+def test_classes_that_nearly_all_have_losses_are_no_leak():
+    rows = pd.read_csv(real_data("workers_comp/classes.csv")).query("PR > 0")
+    for exposure in (1.0, rows["PR"]):
+        outcomes = pd.DataFrame(
+            {"claims": (rows["LOSS"] > 0) * 1.0, "amount": rows["LOSS"], "exposure": exposure}
+        )
+        assert not any(gives_away(own, outcomes) for own in (rows["CL"], rows["CL"].astype(str), rows["PR"]))

@@ -8,7 +8,7 @@ import pandas as pd
 from pricing_pipeline.stages.intake.findings import Findings
 
 FEWEST_CLAIMANTS, FEWEST_FREE = 15, 50
-NEARLY_ALL = 0.95
+NEARLY_ALL, MOST_CLAIMANTS = 0.95, 0.8
 FAR_LIKELIER = 10
 
 
@@ -32,7 +32,8 @@ def gives_away(values: pd.Series, outcomes: pd.DataFrame) -> bool:
         return False
     if pd.api.types.is_numeric_dtype(values) and _copies(values.to_numpy(float), outcomes, claimed):
         return True
-    if (~claimed).sum() < FEWEST_FREE:
+    # Where nearly every row has claims, any guess that a row has them is right.
+    if (~claimed).sum() < FEWEST_FREE or claimed.mean() > MOST_CLAIMANTS:
         return False
     exposure = outcomes["exposure"].to_numpy()
     for marked in _marks(values, claimed):
@@ -41,6 +42,7 @@ def gives_away(values: pd.Series, outcomes: pd.DataFrame) -> bool:
         # Large risks nearly all have claims too, but not at a much higher rate.
         rates = [claimed[own].sum() / exposure[own].sum() for own in (marked, ~marked)]
         is_sure = claimed[marked].mean() > 0.9 and marked[claimed].mean() > 0.5
+        is_sure &= marked[~claimed].mean() < 1 - NEARLY_ALL
         if is_sure and rates[0] > FAR_LIKELIER * rates[1] and _is_all_or_nothing(outcomes, marked):
             return True
     return False
