@@ -23,7 +23,7 @@ LENGTH = 0.35
 VARIANCES = np.r_[0, 0.01 * 1.6 ** np.arange(9)] ** 2
 ITERATIONS = 30
 # The support that the pairs need between them, and the deviance that each must be expected to save.
-LEAST_SUPPORT, LEAST_GAIN = 5.0, 0.5
+LEAST_SUPPORT, LEAST_GAIN = 10.0, 1.0
 
 
 @dataclass(frozen=True)
