@@ -51,9 +51,7 @@ def workers_comp(folder: Path, years: tuple[int, ...] = (5, 6, 7)) -> Iterator[R
         study = _study(folder, f"before_{year}", past, roles, factors=factors, tariff={"backtests": False})
         pricing("run", study, "--out", study.with_suffix(""))
         with duckdb.connect(study.with_suffix("") / "warehouse.duckdb", read_only=True) as db:
-            paid = db.sql(
-                "SELECT trade, PR, technical_premium, experience_premium FROM technical_premiums JOIN contracts USING (contract_id)"
-            ).df()
+            paid = db.sql("FROM technical_premiums JOIN contracts USING (contract_id)").df()
         sums = paid.groupby("trade")[["PR", "technical_premium"]].sum()
         ours = (
             sums["technical_premium"]
