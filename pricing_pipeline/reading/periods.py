@@ -66,7 +66,9 @@ def is_period(text: str) -> bool:
 
 
 def read_age(text: str) -> int | None:
-    """`12`, `12m`, `dev 1`, `N+1`, or `12-24`, which ends at 24."""
+    """`12`, `12m`, `dev 1`, `N`, `N+1`, or `12-24`, which ends at 24."""
+    if text.strip().upper() == "N":
+        return 0
     found = _AGE.fullmatch(plain_code(text.strip()))
     return int(found["age"]) if found and not found["after"].startswith((".", ",")) else None
 

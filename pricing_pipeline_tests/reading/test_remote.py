@@ -5,15 +5,15 @@ import traceback
 from contextlib import closing
 from datetime import date
 
-import dagster as dg
 import pandas as pd
 import pytest
 import sqlalchemy
 import yaml
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.graph.building import build_job
+from pricing_pipeline.graph.names import source_name
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.graph.sources import source_assets
 from pricing_pipeline.reading import Column, read_input
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.study.sources import Source
@@ -140,10 +140,11 @@ def test_a_run_follows_the_result_and_outlives_a_lost_connection(tmp_path, engin
 
 
 def test_dagster_fetches_afresh_when_it_materialises_the_source(tmp_path, engine):
-    pipeline, seen = plan(triangle_study(tmp_path, "SELECT * FROM fresh"), tmp_path / "out"), []
+    study, seen = triangle_study(tmp_path, "SELECT * FROM fresh"), []
+    job = build_job(pipeline := plan(study, tmp_path / "out"), [source_name("triangles")])
     for last in (1, 1, 2):
         execute(engine, f"CREATE OR REPLACE VIEW fresh AS {CELLS.format(last=last)}")
-        dg.materialize(source_assets(pipeline))
+        job.execute_in_process()
         seen.append(pipeline.fingerprint())
     assert seen[0] == seen[1] != seen[2]
 

@@ -68,7 +68,7 @@ def _whole_number(label: str) -> int | None:
 
 
 def read_ages(labels: Collection[str]) -> dict[str, int]:
-    ages = {label: 0 if label.upper() == "N" else _whole_number(label) for label in labels}
+    ages = {label: _whole_number(label) for label in labels}
     return {label: age for label, age in ages.items() if age is not None}
 
 
