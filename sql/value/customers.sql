@@ -11,6 +11,9 @@ SELECT
     , coalesce(read.premium_{{ loop.index0 }}, 0) AS {{ ("premium_" ~ name) | identifier }}
     , coalesce(read.claims_{{ loop.index0 }}{{ ", 0" if product.claims }}) AS {{ ("claims_" ~ name) | identifier }}
     , if(read.premium_{{ loop.index0 }} > 0, $held, $not_held) AS {{ ("holds_" ~ name) | identifier }}
+    {% if name in numbered %}
+    , read.policy_{{ loop.index0 }} AS {{ ("policy_" ~ name) | identifier }}
+    {% endif %}
 {% endfor %}
 {% for name in factors %}
     , read.factor_{{ loop.index0 }} AS {{ name | identifier }}

@@ -30,16 +30,25 @@ shares AS (
     FROM nearest
 )
 
-SELECT customer_id, model_point, 1::DOUBLE AS policies, 'model_point' AS matched_by
+SELECT customer_id, model_point, 1::DOUBLE AS policies, 1 / points.policies AS share, 'model_point' AS matched_by
 FROM unnamed
-WHERE model_point IS NOT NULL
+JOIN points USING (model_point)
 UNION ALL
-SELECT customer_id, shares.model_point, share, 'sex_and_age'
+SELECT customer_id, shares.model_point, share, share / points.policies, 'sex_and_age'
 FROM unnamed
 JOIN shares ON shares.sex IS NOT DISTINCT FROM unnamed.sex AND shares.age = unnamed.age
+JOIN points ON points.model_point = shares.model_point
 WHERE unnamed.model_point IS NULL
 UNION ALL
 {% endif %}
-SELECT customer_id, model_point, policies, 'customer_id' AS matched_by
-FROM savings_holders
+SELECT
+    customer_id,
+    model_point,
+    own.policies,
+    from_reserve * coalesce(own.reserve / nullif(point.reserve, 0), 0)
+    + (1 - from_reserve) * coalesce(own.contributions / nullif(point.contributions, 0), 0) AS share,
+    'customer_id' AS matched_by
+FROM savings_holders AS own
+JOIN model_points AS point USING (model_point)
+JOIN point_earnings USING (model_point)
 ORDER BY customer_id, model_point

@@ -24,8 +24,6 @@ PRODUCTS = pd.DataFrame(
 )
 STAY_WITHOUT_MOTOR = 0.4
 HOME_FREQUENCY, HOME_LOSS_RATIO = 0.08, 0.6
-TARIFF_ERROR = 0.15
-"""The spread of the insurer's own estimate of motor claims around the truth."""
 SAVERS, SAVERS_ALONE = 0.2, 0.05
 GUARANTEES = {0: 0.0, 10: 0.01, 20: 0.025}
 """By years since the policy was sold."""
@@ -89,13 +87,11 @@ def _customers(
     size, person, car = len(today), people.loc[today["customer_id"]], motor.reindex(today["customer_id"])
     home = today["home_premium"].to_numpy()
     claims = rng.gamma(rng.poisson(HOME_FREQUENCY, size)) * home * HOME_LOSS_RATIO / HOME_FREQUENCY
-    estimate = car["true_premium"].to_numpy() * rng.lognormal(-(TARIFF_ERROR**2) / 2, TARIFF_ERROR, size)
     dwelling = rng.choice(np.array(["flat", "house", None]), size, p=[0.5, 0.42, 0.08])
     return today.assign(
         sex=person["gender"].to_numpy(),
         tenure=(((VALUATION_DATE - person["start_date"]).dt.days + 1) / 365).round(2).to_numpy(),
         payment=person["payment"].to_numpy(),
-        motor_expected_claims=estimate.round(2),
         use=car["use"].to_numpy(),
         home_claims=claims.round(2),
         dwelling=pd.Series(dwelling, today.index).where(~np.isnan(home)),

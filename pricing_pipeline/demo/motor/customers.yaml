@@ -7,7 +7,7 @@ customers:
   products:
     motor:
       premium: motor_premium
-      expected_claims: motor_expected_claims
+      policy_id: customer_id  # Joins it to the tariff, the lapse model and the offers.
       acquisition_cost: 150
       commission: 0.06
       expenses: 0.1

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from pricing_pipeline.errors import did_you_mean
-from pricing_pipeline.stages.demand import settings as demand
-from pricing_pipeline.stages.rating import settings as rating
+from pricing_pipeline.stages.value import settings as value
 from pricing_pipeline.study.factors import Factor
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings, Share
@@ -113,6 +112,8 @@ class Optimisation(Settings):
 
     objective: Literal["margin", "revenue", "value"] = "margin"
     """This year's expected margin, its expected premium, or the margin discounted over the `horizon`."""
+    across_products: bool = True
+    """With `objective: value`, counts what else is lost if the customer leaves, where `customers` says."""
     solver: Literal["exact", "rate_book", "linearised", "grid"] = "exact"
     """The solver whose prices are offered. All four are compared. `rate_book` sets a multiplier per level."""
     relative_to: Literal["offered_premium", "current_premium"] = "offered_premium"
@@ -188,9 +189,14 @@ class Optimisation(Settings):
         return self.step_by_step.aim or ("value_once" if self.objective == "value" else self.objective)
 
 
-class Study(demand.Study, rating.Study):
+class Study(value.Study):
     optimisation: Optimisation = Optimisation()
     """The optimisation of renewal offers. It runs by default when the offers have a technical premium."""
+
+    @property
+    def counts_other_products(self) -> bool:
+        linked = self.customers and self.customers.linked
+        return bool(linked) and self.optimisation.objective == "value" and self.optimisation.across_products
 
     @property
     def optimises(self) -> bool:
@@ -204,6 +210,15 @@ class Study(demand.Study, rating.Study):
             return self
         if self.renewals is None:
             raise SettingError("optimisation", "there are no offers to optimise. Add a renewals input.")
+        if "across_products" in self.optimisation.model_fields_set and self.optimisation.across_products:
+            key: tuple[str | int, ...] = ("optimisation", "across_products")
+            if self.optimisation.objective != "value":
+                raise SettingError(key, "this goes with objective: value.")
+            if not (self.customers and self.customers.linked):
+                raise SettingError(
+                    key,
+                    "nothing says whose each policy is. Add customers: {from: contracts}, or a product's policy_id.",
+                )
         for position, caps in enumerate(self.optimisation.by_level):
             key = ("optimisation", "by_level", position)
             _check_selection(caps, self._price_factor(caps.factor, (*key, "factor")), key)

@@ -31,8 +31,8 @@ def break_even_years(
 ) -> Iterator[pd.DataFrame]:
     """On the `non_life` basis and, given savings, the `group` basis.
 
-    `new_ids` names the book's new customers. `holdings` gives their `policies` in each `model_point`, and
-    `released` what a policy has earned by each year.
+    `new_ids` names the book's new customers. `holdings` gives their `share` of each `model_point`, and
+    `released` what a point has earned by each year.
     """
     flows, new = project(book), np.flatnonzero(book.is_new)
     for start in range(0, len(new), CUSTOMERS_AT_ONCE):
@@ -41,7 +41,7 @@ def break_even_years(
         bases = {"non_life": non_life}
         if holdings is not None and released is not None:
             held = holdings[holdings["customer_id"].isin(ids)]
-            earned = released.loc[held["model_point"]].to_numpy() * held[["policies"]].to_numpy()
+            earned = released.loc[held["model_point"]].to_numpy() * held[["share"]].to_numpy()
             bases["group"] = non_life.copy()
             np.add.at(bases["group"], ids.get_indexer(held["customer_id"]), earned)
         for basis, cumulative in bases.items():
@@ -49,10 +49,8 @@ def break_even_years(
             yield crossings.assign(customer_id=ids[crossings.index], basis=basis)
 
 
-def released_per_policy(
-    weights: pd.DataFrame, model_points: pd.DataFrame, curve: pd.DataFrame, years: int
-) -> pd.DataFrame:
-    """By point and year: the present value that one of today's policies has released by the year's end.
+def released_by_point(weights: pd.DataFrame, curve: pd.DataFrame, years: int) -> pd.DataFrame:
+    """By point and year: the present value that today's policies have released by the year's end.
 
     A VIF is a stock. What has been earned is today's, less what is still to come.
     """
@@ -61,5 +59,4 @@ def released_per_policy(
     )
     discount = curve.set_index("year")["discount_factor"]
     to_come = (amounts * discount[amounts.columns]).reindex(columns=range(1, years + 1), fill_value=0)
-    policies = model_points.set_index("model_point")["policies"]
-    return to_come.rsub(amounts[0], axis=0).div(policies.where(policies > 0), axis=0).fillna(0)
+    return to_come.rsub(amounts[0], axis=0).fillna(0)

@@ -25,6 +25,9 @@ class SavingsHoldings(Table):
     policies: float = pa.Field(
         ge=0, description="Policies held. Points as near as each other in sex and age share one policy."
     )
+    share: float = pa.Field(
+        ge=0, description="Of the point's funds: by their own reserve and contributions, or else by policies."
+    )
     matched_by: str = pa.Field(
         isin=["customer_id", "model_point", "sex_and_age"], description="How the point was found."
     )
@@ -35,7 +38,7 @@ class CustomerValues(Table):
 
     customer_id: str = pa.Field(unique=True, description="The customer's identifier.")
     non_life_value: float = pa.Field(description="The present value of the expected non-life results.")
-    life_value: float = pa.Field(description="Policies held times their point's Shapley amount per policy.")
+    life_value: float = pa.Field(description="Their share of each model point's Shapley amount.")
     value: float = pa.Field(description="The sum of the two.")
 
     @pa.dataframe_check(error="value = non-life + life")

@@ -9,10 +9,10 @@ from pricing_pipeline.warehouse.steps import Step
 def steps(study: Study) -> list[Step]:
     people, fund = study.customers, study.savings
     savers = fund and (people or fund.columns.customer_id)
-    newcomers = people and people.columns.tenure
+    newcomers = people and people.has_tenure
     wanted: list[tuple[object, list[Step]]] = [
         (study.life_tables, [death_rates]),
-        (people, [non_life.customers, non_life.customer_transitions, non_life.non_life_margins]),
+        (people, non_life.steps(study)),
         (
             fund,
             [life.model_points, life.economic_scenarios, life.vif, life.shapley_batches, life.vif_weights],

@@ -1,14 +1,12 @@
 """The steps that join the two halves, customer by customer, and analyse the result."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 import pyarrow.parquet as pq
 
 from pricing_pipeline.stages.value import schemas
-from pricing_pipeline.stages.value.assets.non_life import open_book
+from pricing_pipeline.stages.value.assets.non_life import open_book, projected_rows
 from pricing_pipeline.stages.value.attributes import HELD, NOT_HELD, Attribute
-from pricing_pipeline.stages.value.break_even import break_even_years, released_per_policy
+from pricing_pipeline.stages.value.break_even import break_even_years, released_by_point
 from pricing_pipeline.stages.value.non_life.settings import NEW_UP_TO_TENURE
 from pricing_pipeline.stages.value.segments import value_by_segment
 from pricing_pipeline.stages.value.settings import Study
@@ -21,16 +19,18 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import table
 
-if TYPE_CHECKING:
-    pass
-
 # Break-even is itself a model's output, which more rows would describe no better.
 MOST_IN_BREAK_EVEN_MODELS = 100_000
 
 
 @table(schemas.SavingsHoldings)
 def savings_holdings(
-    savings_holders: Staged, model_points: Staged, customers: Staged | None, db: Connection, log: Log
+    savings_holders: Staged,
+    model_points: Staged,
+    point_earnings: Staged,
+    customers: Staged | None,
+    db: Connection,
+    log: Log,
 ) -> Query:
     """Finds each saver's model point: by identifier where there is one, else by sex and age."""
     query = Query("value/savings_holdings", shape={"customers": customers is not None})
@@ -57,6 +57,7 @@ def customer_values(
     savings_holdings: Staged | None,
     vif_weights: Staged | None,
     model_points: Staged | None,
+    point_earnings: Staged | None,
 ) -> Query:
     """Each customer's worth across non-life and life."""
     halves = {"non_life": non_life_values is not None, "life": savings_holdings is not None}
@@ -95,22 +96,24 @@ def value_segments(
 def break_even(
     customers: Staged,
     customer_transitions: pd.DataFrame,
+    retention_effects: pd.DataFrame,
+    customer_scores: pd.DataFrame | None,
     death_rates: pd.DataFrame | None,
     savings_holdings: Staged | None,
     vif_weights: pd.DataFrame | None,
-    model_points: pd.DataFrame | None,
     zero_curve: pd.DataFrame | None,
     study: Study,
     db: Connection,
 ) -> pd.DataFrame:
     """The year in which each new customer has paid back, without their savings and with them."""
-    book = open_book(customers, customer_transitions, death_rates, study)
+    rows = projected_rows(customers, customer_scores, study)
+    book = open_book(rows, customer_transitions, retention_effects, death_rates, study)
     new = customers.read(db).filter(f"tenure <= {NEW_UP_TO_TENURE}").select("customer_id")
     holdings = released = None
     if savings_holdings:
         theirs = savings_holdings.read(db).join(new, "customer_id", "semi")
         holdings = theirs.order("customer_id, model_point").df()
-        released = released_per_policy(vif_weights, model_points, zero_curve, book.settings.years)
+        released = released_by_point(vif_weights, zero_curve, book.settings.years)
     found = break_even_years(book, new.df()["customer_id"].to_numpy(), holdings, released)
     return stack(found, empty(schemas.BreakEven))
 

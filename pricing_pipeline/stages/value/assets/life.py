@@ -65,7 +65,15 @@ def economic_scenarios(study: Study, db: Connection, audit: Audit, log: Log) -> 
     return scenario_table(scenarios), curve, tests
 
 
-@table(life.Vif, life.LeakTests, life.FundProjection, reads=("savings",), checks=(NO_LEAK,))
+@table(
+    life.Vif,
+    life.LeakTests,
+    life.FundProjection,
+    life.PointEarnings,
+    reads=("savings",),
+    working=(life.PointEarnings,),
+    checks=(NO_LEAK,),
+)
 def vif(
     model_points: pd.DataFrame,
     death_rates: pd.DataFrame,
@@ -75,12 +83,17 @@ def vif(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Values the fund, today and in each later year."""
-    from pricing_pipeline.stages.value.life import valuation
+    from pricing_pipeline.stages.value.life import earnings, valuation
 
     model = _fund(model_points, death_rates, economic_scenarios, zero_curve, study)
     by_year = valuation.vif_by_year(*model)
     log.figure("vif", by_year["vif"][0])
-    return by_year, valuation.leak_tests(*model), valuation.central_projection(*model)
+    return (
+        by_year,
+        valuation.leak_tests(*model),
+        valuation.central_projection(*model),
+        earnings.point_earnings(*model),
+    )
 
 
 def _batches(study: Study) -> list[str]:

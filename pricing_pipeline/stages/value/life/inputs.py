@@ -46,7 +46,7 @@ def read_savings(
 
     rows = reading.frame("_row", "_file", "_line").fillna(WHEN_ABSENT)
     rows["model_point"] = name_points(rows, settings)
-    holders = rows.groupby(["customer_id", "model_point"], as_index=False, sort=False)["policies"].sum()
+    holders = rows.groupby(["customer_id", "model_point"], as_index=False, sort=False)[list(AMOUNTS)].sum()
     return group_points(rows), holders
 
 

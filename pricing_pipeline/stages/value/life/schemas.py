@@ -25,6 +25,18 @@ class SavingsHolders(Table):
     customer_id: str = pa.Field(description="The customer's identifier.")
     model_point: str = pa.Field(description="The model point.")
     policies: float = pa.Field(ge=0, description="The customer's policies in it.")
+    reserve: float = pa.Field(ge=0, description="Their savings in it.")
+    contributions: float = pa.Field(ge=0, description="Their yearly contributions to it.")
+
+
+class PointEarnings(Table):
+    """One row per model point."""
+
+    model_point: str = pa.Field(unique=True, description="The model point.")
+    from_reserve: float = pa.Field(
+        ge=0, le=1, description="The share of its discounted funds that comes from today's reserves."
+    )
+    policy_expenses: float = pa.Field(description="What its expenses per policy take from the VIF.")
 
 
 class ZeroCurve(Table):

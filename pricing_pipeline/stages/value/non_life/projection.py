@@ -1,8 +1,9 @@
 """Projects model points through the Markov chain, and values each customer from theirs.
 
-A model point is an age, a life table and a set of products. For as long as a customer keeps one of today's
-contracts, its premium and claims stay in the same proportion to the state's mean as today. A contract taken
-up later is an average one. Results are linear in those amounts, so no customer is projected alone.
+A model point is an age, a life table, a set of products, a tenure and a proneness to lapse. For as long as a
+customer keeps one of today's contracts, its premium and claims stay in the same proportion to the state's
+mean as today. A contract taken up later is an average one. Results are linear in those amounts, so no
+customer is projected alone.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,12 @@ import pandas as pd
 from pricing_pipeline.stages.value.arithmetic import ratio
 from pricing_pipeline.stages.value.mortality import OLDEST_AGE, Mortality
 from pricing_pipeline.stages.value.non_life.margins import Accounts, StateMeans, accounts, state_means
+from pricing_pipeline.stages.value.non_life.retention import Retention, linked_bits
 from pricing_pipeline.stages.value.non_life.settings import NEW_UP_TO_TENURE, Customers
 from pricing_pipeline.stages.value.non_life.states import Chain, band_of, holding_codes
+
+# Customers' log-odds of lapse are rounded to steps, so that model points stay few.
+SCORE_STEP, MOST_STEPS = 0.25, 8
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Book:
     """By model point, as are `holding` (a position in the chain) and `alive` (also by year)."""
     holding: np.ndarray
     alive: np.ndarray
+    lapse_odds: np.ndarray
+    """By model point: a multiple of the chain's odds of losing a policy."""
+    tenure_odds: np.ndarray
+    """By model point and year: a multiple of the chain's odds of leaving altogether."""
     point: np.ndarray
     """By customer, as are `is_new`, and `premium` and `claims` (also by product)."""
     is_new: np.ndarray
@@ -53,8 +62,15 @@ def columns_needed(settings: Customers) -> list[str]:
     return ["age", "sex", "tenure", "products", *amounts]
 
 
-def open_book(customers: pd.DataFrame, chain: Chain, mortality: Mortality, settings: Customers) -> Book:
-    age = customers["age"].to_numpy()
+def open_book(
+    customers: pd.DataFrame,
+    chain: Chain,
+    mortality: Mortality,
+    settings: Customers,
+    retention: Retention | None = None,
+) -> Book:
+    """Where the lapse model applies, `customers` have a `lapse_score`."""
+    age, retention = customers["age"].fillna(0).to_numpy(dtype=int), retention or Retention()
     band = band_of(age, settings)
     holding = np.searchsorted(chain.holdings, holding_codes(customers["products"], settings))
     means = state_means(customers, band, holding, chain, settings)
@@ -63,19 +79,56 @@ def open_book(customers: pd.DataFrame, chain: Chain, mortality: Mortality, setti
     loss_ratios = ratio(means.claims, means.premium)
     for n, (name, product) in enumerate(settings.products.items()):
         claims[:, n] = premium[:, n] * loss_ratios[band, holding, n]
-        if product.expected_claims:
+        if product.expected_claims or product.by_tariff:
             own = customers[f"claims_{name}"].to_numpy()
             claims[:, n] = np.where(np.isnan(own) | (premium[:, n] == 0), claims[:, n], own)
 
-    shape = (len(mortality.rates), OLDEST_AGE + 1, len(chain.holdings))
+    longest = len(retention.by_tenure) - 1
+    tenure = customers["tenure"].astype(float).fillna(longest).clip(upper=longest).to_numpy(dtype=int)
+    odds = np.ones(len(customers))
+    if retention.per_score:
+        odds = _relative_odds(retention.per_score * customers["lapse_score"], [band, holding, tenure])
+    steps = (np.log(odds) / SCORE_STEP).round().clip(-MOST_STEPS, MOST_STEPS).astype(int) + MOST_STEPS
+    shape = (len(mortality.rates), OLDEST_AGE + 1, len(chain.holdings), longest + 1, 2 * MOST_STEPS + 1)
     point, kinds = pd.factorize(
-        np.ravel_multi_index((mortality.table_of(customers["sex"]), age, holding), shape), sort=True
+        np.ravel_multi_index((mortality.table_of(customers["sex"]), age, holding, tenure, steps), shape),
+        sort=True,
     )
-    tables, ages, holdings = np.unravel_index(kinds, shape)
+    tables, ages, holdings, tenures, _ = np.unravel_index(kinds, shape)
+    lapse_odds = np.bincount(point, odds) / np.bincount(point)
+    tenure_odds = retention.by_tenure[np.minimum(tenures[:, None] + np.arange(settings.years), longest)]
     surviving = 1 - mortality.rates[tables, ages, : settings.years - 1]
     alive = np.cumprod(np.pad(surviving, ((0, 0), (1, 0)), constant_values=1), axis=1)
     is_new = (customers["tenure"] <= NEW_UP_TO_TENURE).to_numpy()
-    return Book(settings, chain, means, ages, holdings, alive, point, is_new, premium, claims)
+    by_point = ages, holdings, alive, lapse_odds, tenure_odds
+    return Book(settings, chain, means, *by_point, point, is_new, premium, claims)
+
+
+def _relative_odds(log_odds: pd.Series, state: list[np.ndarray]) -> np.ndarray:
+    """Against the mean of each state, whose own level the chain already has."""
+    odds = np.exp(log_odds)
+    return (odds / odds.groupby(state).transform("mean")).fillna(1).to_numpy()
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A year's moves for some model points, each with odds of its own."""
+
+    moves: np.ndarray
+    lapses: np.ndarray
+    """By set and next set: whether the move loses a policy that the lapse model speaks of."""
+    lapse_odds: np.ndarray
+    tenure_odds: np.ndarray
+
+    def __call__(self, chance: np.ndarray) -> np.ndarray:
+        """Next year's chances from this year's. The first axis is the model point, and the last the set."""
+        plain, lapsing = self.moves * ~self.lapses, self.moves * self.lapses
+        lapse, more = self.lapse_odds[:, None], self.tenure_odds[:, None] - 1
+        total = plain.sum(axis=1) + more * plain[:, 0] + lapse * (lapsing.sum(axis=1) + more * lapsing[:, 0])
+        scaled = chance / total[:, None, :]
+        # Nothing is earned from those who are gone, so their chance need not be right.
+        flat = scaled.reshape(-1, len(plain))
+        return (flat @ plain).reshape(chance.shape) + lapse[:, None] * (flat @ lapsing).reshape(chance.shape)
 
 
 def project(book: Book) -> Flows:
@@ -87,18 +140,20 @@ def project(book: Book) -> Flows:
     # The chance of each set of products; and of each set with today's contract for a product unbroken.
     chance = np.eye(sets)[book.holding]
     unbroken = chance[:, None, :] * holds.T
+    codes = book.chain.holdings
+    lapses = (codes[:, None] & linked_bits(settings) & ~codes) > 0
     for year in range(settings.years):
         bands = band_of(book.age + year, settings)
         for band in np.unique(bands):
-            at, moves = np.flatnonzero(bands == band), book.chain.moves[band]
+            at = np.flatnonzero(bands == band)
+            step = _Step(book.chain.moves[band], lapses, book.lapse_odds[at], book.tenure_odds[at, year])
             now, kept = chance[at], unbroken[at]
             premium[at, year], claims[at, year] = now @ means.premium[band], now @ means.claims[band]
             kept_premium[at, year] = np.einsum("mps,sp->mp", kept, means.premium[band])
             kept_claims[at, year] = np.einsum("mps,sp->mp", kept, means.claims[band])
+            chance[at], unbroken[at] = step(now[:, None])[:, 0], step(kept) * holds.T
             if year + 1 < settings.years:
-                taken_up[at, year + 1] = now @ ((moves @ holds) * (1 - holds))
-            chance[at] = now @ moves
-            unbroken[at] = (kept.reshape(-1, sets) @ moves).reshape(kept.shape) * holds.T
+                taken_up[at, year + 1] = np.einsum("mps,sp->mp", step(now[:, None] * (1 - holds.T)), holds)
     flows *= book.alive[:, :, None]
     return Flows(
         ratio(kept_premium, kept_premium[:, :1]),
@@ -122,6 +177,19 @@ def customer_values(book: Book, flows: Flows) -> np.ndarray:
 def yearly_results(book: Book, flows: Flows, customers: np.ndarray) -> np.ndarray:
     """By customer and year: the present value of the expected result."""
     return _results(book, flows, customers, np.diag(present_value_factors(book.settings)))
+
+
+def contract_values(book: Book, flows: Flows) -> tuple[np.ndarray, np.ndarray]:
+    """The value of today's contracts, by customer and product, and each customer's of those taken up later."""
+    none, factors = np.zeros(1), present_value_factors(book.settings)
+
+    def value(premium: np.ndarray, claims: np.ndarray, contracts: np.ndarray) -> np.ndarray:
+        return (factors @ accounts(premium, claims, contracts, book.settings).result)[book.point]
+
+    today = book.premium * value(flows.kept_premium, none, none) + book.claims * value(
+        none, flows.kept_claims, none
+    )
+    return today, value(flows.later_premium, flows.later_claims, flows.later_contracts).sum(axis=1)
 
 
 def _results(book: Book, flows: Flows, rows: np.ndarray | slice, factors: np.ndarray) -> np.ndarray:

@@ -1,7 +1,11 @@
 """The non-life part of the section on customer value."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Folded, Grid, Heading
+from pricing_pipeline.report.blocks import Block, Folded, Grid, Heading, Text
 from pricing_pipeline.report.results import Results
 
 
@@ -36,8 +40,38 @@ def non_life_blocks(results: Results) -> list[Block]:
             charts.axis("Assumption", autorange="reversed"),
             barmode="relative",
         ),
+        *_retention(results),
         Folded(
             "This year's accounts, by product",
             [Grid("Year 0", "non_life_projection", today, dict.fromkeys(today.columns[1:], formats.whole))],
         ),
     ]
+
+
+def _retention(results: Results) -> Iterator[Block]:
+    effects = results.frame("retention_effects")
+    if len(tenure := effects[effects["effect"] == "tenure"]):
+        years = [
+            *(f"{year:.0f}" for year in tenure["tenure"].iloc[:-1]),
+            f"{tenure['tenure'].max():.0f} or more",
+        ]
+        yield charts.chart(
+            "Odds of leaving, against those of long-standing customers",
+            "retention_effects",
+            [charts.bars("Odds ratio", years, tenure["odds_ratio"], charts.BLUE)],
+            charts.axis("Whole years as a customer", type="category"),
+            "Odds ratio",
+        )
+    for model in effects[effects["effect"] == "lapse_model"].itertuples():
+        yield Text(
+            f"The customers' history bears out {formats.percent(np.log2(model.odds_ratio), 0)} of the lapse "
+            "model's differences between policies, and that much goes into each customer's retention."
+            if model.observed
+            else "Each customer's retention follows the lapse model. No history could check it."
+        )
+    if results.has("policy_stakes"):
+        share, stake = results.query("SELECT max(leave_together), favg(at_stake) FROM policy_stakes").iloc[0]
+        yield Text(
+            f"When a policy lapses, {formats.percent(share, 0)} of the customer's other contracts go with it. "
+            f"Beyond its own value, a lapse loses {formats.whole(stake)} on average, before tax."
+        )

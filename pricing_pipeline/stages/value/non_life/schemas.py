@@ -10,12 +10,83 @@ class Customers(Table):
     """One row per customer. Each product's `premium_`, `claims_` and `holds_` follow, and the factors."""
 
     customer_id: str = pa.Field(unique=True, description="The customer's identifier.")
-    age: int = pa.Field(ge=0, description="In whole years, at the valuation date.")
+    age: int = pa.Field(ge=0, nullable=True, description="In whole years, at the valuation date.")
     sex: str = pa.Field(nullable=True, description="The sex, as its life table is named.")
     tenure: float = pa.Field(ge=0, nullable=True, description="Years as a customer.")
     products: str = pa.Field(description="The products held, such as `motor+home`, or `none`.")
     model_point: str = pa.Field(nullable=True, description="The model point of their savings, if given.")
     has_savings: bool = pa.Field(description="Whether the file marks them as holding savings.")
+
+
+class UncostedCustomers(Customers):
+    """`customers`, before the tariff supplies their expected claims."""
+
+
+class CustomerPolicies(Table):
+    """One row per product of today's customers and policy that provides it, where that is known."""
+
+    customer_id: str = pa.Field(description="The customer's identifier.")
+    policy_id: str = pa.Field(description="The policy's identifier.")
+    product: str = pa.Field(description="The product.")
+    premium: float = pa.Field(ge=0, description="Its annual premium.")
+    claims: float = pa.Field(ge=0, nullable=True, description="The tariff's expected annual claims.")
+
+
+class PolicySnapshots(CustomerPolicies):
+    """One row per year, policy in force at its end, and product."""
+
+    year: int = pa.Field(description="The calendar year; 0 if the contracts have none.")
+    source: str = pa.Field(description="The extract's label.")
+    contract_id: int = pa.Field(description="The contract row in force.")
+
+
+class CustomerHistory(Table):
+    """One row per customer and year. Rows that were set aside stay, since they show that nobody left."""
+
+    customer_id: str = pa.Field(description="The customer's identifier.")
+    year: int = pa.Field(description="The calendar year.")
+    source: str = pa.Field(description="The extract that the row came from.")
+    kept: bool = pa.Field(description="False if the row was set aside.")
+    age: float = pa.Field(nullable=True, description="In that year.")
+    tenure: float = pa.Field(nullable=True, description="The years as a customer, where they are given.")
+    holding: int = pa.Field(ge=0, description="The products held, as one bit each.")
+    policy_id: str = pa.Field(nullable=True, description="Their largest policy, where it is known.")
+
+
+class CustomerScores(Table):
+    """One row per customer with a policy that the lapse model scores."""
+
+    customer_id: str = pa.Field(unique=True, description="The customer's identifier.")
+    lapse_score: float = pa.Field(
+        description="What their largest policy's factors add to the log-odds of lapse."
+    )
+
+
+class RetentionEffects(Table):
+    """One row per year of tenure that is told apart, and one for the lapse model, where they apply."""
+
+    effect: str = pa.Field(isin=["tenure", "lapse_model"], description="What moves the odds of leaving.")
+    tenure: int = pa.Field(
+        ge=0, nullable=True, description="Whole years as a customer. The last is open-ended."
+    )
+    odds_ratio: float = pa.Field(
+        gt=0, description="Against the longest tenure; or where the lapse model doubles the odds of a lapse."
+    )
+    observed: int = pa.Field(ge=0, description="The customer-years behind it.")
+
+
+class PolicyStakes(Table):
+    """One row per policy of today's customers: what else is lost if it lapses. No protected factor enters."""
+
+    policy_id: str = pa.Field(unique=True, description="The policy's identifier.")
+    other_value: float = pa.Field(
+        description="The value of the customer's other non-life contracts, before tax."
+    )
+    later_value: float = pa.Field(description="That of the contracts that they may yet take up.")
+    leave_together: float = pa.Field(ge=0, le=1, description="The share of other contracts that go with it.")
+    at_stake: float = pa.Field(
+        description="That share of both values; with no other contract, all the later one."
+    )
 
 
 class CustomerTransitions(Table):
@@ -24,7 +95,9 @@ class CustomerTransitions(Table):
     age_band: str = pa.Field(description="The age band in the year of departure.")
     from_products: str = pa.Field(description="The products held this year.")
     to_products: str = pa.Field(description="The products held next year, or `gone`.")
-    probability: float = pa.Field(gt=0, le=1, description="For a customer who does not die in the year.")
+    probability: float = pa.Field(
+        gt=0, le=1, description="For a long-standing customer who does not die in the year."
+    )
     observed: int = pa.Field(ge=0, nullable=True, description="The times that the panel shows the move.")
 
     @pa.dataframe_check(error="the moves from a state add up to 1")

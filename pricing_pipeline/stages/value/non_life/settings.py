@@ -1,13 +1,13 @@
 """The study key `customers`."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import Discriminator, Field, NonNegativeFloat, PositiveInt, Tag, model_validator
 
 from pricing_pipeline.stages.value.attributes import SURVIVAL_NAMES, Attribute, with_stored_names
 from pricing_pipeline.stages.value.common_settings import Assumptions, FactorKinds, Rate, Years
-from pricing_pipeline.study.settings import SettingError, Settings, Share
+from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings, Share
 from pricing_pipeline.study.sources import Source
 
 GONE, NO_PRODUCTS = "gone", "none"
@@ -24,10 +24,10 @@ _FIXED_COLUMNS = (
 class CustomerColumns(Settings):
     """Which of your columns plays each role."""
 
-    customer_id: str
-    """The customer's identifier."""
-    age: str
-    """In years, at the valuation date."""
+    customer_id: str | None = None
+    """The customer's identifier. A file needs it. In the contracts, each policy is by default a customer."""
+    age: str | None = None
+    """In years, at the valuation date. A file needs it."""
     sex: str | None = None
     """Picks the life table. Without it, the tables are averaged."""
     tenure: str | None = None
@@ -39,10 +39,14 @@ class CustomerColumns(Settings):
 
 
 class Product(Settings):
-    """A non-life product. Give one of `expected_claims`, `claims` and `loss_ratio`."""
+    """A non-life product. Give one of `expected_claims`, `claims` and `loss_ratio`, or leave it to the tariff."""
 
-    premium: str
-    """The column of the annual premium. A customer holds the product where it is positive."""
+    premium: str | None = None
+    """In a file, the column of the annual premium. A customer holds the product where it is positive."""
+    policy_id: OneOrMore[str] | None = None
+    """In a file, the column of its policy number. That joins it to the tariff, the lapse model and the offers."""
+    covers: OneOrMore[str] | None = None
+    """The study's covers that make it up. By default, the cover of the same name or else all of them."""
     expected_claims: str | None = None
     """The column of the customer's own expected annual claims, such as a technical premium."""
     claims: str | None = None
@@ -64,9 +68,14 @@ class Product(Settings):
 
     @model_validator(mode="after")
     def _one_source_of_claims(self) -> Self:
-        if [self.expected_claims, self.claims, self.loss_ratio].count(None) != 2:
+        if [self.expected_claims, self.claims, self.loss_ratio].count(None) < 2:
             raise ValueError("give exactly one of expected_claims, claims and loss_ratio.")
         return self
+
+    @property
+    def by_tariff(self) -> bool:
+        """Whether the tariff supplies its expected claims."""
+        return self.expected_claims is None and self.claims is None and self.loss_ratio is None
 
 
 class HistoryColumns(Settings):
@@ -78,6 +87,8 @@ class HistoryColumns(Settings):
     """The calendar year."""
     age: str = "age"
     """The customer's age in that year."""
+    tenure: str | None = None
+    """Their years as a customer by then. By default, counted from their first row."""
 
 
 class History(Source):
@@ -107,17 +118,15 @@ class Transitions(Assumptions):
     """Which of your columns plays each role."""
 
 
-class Customers(Source):
-    """One row per customer in force. Give either `history` or `transitions`."""
+class Customers(Settings):
+    """The products, and how they are projected."""
 
-    columns: CustomerColumns
+    columns: CustomerColumns = CustomerColumns()
     """Which of your columns plays each role."""
     products: Annotated[dict[str, Product], Field(min_length=1, max_length=MOST_PRODUCTS)]
     """The products, by name."""
     factors: FactorKinds = {}
     """Columns that describe the customer, to explain value and break-even."""
-    history: History | None = None
-    """A panel from which the yearly transitions are estimated."""
     transitions: Transitions | None = None
     """The yearly transitions, given."""
     age_bands: list[PositiveInt] = [25, 35, 45, 55, 65, 75]
@@ -134,6 +143,17 @@ class Customers(Source):
     """Earned on the products' reserves."""
     cost_of_capital: Share = 0.06
     """Charged each year on the products' capital."""
+    leave_together: Share | None = None
+    """The share of a customer's other contracts that go when one policy lapses. By default, estimated."""
+
+    @property
+    def linked(self) -> list[str]:
+        """The products whose policy numbers are known."""
+        return [name for name, product in self.products.items() if product.policy_id]
+
+    @property
+    def has_tenure(self) -> bool:
+        return bool(self.columns.tenure)
 
     @property
     def attributes(self) -> list[Attribute]:
@@ -151,17 +171,20 @@ class Customers(Source):
             for name, product in self.products.items()
             for header, kind in product.factors.items()
         ]
-        taken = [f"{what}_{name}" for name in self.products for what in ("premium", "claims", "holds")]
+        taken = [
+            f"{what}_{name}" for name in self.products for what in ("premium", "claims", "holds", "policy")
+        ]
         return with_stored_names(listed, [*_FIXED_COLUMNS, *taken])
 
     def break_even_factors(self, savings: bool) -> list[Attribute]:
         """Who the customer is, what they hold, and the factors."""
         names = [*["sex"] * bool(self.columns.sex), *(f"holds_{name}" for name in self.products)]
         names += ["savings"] * savings
-        return [Attribute("age", numeric=True), *map(Attribute, names), *self.attributes]
+        ages = [Attribute("age", numeric=True)] * bool(self.columns.age)
+        return [*ages, *map(Attribute, names), *self.attributes]
 
     def segments(self, savings: bool) -> list[Attribute]:
-        tenure = [Attribute("tenure", numeric=True)] * bool(self.columns.tenure)
+        tenure = [Attribute("tenure", numeric=True)] * self.has_tenure
         return [Attribute("products"), *tenure, *self.break_even_factors(savings)]
 
     def drivers(self, savings: bool) -> list[Attribute]:
@@ -171,8 +194,6 @@ class Customers(Source):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.history is None) == (self.transitions is None):
-            raise ValueError("give either history, to estimate the transitions, or transitions.")
         if any(younger >= older for younger, older in pairwise(self.age_bands)):
             raise SettingError("age_bands", "list the ages in rising order.")
         seen = {GONE, NO_PRODUCTS}
@@ -184,3 +205,67 @@ class Customers(Source):
                 )
             seen.add(name.casefold())
         return self
+
+
+class CustomersInput(Customers, Source):
+    """One row per customer in force. Give either `history` or `transitions`."""
+
+    history: History | None = None
+    """A panel from which the yearly transitions are estimated."""
+
+    @model_validator(mode="after")
+    def _names_its_columns(self) -> Self:
+        if (self.history is None) == (self.transitions is None):
+            raise ValueError("give either history, to estimate the transitions, or transitions.")
+        for role in ("customer_id", "age"):
+            if getattr(self.columns, role) is None:
+                raise SettingError(("columns", role), "this setting is required.")
+        for name, product in self.products.items():
+            if product.premium is None:
+                raise SettingError(("products", name, "premium"), "this setting is required.")
+            if product.by_tariff and not product.policy_id:
+                raise SettingError(
+                    ("products", name),
+                    "give exactly one of expected_claims, claims and loss_ratio, or a policy_id for the tariff.",
+                )
+        return self
+
+
+class DerivedCustomers(Customers):
+    """The customers of the contracts. `columns` and `factors` name columns of those."""
+
+    origin: Literal["contracts"] = Field(alias="from")
+    """Holdings, history and premiums come from the contracts, and expected claims from the tariff. By default
+    each cover is a product, with the commission and variable expenses of `commercial`."""
+
+    @property
+    def linked(self) -> list[str]:
+        return list(self.products)
+
+    @property
+    def has_tenure(self) -> bool:
+        return True
+
+    @model_validator(mode="after")
+    def _names_no_file_column(self) -> Self:
+        for name, product in self.products.items():
+            for key in ("premium", "policy_id", "claims", "expected_claims"):
+                if getattr(product, key):
+                    raise SettingError(("products", name, key), "the contracts supply this. Leave it out.")
+        for role in ("model_point", "has_savings"):
+            if getattr(self.columns, role):
+                raise SettingError(
+                    ("columns", role), "name the savers in savings.columns.customer_id instead."
+                )
+        return self
+
+
+def _origin(given: Any) -> str:
+    derived = "from" in given if isinstance(given, dict) else isinstance(given, DerivedCustomers)
+    return "derived" if derived else "file"
+
+
+AnyCustomers = Annotated[
+    Annotated[CustomersInput, Tag("file")] | Annotated[DerivedCustomers, Tag("derived")],
+    Discriminator(_origin),
+]

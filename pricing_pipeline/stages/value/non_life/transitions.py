@@ -13,26 +13,28 @@ ROUNDING_ALLOWED = 0.001
 
 
 def estimate_transitions(
-    moves: pd.DataFrame, held_today: np.ndarray, death_rates: np.ndarray, settings: Customers
+    moves: pd.DataFrame,
+    held_today: np.ndarray,
+    death_rates: np.ndarray,
+    settings: Customers,
+    tenure_odds: np.ndarray | float = 1.0,
 ) -> pd.DataFrame:
     """From the count of `customers` by `age`, `holding` and `next_holding`.
 
     A thin state is shrunk towards the same products at all ages, and those towards keeping the products at
     the book's retention. The panel's leavers include its dead, whom the projection removes by the life table:
-    so the deaths expected at `death_rates`, by age, are taken out of the leavers first.
+    so the deaths expected at `death_rates`, by age, are taken out of the leavers first. The rest are
+    divided by their `tenure_odds`, which leaves the moves of a long-standing customer.
     """
-    if moves.empty:
-        raise InputError(
-            "customers.history: no customer holds a product in a year whose next year is also in the file. "
-            "Give at least two consecutive years."
-        )
     holdings = np.unique(np.r_[0, held_today, moves["holding"], moves["next_holding"]])
     age, customers = moves["age"].to_numpy(), moves["customers"].to_numpy(dtype=float)
     start, end = np.searchsorted(holdings, [moves["holding"], moves["next_holding"]])
     observed = np.zeros((len(band_starts(settings)), len(holdings), len(holdings)))
     np.add.at(observed, (band_of(age, settings), start, end), customers)
     counts = observed.copy()
-    np.subtract.at(counts[:, :, 0], (band_of(age, settings), start), customers * death_rates[age])
+    counts[:, :, 0] = 0
+    leavers = customers * ((end == 0) - death_rates[age]) / tenure_odds
+    np.add.at(counts[:, :, 0], (band_of(age, settings), start), leavers)
     counts = counts.clip(min=0)
 
     leaving = counts[:, :, 0].sum() / max(counts.sum(), 1e-12)
