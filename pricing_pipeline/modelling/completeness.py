@@ -68,7 +68,7 @@ def describe(periods: pd.DataFrame, whom: str) -> list[str]:
     """Warnings for the result of `incomplete_periods`, whose `label` names each period."""
     warnings = []
     verdicts = {
-        "incomplete": "The extract is taken to be incomplete there, and their absence is not read as leaving.",
+        "incomplete": "The extract is taken to be incomplete there, so absence is not read as leaving.",
         "doubtful": "That is well below the periods before. If the extract is incomplete there, retention is "
         "understated: remove those rows.",
     }

@@ -26,7 +26,8 @@ SELECT
     offers.year,
     offers.current_premium,
     coalesce(offers.offered_premium, offers.current_premium) AS offered_premium,
-    offers.technical_premium,
+    {{ "coming_costs" if coming_costs else "offers" }}.technical_premium,
+    {{ "coalesce(policy_stakes.at_stake, 0)" if stakes else "0::DOUBLE" }} AS at_stake,
     offers.floor_premium,
     offers.ceiling_premium,
     {{ "cost_errors.cost_error" if tariff_intervals else "NULL::DOUBLE" }} AS cost_error,
@@ -39,6 +40,12 @@ FROM offers
 LEFT JOIN policy_elasticities ON policy_elasticities.offer_id = offers.offer_id
 {% if tariff_intervals %}
 LEFT JOIN cost_errors ON cost_errors.contract_id = offers.contract_id
+{% endif %}
+{% if coming_costs %}
+LEFT JOIN coming_costs ON coming_costs.offer_id = offers.offer_id
+{% endif %}
+{% if stakes %}
+LEFT JOIN policy_stakes ON policy_stakes.policy_id = offers.policy_id
 {% endif %}
 {% if sources %}
 LEFT JOIN contracts ON contracts.contract_id = offers.contract_id

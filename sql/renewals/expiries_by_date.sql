@@ -26,7 +26,10 @@ expiring AS (
 )
 SELECT
     expiring.contract_id,
+    expiring.source,
     year(anniversary) AS year,
+    12 * year(anniversary) + month(anniversary) AS period,
+    strftime(anniversary, '%Y-%m') AS label,
     NOT EXISTS (
         FROM periods AS later
         WHERE later.policy_id = expiring.policy_id

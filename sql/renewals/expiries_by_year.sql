@@ -11,7 +11,13 @@ observed_years AS (
     FROM contracts
     WHERE coalesce(make_date(year, 12, 31) <= $valuation_date::DATE, true)
 )
-SELECT contract.contract_id, observed.year, renewed.policy_id IS NULL AS lapsed
+SELECT
+    contract.contract_id,
+    contract.source,
+    observed.year,
+    observed.year AS period,
+    observed.year::VARCHAR AS label,
+    renewed.policy_id IS NULL AS lapsed
 FROM last_rows
 JOIN contracts AS contract ON contract.contract_id = last_rows.contract_id
 JOIN observed_years AS observed

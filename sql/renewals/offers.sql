@@ -55,6 +55,10 @@ SELECT
     {% endif %}
     {{ "NOT " if past.columns.renewed }}offer.lapsed AS lapsed,
     {% endif %}
+    {% if dated %}offer._renewal_date,{% endif +%}
+    {% for name in helpers %}
+    offer.{{ name | identifier }},
+    {% endfor %}
     {% for factor in factors %}
     {% if factor.name in borrowed %}
     contract.{{ factor.name | identifier }},

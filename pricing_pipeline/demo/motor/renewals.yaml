@@ -15,3 +15,6 @@ renewals:
 
 demand:
   price_test: {gap: 0.06, std_error: 0.15}
+
+# A renewal is costed with these a year on.
+ageing: [driver_age, vehicle_age]

@@ -36,6 +36,8 @@ def offer_terms(
     policy_elasticities: Staged,
     technical_premiums: Staged | None,
     contracts: Staged | None,
+    coming_costs: Staged | None,
+    policy_stakes: Staged | None,
     study: Study,
     db: Connection,
     log: Log,
@@ -43,7 +45,10 @@ def offer_terms(
     """Gathers each offer's cost and demand curve, and works out the prices that it may take."""
     from pricing_pipeline.stages.optimisation import terms
 
+    settings = study.optimisation
     shape = {
+        "coming_costs": coming_costs,
+        "stakes": policy_stakes and settings.objective == "value" and settings.across_products,
         "what_if": upcoming_renewals is None,
         "tariff_intervals": technical_premiums and not study.upcoming_columns.technical_premium,
         "sources": contracts and study.commercial and study.commercial.commission_by_source,
@@ -54,7 +59,12 @@ def offer_terms(
         return empty(schemas.OfferTerms)
     if upcoming_renewals is None:
         log.note("With no upcoming renewals, each policy's latest past offer is repriced as a what-if.")
-    settings = study.optimisation
+    if shape["stakes"]:
+        counted = offers["at_stake"][offers["at_stake"] != 0]
+        (log.note if len(counted) else log.warn)(
+            f"{len(counted):,} of {len(offers):,} offers allow for their customers' other products, which "
+            f"put {counted.sum():,.0f} more at stake. They are matched by policy number."
+        )
     factors = _factors(upcoming_renewals or renewals, offers, [rule.factor for rule in settings.by_level])
     # An assumed elasticity owes nothing to past changes, which need not have varied at all.
     free = settings.extrapolate or offers["evidence"].eq("assumed").any()

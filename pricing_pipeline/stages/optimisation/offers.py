@@ -63,7 +63,9 @@ class Offers:
             book = replace(book, share=np.ones(len(book)), cost=np.zeros(len(book)))
         elif settings.objective == "value":
             years = annuity(terms["retention"].to_numpy(), settings.horizon)
-            book = replace(book, share=book.share * years, cost=book.cost * years)
+            book = replace(
+                book, share=book.share * years, cost=book.cost * years - terms["at_stake"].to_numpy()
+            )
         baseline = book.totals(book.reference)
         limits = {
             name: measure(name, book, baseline) if limit == "baseline" else limit

@@ -41,14 +41,19 @@ class Uncertainty:
         return np.maximum(np.quantile(errors, [TAIL, 1 - TAIL]) * [-1, 1], 0)
 
     def of_total(
-        self, book: Book, prices: np.ndarray, before: np.ndarray | float, least: float = 0
+        self,
+        book: Book,
+        prices: np.ndarray,
+        before: np.ndarray | float,
+        stake: np.ndarray | float = 0,
+        least: float = 0,
     ) -> np.ndarray:
         """The same for the objective less what it is with the retentions `before`, errors in cost included.
 
         Nothing is known of how the errors in cost go together, so each is taken to go the worse way.
-        The reach through demand is at least `least`.
+        `stake` is what `book.cost` is net of. The reach through demand is at least `least`.
         """
-        costs = np.abs(book.retention(prices) - before) @ (book.cost * self.cost)
+        costs = np.abs(book.retention(prices) - before) @ ((book.cost + stake) * self.cost)
         demand = self.through_elasticity(book, prices, book.share * prices - book.cost)
         return np.hypot(np.maximum(demand, least), costs)
 
@@ -66,7 +71,7 @@ def scenario_rows(
     """`past_changes` are the offered over the current premiums of past offers."""
     book, margins, rows = offers.book, offers.margins, []
     before = book.retention(book.reference)
-    baseline = book.totals(book.reference)[OBJECTIVE]
+    baseline, stake = book.totals(book.reference)[OBJECTIVE], offers.terms["at_stake"].to_numpy()
     for name, prices in scenarios.items():
         outcome = offers.outcome(prices)
         errors = uncertainty.overstatements if name == OPTIMISED else np.empty(0)
@@ -82,7 +87,9 @@ def scenario_rows(
         reaches = {
             "retention": uncertainty.through_elasticity(book, prices, 1 / len(book)),
             "margin": uncertainty.of_total(margins, prices, 0),
-            "gain": uncertainty.of_total(book, prices, before, Z_95 * errors.std() if len(errors) else 0),
+            "gain": uncertainty.of_total(
+                book, prices, before, stake, Z_95 * errors.std() if len(errors) else 0
+            ),
         }
         for figure, (below, above) in reaches.items():
             figures |= {

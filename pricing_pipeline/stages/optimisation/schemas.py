@@ -16,7 +16,9 @@ class Offer(Table):
     offered_premium: float = pa.Field(
         gt=0, nullable=True, description="The baseline: the premium offered or, with none, the current one."
     )
-    technical_premium: float = pa.Field(gt=0, nullable=True, description="The expected annual losses.")
+    technical_premium: float = pa.Field(
+        gt=0, nullable=True, description="The coming term's expected annual losses."
+    )
     elasticity: float = pa.Field(gt=0, nullable=True, description="At the offered premium.")
     evidence: str = pa.Field(isin=EVIDENCE, nullable=True, description="What the elasticity rests on.")
 
@@ -26,6 +28,7 @@ class OfferTerms(Offer):
 
     year: int = pa.Field(nullable=True, description="The year in which the renewed cover starts.")
     retention: float = pa.Field(gt=0, lt=1, nullable=True, description="At the offered premium.")
+    at_stake: float = pa.Field(description="What else a lapse loses, where the objective counts it.")
     base_premium: float = pa.Field(gt=0, nullable=True, description="What changes are measured from.")
     floor_premium: float = pa.Field(nullable=True, description="The input's floor.")
     ceiling_premium: float = pa.Field(nullable=True, description="The input's ceiling.")

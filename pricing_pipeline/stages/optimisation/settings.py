@@ -194,14 +194,9 @@ class Study(value.Study):
     """The optimisation of renewal offers. It runs by default when the offers have a technical premium."""
 
     @property
-    def counts_other_products(self) -> bool:
-        linked = self.customers and self.customers.linked
-        return bool(linked) and self.optimisation.objective == "value" and self.optimisation.across_products
-
-    @property
     def optimises(self) -> bool:
         """A study that asks for it gets the stage in any case, which then says what is lacking."""
-        costed = self.has_claims or bool(self.upcoming_columns.technical_premium)
+        costed = self.has_amounts or bool(self.upcoming_columns.technical_premium)
         return self.renewals is not None and (costed or "optimisation" in self.model_fields_set)
 
     @model_validator(mode="after")
@@ -217,7 +212,7 @@ class Study(value.Study):
             if not (self.customers and self.customers.linked):
                 raise SettingError(
                     key,
-                    "nothing says whose each policy is. Add customers: {from: contracts}, or a product's policy_id.",
+                    "no policy has a customer. Add customers: {from: contracts}, or a product's policy_id.",
                 )
         for position, caps in enumerate(self.optimisation.by_level):
             key = ("optimisation", "by_level", position)

@@ -2,10 +2,10 @@
 
 import pandera.pandas as pa
 
-from pricing_pipeline.warehouse.schema import Table
+from pricing_pipeline.warehouse.schema import FactorTable, Table
 
 
-class UpcomingRenewals(Table):
+class UpcomingRenewals(FactorTable):
     """One row per policy still to be offered. The factors follow, under the user's names."""
 
     offer_id: int = pa.Field(unique=True, description="The row's number, in order of policy and date.")
@@ -13,11 +13,16 @@ class UpcomingRenewals(Table):
     contract_id: int = pa.Field(nullable=True, description="The expiring contract row, where it was found.")
     year: int = pa.Field(nullable=True, description="The year in which the renewed cover starts.")
     current_premium: float = pa.Field(gt=0, nullable=True, description="The expiring annual premium.")
-    offered_premium: float = pa.Field(gt=0, nullable=True, description="The annual premium offered.")
+    offered_premium: float = pa.Field(
+        gt=0,
+        nullable=True,
+        description="The annual premium offered; for an upcoming offer, the proposed one if there is one.",
+    )
     technical_premium: float = pa.Field(
         gt=0,
         nullable=True,
-        description="The expected annual losses: the file's, or else the tariff's for the expiring contract.",
+        description="The expected annual losses: the file's, or else the tariff's. That is for an upcoming "
+        "offer's coming term, and for a past offer's expiring one.",
     )
     market_premium: float = pa.Field(gt=0, nullable=True, description="What competitors would charge.")
     floor_premium: float = pa.Field(gt=0, nullable=True, description="The lowest that may be offered.")
@@ -39,3 +44,16 @@ class UncostedUpcomingRenewals(UpcomingRenewals):
 
 class UncostedRenewals(Renewals):
     """`renewals`, before the tariff supplies the technical premium."""
+
+
+class ComingCosts(Table):
+    """One row per past offer that the tariff prices, for repricing it as a what-if."""
+
+    offer_id: int = pa.Field(unique=True, description="The row of `renewals`.")
+    technical_premium: float = pa.Field(gt=0, description="The expected annual losses of the term offered.")
+
+
+class OfferPreparation(Table):
+    """One row: the imputations that the past offers went through, for the upcoming ones to repeat."""
+
+    definition: str = pa.Field(description="As JSON.")

@@ -77,7 +77,7 @@ class Study(demand.Study, rating.Study):
         owners: dict[str, str] = {}
         for name, product in self.customers.products.items() if self.customers else ():
             key = ("customers", "products", name)
-            if product.by_tariff and not self.has_claims:
+            if product.by_tariff and not self.has_amounts:
                 raise SettingError(
                     key, "the study fits no tariff. Add claims, or give the product a loss_ratio."
                 )

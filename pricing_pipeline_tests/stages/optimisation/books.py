@@ -29,6 +29,7 @@ def random_offers(policies, seed=0, **columns):
             "source": None,
             "evidence": "assumed",
             "all_or_none_lapsed": False,
+            "at_stake": 0.0,
         }
     )
     return frame.assign(**columns)

@@ -13,6 +13,7 @@ from pricing_pipeline.stages.value.non_life.sensitivities import sensitivities
 from pricing_pipeline.stages.value.non_life.settings import CustomersInput
 from pricing_pipeline.stages.value.non_life.states import Chain
 from pricing_pipeline.stages.value.settings import Study
+from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
@@ -67,7 +68,7 @@ def costed_customers(
 
 @table(
     schemas.PolicySnapshots,
-    reads=(*READS, "covers", "commercial", "valuation_date"),
+    reads=(*READS, "contracts", "claims", "covers", "commercial", "valuation_date"),
     working=(schemas.PolicySnapshots,),
 )
 def policy_snapshots(
@@ -79,7 +80,15 @@ def policy_snapshots(
             "Customer values do not charge commercial.fixed_expense or commission_by_source. "
             "Allow for them in each product's expenses and commission."
         )
-    return inputs.snapshots(study, costed=technical_premiums is not None)
+    assert study.customers
+    key = study.customers.columns.customer_id
+    shape = {
+        "customer": key and stored_name(key),
+        "costed": technical_premiums and study.has_amounts,
+        "products": {name: study.covers_of(name) for name in study.customers.products},
+    }
+    tax = study.commercial.tax_in_premiums if study.commercial else 1
+    return Query("value/policy_snapshots", {"valuation_date": study.valuation_date, "tax": tax}, shape)
 
 
 @table(schemas.CustomerHistory, reads=READS, working=(schemas.CustomerHistory,))

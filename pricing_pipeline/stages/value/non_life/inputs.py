@@ -35,7 +35,6 @@ from pricing_pipeline.stages.value.non_life.settings import (
 )
 from pricing_pipeline.stages.value.non_life.states import holding_codes, holding_labels
 from pricing_pipeline.stages.value.non_life.transitions import estimate_transitions, given_transitions
-from pricing_pipeline.stages.value.settings import Study
 from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.sql import Connection, Query
@@ -207,19 +206,6 @@ def estimate_moves(
     effects = [by_tenure, *([lapse_model_effect(moves, settings)] if scored else [])]
     table = estimate_transitions(moves, held_today(settings, db), deaths, settings, odds)
     return table, stack(effects, pd.DataFrame())
-
-
-def snapshots(study: Study, *, costed: bool) -> Query:
-    """The policies in force at the end of each year of the contracts."""
-    assert study.customers
-    key, commercial = study.customers.columns.customer_id, study.commercial
-    shape = {
-        "customer": key and stored_name(key),
-        "costed": costed,
-        "products": {name: study.covers_of(name) for name in study.customers.products},
-    }
-    values = {"valuation_date": study.valuation_date, "tax": commercial.tax_in_premiums if commercial else 1}
-    return Query("value/policy_snapshots", values, shape)
 
 
 def history_from_contracts(settings: Customers) -> Query:

@@ -180,7 +180,7 @@ def yearly_results(book: Book, flows: Flows, customers: np.ndarray) -> np.ndarra
 
 
 def contract_values(book: Book, flows: Flows) -> tuple[np.ndarray, np.ndarray]:
-    """The value of today's contracts, by customer and product, and each customer's of those taken up later."""
+    """The value of today's contracts, by customer and product, and of each customer's later ones."""
     none, factors = np.zeros(1), present_value_factors(book.settings)
 
     def value(premium: np.ndarray, claims: np.ndarray, contracts: np.ndarray) -> np.ndarray:

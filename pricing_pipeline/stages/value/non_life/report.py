@@ -72,6 +72,6 @@ def _retention(results: Results) -> Iterator[Block]:
     if results.has("policy_stakes"):
         share, stake = results.query("SELECT max(leave_together), favg(at_stake) FROM policy_stakes").iloc[0]
         yield Text(
-            f"When a policy lapses, {formats.percent(share, 0)} of the customer's other contracts go with it. "
+            f"When a policy lapses, {formats.percent(share, 0)} of the customer's other contracts go too. "
             f"Beyond its own value, a lapse loses {formats.whole(stake)} on average, before tax."
         )

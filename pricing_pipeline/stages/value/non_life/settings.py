@@ -39,12 +39,12 @@ class CustomerColumns(Settings):
 
 
 class Product(Settings):
-    """A non-life product. Give one of `expected_claims`, `claims` and `loss_ratio`, or leave it to the tariff."""
+    """A product. Give one of `expected_claims`, `claims` and `loss_ratio`, or none for the tariff's."""
 
     premium: str | None = None
     """In a file, the column of the annual premium. A customer holds the product where it is positive."""
     policy_id: OneOrMore[str] | None = None
-    """In a file, the column of its policy number. That joins it to the tariff, the lapse model and the offers."""
+    """In a file, its policy number, which joins it to the tariff, the lapse model and the offers."""
     covers: OneOrMore[str] | None = None
     """The study's covers that make it up. By default, the cover of the same name or else all of them."""
     expected_claims: str | None = None
@@ -226,7 +226,7 @@ class CustomersInput(Customers, Source):
             if product.by_tariff and not product.policy_id:
                 raise SettingError(
                     ("products", name),
-                    "give exactly one of expected_claims, claims and loss_ratio, or a policy_id for the tariff.",
+                    "give exactly one of expected_claims, claims and loss_ratio, or a policy_id.",
                 )
         return self
 

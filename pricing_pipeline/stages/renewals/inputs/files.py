@@ -1,18 +1,19 @@
-"""Reads renewal offers, and completes them from the contracts."""
+"""Reads files of renewal offers, and completes them from the contracts."""
 
 from dataclasses import replace
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.samples import HELD_OUT, sample_sql
 from pricing_pipeline.quoting.cleaning import cleaned_factors
+from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.reading import Column, Reading, factor_columns, key_column, read_input
 from pricing_pipeline.reading.columns import Kind, holdout_column
 from pricing_pipeline.sql_text import identifier, identifiers
+from pricing_pipeline.stages.renewals.inputs import completion
 from pricing_pipeline.stages.renewals.settings import OfferColumns, RenewalsInput, Study, UpcomingInput
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 
-GRACE_DAYS = 30
 TABLE = "offers_read"
 KEPT = f"(FROM {TABLE} WHERE _reason IS NULL)"
 PREMIUMS = ("current_premium", "offered_premium", "technical_premium", "floor_premium", "ceiling_premium")
@@ -25,7 +26,11 @@ ROLE_KINDS: dict[str, Kind] = {
 UNKNOWN_BEFORE_THE_OFFER = ("year", "renewal_date", "offered_premium", "market_premium", "test_group")
 
 
-def past_offers(source: RenewalsInput, study: Study, db: Connection, audit: Audit, log: Log) -> Query:
+def past_offers(
+    source: RenewalsInput, learnt: Preparation | None, study: Study, db: Connection, audit: Audit, log: Log
+) -> tuple[Query, Preparation]:
+    """The offers, and the imputations: those `learnt` from the contracts, or else from the offers."""
+    helpers = completion.helper_columns(study, learnt)
     roles = source.columns
     outcome = "lapsed" if roles.lapsed else "renewed"
     columns = [
@@ -39,16 +44,20 @@ def past_offers(source: RenewalsInput, study: Study, db: Connection, audit: Audi
         Column("_lapse_reason", roles.lapse_reason, "text", "renewals.columns.lapse_reason"),
         replace(holdout_column(HELD_OUT, study.holdout), may_be_absent=bool(study.contracts)),
         *factor_columns(study.factors, may_be_absent=bool(study.contracts)),
+        *helpers,
     ]
     reading = read_input(db, TABLE, source, columns, "renewals")
     _set_aside_faults(reading, study, log, once_per_policy=bool(roles.year or roles.renewal_date))
     _exclude(reading, source, study, log)
     reading.account(audit, "renewals", [name for name in PREMIUMS[:2] if name in reading.present])
-    return _offers(reading, study, log, settled=True)
+    offers = _offers(reading, helpers, study, log, settled=True)
+    return completion.complete(offers, reading, helpers, learnt, study, log)
 
 
-def upcoming_offers(source: UpcomingInput, study: Study, db: Connection, audit: Audit, log: Log) -> Query:
-    setting = "renewals.upcoming"
+def upcoming_offers(
+    source: UpcomingInput, learnt: Preparation, study: Study, db: Connection, audit: Audit, log: Log
+) -> Query:
+    setting, helpers = "renewals.upcoming", completion.helper_columns(study, learnt)
     optional = () if source.columns else UNKNOWN_BEFORE_THE_OFFER
     columns = [
         *_role_columns(study.upcoming_columns, setting, required=("current_premium",), optional=optional),
@@ -57,39 +66,13 @@ def upcoming_offers(source: UpcomingInput, study: Study, db: Connection, audit: 
             replace(column, may_be_absent=bool(study.contracts) or study.factors[column.name].protected)
             for column in factor_columns(study.factors)
         ),
+        *helpers,
     ]
     reading = read_input(db, TABLE, source, columns, setting)
     _set_aside_faults(reading, study, log, once_per_policy=True)
     reading.account(audit, "upcoming_renewals", [name for name in PREMIUMS[:2] if name in reading.present])
-    return _offers(reading, study, log, settled=False)
-
-
-def derived_offers(study: Study, db: Connection, log: Log) -> Query:
-    """One offer per policy and year of cover, where the contracts also show what came next."""
-    dated = all(source.columns.start_date for source in study.contracts or [])
-    values = {"valuation_date": study.valuation_date, "grace_days": GRACE_DAYS}
-    Query(f"renewals/expiries_by_{'date' if dated else 'year'}", values).create(db, "expiries")
-    if not _count(db, "expiries"):
-        raise InputError(
-            "renewals.from: the contracts do not show two consecutive, finished years. "
-            "Give contracts.columns.year or the dates of cover, or supply a file of renewal offers."
-        )
-    if not _count(db, "expiries WHERE NOT lapsed"):
-        raise InputError(
-            "renewals.from: no policy appears in two consecutive years. "
-            "Name an identifier that lasts from year to year in contracts.columns.policy_id."
-        )
-    gone = "with no cover just after an anniversary" if dated else "seen in one year and not the next"
-    log.note(f"Renewals are derived from the contracts: a policy {gone} has lapsed.")
-    return Query("renewals/from_contracts", shape={"factors": list(study.factors)})
-
-
-def costed_offers(offers: str, db: Connection, log: Log) -> Query:
-    """The offers of a staged table, with the tariff's premium for each expiring contract."""
-    query = Query("renewals/costed", shape={"offers": offers})
-    if uncosted := _count(db, f"({query.text}) WHERE technical_premium IS NULL"):
-        log.warn(f"{uncosted:,} offers have no technical premium: the tariff prices no contract of theirs.")
-    return query
+    offers = _offers(reading, helpers, study, log, settled=False)
+    return completion.complete(offers, reading, helpers, learnt, study, log)[0]
 
 
 def _strata(source: RenewalsInput, study: Study) -> dict[str, str]:
@@ -98,7 +81,7 @@ def _strata(source: RenewalsInput, study: Study) -> dict[str, str]:
     return {name: name if name in study.factors else f"_stratum_{n}" for n, name in enumerate(names)}
 
 
-def _count(db: Connection, rows: str) -> int:
+def count(db: Connection, rows: str) -> int:
     return db.sql(f"SELECT count(*) FROM {rows}").fetchall()[0][0]
 
 
@@ -140,7 +123,7 @@ def _set_aside_faults(reading: Reading, study: Study, log: Log, *, once_per_poli
             f"_row NOT IN (SELECT min(_row) FROM {KEPT} GROUP BY {same})",
             "policy_id",
         )
-    if unquoted := _count(reading.db, f"{KEPT} WHERE market_premium <= 0"):
+    if unquoted := count(reading.db, f"{KEPT} WHERE market_premium <= 0"):
         log.warn(f"{reading.setting}: {unquoted:,} market premiums are not positive, and count as unknown.")
 
 
@@ -148,7 +131,7 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
     """Sets aside the offers that say nothing of customers' choices."""
     db = reading.db
     for reason in source.insurer_cancellations:
-        before = _count(db, KEPT)
+        before = count(db, KEPT)
         reading.set_aside(
             "the insurer cancelled the policy",
             "_lapse_reason = $reason",
@@ -156,7 +139,7 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
             {"reason": reason},
             by_design=True,
         )
-        if _count(db, KEPT) == before:
+        if count(db, KEPT) == before:
             log.warn(f'renewals.insurer_cancellations: no offer has the reason "{reason}".')
     if study.valuation_date:
         reading.set_aside(
@@ -173,9 +156,9 @@ def _exclude(reading: Reading, source: RenewalsInput, study: Study, log: Log) ->
         )
 
 
-def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query:
+def _offers(reading: Reading, helpers: list[Column], study: Study, log: Log, *, settled: bool) -> Query:
     db = reading.db
-    if not _count(db, KEPT):
+    if not count(db, KEPT):
         raise InputError(f"{reading.setting}: no offer is left to work on. Check {reading.source.where}.")
     absent = [name for name in study.factors if name not in reading.present]
     linked = bool(study.contracts) and "policy_id" in reading.present
@@ -184,6 +167,8 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
         "borrowed": absent if linked else [],
         "linked": linked,
         "settled": settled,
+        "dated": not settled and study.has_claims,
+        "helpers": [column.name for column in helpers if column.name in reading.present],
         "keyed": "policy_id" in reading.present,
         "sample": sample_sql(study.holdout.share, study.seed, study.holdout.from_year),
         "contracts_sample": linked and bool(study.holdout.column) and HELD_OUT not in reading.present,
@@ -191,8 +176,6 @@ def _offers(reading: Reading, study: Study, log: Log, *, settled: bool) -> Query
     if settled and isinstance(past := study.renewals, RenewalsInput):
         shape |= {"past": past, "strata": list(_strata(past, study).values())}
     query = Query("renewals/offers", shape=shape)
-    if unfilled := [name for name, own in study.factors.items() if own.impute and name not in absent]:
-        log.note(f"{reading.setting}: blanks in {', '.join(unfilled)} are a level of their own, not imputed.")
     needed = [name for name in absent if not study.factors[name].protected]
     if needed and not linked:
         header = study.factors[needed[0]].column
@@ -209,12 +192,12 @@ def _check_links(reading: Reading, query: Query, borrowed: list[str], log: Log, 
     """Factors taken from the contracts must not give the outcome away."""
     db, setting = reading.db, reading.setting
     undated = not {"year", "_renewal_date"} & reading.present
-    if settled and undated and _count(db, "(SELECT DISTINCT year FROM contracts)") > 1:
+    if settled and undated and count(db, "(SELECT DISTINCT year FROM contracts)") > 1:
         raise InputError(
             f"{setting}.columns: name the year or renewal_date of each offer. The contracts supply "
             f'"{borrowed[0]}", and they span several years.'
         )
-    offers, unmatched = _count(db, KEPT), _count(db, f"({query.text}) WHERE contract_id IS NULL")
+    offers, unmatched = count(db, KEPT), count(db, f"({query.text}) WHERE contract_id IS NULL")
     problem = f"{setting}: {unmatched:,} of {offers:,} offers match no expiring contract"
     if unmatched > reading.source.max_set_aside * offers:
         raise InputError(
@@ -222,7 +205,7 @@ def _check_links(reading: Reading, query: Query, borrowed: list[str], log: Log, 
             f"contracts include the leavers, or raise {setting}.max_set_aside."
         )
     if unmatched:
-        lapsed = _count(db, f"({query.text}) WHERE contract_id IS NULL AND lapsed") if settled else None
+        lapsed = count(db, f"({query.text}) WHERE contract_id IS NULL AND lapsed") if settled else None
         outcome = "" if lapsed is None else f" Of them, {lapsed:,} lapsed."
         log.warn(f"{problem}, so the factors that the contracts supply are missing for them.{outcome}")
     log.note(f"{setting}: the expiring contracts supply {', '.join(borrowed)}.")
