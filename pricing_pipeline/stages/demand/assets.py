@@ -324,5 +324,6 @@ def steps(study: Study) -> list[Step]:
         policy_elasticities,
         retention_by_period,
         price_test_designs,
+        *[lapse_scores] * study.needs_lapse_scores,
     ]
     return [*found, price_test_arms] if study.demand.price_test and study.has_upcoming_renewals else found

@@ -79,6 +79,11 @@ class Study(segments.Study):
     demand: Demand = Demand()
     """How lapses and the reaction to price are modelled."""
 
+    @property
+    def needs_lapse_scores(self) -> bool:
+        """A later stage that reads `lapse_scores` says so here."""
+        return False
+
     @model_validator(mode="after")
     def _demand_has_what_it_needs(self) -> Self:
         settings = self.demand

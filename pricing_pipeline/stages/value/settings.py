@@ -43,6 +43,10 @@ class Study(demand.Study, rating.Study):
             header: "number" if header in numbers else "text" for header in headers if header
         }
 
+    @property
+    def needs_lapse_scores(self) -> bool:
+        return bool(self.renewals and self.customers and self.customers.linked)
+
     def covers_of(self, product: str) -> list[str]:
         assert self.customers
         named = [product] if product in self.cover_names else self.cover_names

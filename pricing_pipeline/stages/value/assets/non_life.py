@@ -143,7 +143,7 @@ def given_transitions(
     """Checks the yearly moves between sets of products."""
     settings = study.customers
     assert settings and settings.transitions
-    effects = lapse_model_effect(None, settings) if settings.linked and study.renewals else pd.DataFrame()
+    effects = lapse_model_effect(None, settings) if study.needs_lapse_scores else pd.DataFrame()
     return inputs.read_transitions(settings.transitions, settings, db, audit), effects
 
 
@@ -257,7 +257,7 @@ def steps(study: Study) -> list[Step]:
     wanted = [
         (isinstance(settings, CustomersInput) and settings.history, read_history),
         (True, given_transitions if settings.transitions else estimated_transitions),
-        (settings.linked and study.renewals, customer_scores),
+        (study.needs_lapse_scores, customer_scores),
         (True, non_life_margins),
         (settings.linked, policy_stakes),
     ]

@@ -5,7 +5,7 @@ import pytest
 from pricing_pipeline.stages.value.mortality import Mortality
 from pricing_pipeline.stages.value.non_life import projection
 from pricing_pipeline.stages.value.non_life.sensitivities import sensitivities
-from pricing_pipeline.stages.value.non_life.settings import Customers
+from pricing_pipeline.stages.value.non_life.settings import CustomersInput
 from pricing_pipeline.stages.value.non_life.states import Chain
 from pricing_pipeline_tests.stages.value.books import customers_key, life_table, value_study
 from pricing_pipeline_tests.support import build
@@ -70,7 +70,7 @@ def book():
         "claims_home": home * rng.uniform(0.3, 0.7, 600),
     }
     products = {name: terms | {"premium": "p", "expected_claims": "c"} for name, terms in PRODUCTS.items()}
-    settings = Customers.model_validate(
+    settings = CustomersInput.model_validate(
         customers_key(products=products, age_bands=[50], inflation=0.02, tax_rate=0.25)
     )
     chain, mortality = Chain(np.arange(4), MOVES), Mortality([], DEATH_RATES[None])

@@ -1,0 +1,55 @@
+"""The demo's customers, followed into the future by the rules that made their past."""
+
+import numpy as np
+import pandas as pd
+
+from pricing_pipeline.demo.motor import customers as rules
+from pricing_pipeline.demo.motor import population, risk
+
+YEARS, PATHS = 31, 20
+LOSS_RATIOS = {"home": rules.HOME_LOSS_RATIO, "accident": 0.45, "driver_injury": 0.4}
+
+
+def true_values(customers, settings, truth):
+    """Each customer's mean discounted result over `PATHS` futures, at the true expected claims."""
+    policies = population.simulate(truth["policy_years"], np.random.default_rng(truth["seed"])).policies
+    cars = policies[policies["year"] == population.LAST_YEAR].set_index("policy_id")
+    has_car = (customers["premium_motor"] > 0).to_numpy()
+    cars = cars.loc[customers["customer_id"][has_car]]
+
+    def result(name, premium, claims, new=False):
+        own = settings.products[name]
+        costs = (own.commission + own.expenses) * premium + own.acquisition_cost * new
+        profit = premium - claims - costs + settings.investment_return * own.reserves * claims
+        return profit * (1 - settings.tax_rate) - settings.cost_of_capital * own.capital * premium
+
+    def cost(rows):
+        return sum(
+            cover.true_frequency(rows) * cover.true_severity(rows) * (rows[f"true_premium_{name}"] > 0)
+            for name, cover in risk.COVERS.items()
+        )
+
+    rng, shape, rates = np.random.default_rng(0), (PATHS, len(customers)), rules.PRODUCTS
+    motor, new = np.broadcast_to(has_car, shape), (customers["tenure"] <= 1).to_numpy()
+    premiums = {name: np.broadcast_to(customers[f"premium_{name}"], shape) for name in rates.index}
+    taken, values = dict.fromkeys(premiums, new), np.zeros(shape)
+    for year in range(YEARS):
+        aged = cars.assign(
+            driver_age=cars["driver_age"] + year,
+            vehicle_age=cars["vehicle_age"] + year,
+            bonus_malus=(cars["bonus_malus"] * 0.95**year).clip(lower=0.5),
+        )
+        change, car = cost(aged) / cost(cars), np.zeros(len(customers))
+        premium = cars["premium"] * change * risk.mispricing(aged) / risk.mispricing(cars)
+        car[has_car] = result("motor", premium, cars["true_premium"] * change, new[has_car] & (year == 0))
+        results = motor * car
+        for name, own in premiums.items():
+            results = results + (own > 0) * result(name, own, LOSS_RATIOS[name] * own, taken[name])
+        values += results * ((1 + settings.inflation) / (1 + settings.discount_rate)) ** year
+        lapsed = motor & (rng.random(shape) > population.RETENTION)
+        motor, gone = motor & ~lapsed, lapsed & (rng.random(shape) > rules.STAY_WITHOUT_MOTOR)
+        for name, own in premiums.items():
+            taken[name] = motor & (own == 0) & (rng.random(shape) < rates["take_up"][name])
+            kept = ~gone & (rng.random(shape) > rates["drop"][name])
+            premiums[name] = np.where(taken[name], rates["premium"][name], own * kept)
+    return pd.Series(values.mean(axis=0), customers.index)
