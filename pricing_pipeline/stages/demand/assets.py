@@ -150,6 +150,7 @@ def elasticity_tables(
 def policy_elasticities(
     renewals: Staged,
     upcoming_renewals: Staged | None,
+    uncosted_upcoming_renewals: Staged | None,
     lapse_fit_json: Staged,
     elasticity_evidence: pd.DataFrame,
     study: Study,
@@ -168,7 +169,10 @@ def policy_elasticities(
     factors = rating_factors(study.factors)
     if upcoming_renewals:
         upcoming = upcoming_renewals.frame([*COLUMNS, *factors])
-        priced = Response(past.model, past.model.for_upcoming(upcoming, prices, past.variables))
+        listed = (uncosted_upcoming_renewals or upcoming_renewals).frame(["offered_premium"])[
+            "offered_premium"
+        ]
+        priced = Response(past.model, past.model.for_upcoming(upcoming, prices, past.variables, listed))
         log.warn(*policies.unseen_levels(past.model, upcoming))
     keys = (upcoming_renewals or renewals).frame(["offer_id", "policy_id"])
     rng = np.random.default_rng(study.seed)

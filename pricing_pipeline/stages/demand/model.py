@@ -138,8 +138,13 @@ class LapseModel(BaseModel, frozen=True):
     def position(self, role: Role) -> int:
         return [term.role for term in self.terms].index(role)
 
-    def for_upcoming(self, offers: pd.DataFrame, prices: Prices, past: Variables) -> Variables:
-        """Offers still to be made, in the conditions of the latest year. With no offer, nothing changes."""
+    def for_upcoming(
+        self, offers: pd.DataFrame, prices: Prices, past: Variables, listed: pd.Series
+    ) -> Variables:
+        """Offers still to be made, in the conditions of the latest year. With no offer, nothing changes.
+
+        `listed` are the premiums in their file, where a rate change may have replaced those.
+        """
         offers = offers.assign(offered_premium=offers["offered_premium"].fillna(offers["current_premium"]))
         change = log_change(offers)
         tested = None
@@ -148,7 +153,9 @@ class LapseModel(BaseModel, frozen=True):
             spans = [term.span for term in self.terms if term.number == "untested_change" and term.span]
             usual = np.nanmean(prices.untested_change[past.period.codes == latest_period(prices, past)])
             low, high = (np.min(spans), np.max(spans)) if spans else (usual, usual)
-            tested = np.nan_to_num(change - change.clip(low, high))
+            # Nor does a rate change come for the hidden reasons that past changes did.
+            own = offers.assign(offered_premium=listed.fillna(offers["current_premium"]))
+            tested = np.nan_to_num(change - log_change(own).clip(low, high))
         period = replace(past.period, codes=np.full(len(offers), latest_period(prices, past)))
         return _variables(offers, period, change, tested, self.price_term)
 

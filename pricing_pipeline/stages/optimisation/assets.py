@@ -29,7 +29,9 @@ STRATEGY = (schemas.PriceScenarios, schemas.PriceDecisions, schemas.StepSimulati
 CHANGES = (schemas.PriceChanges, schemas.CorrectionPlan)
 
 
-@table(schemas.OfferTerms, reads=(*READS, "commercial", "renewals"), working=(schemas.OfferTerms,))
+@table(
+    schemas.OfferTerms, reads=(*READS, "commercial", "renewals", "rate_change"), working=(schemas.OfferTerms,)
+)
 def offer_terms(
     renewals: Staged,
     upcoming_renewals: Staged | None,
@@ -69,6 +71,9 @@ def offer_terms(
     # An assumed elasticity owes nothing to past changes, which need not have varied at all.
     free = settings.extrapolate or offers["evidence"].eq("assumed").any()
     ranges = [] if free else terms.observed_range(_past_changes(renewals))
+    if caps := study.rate_change:
+        fall, rise = (np.inf if cap is None else cap for cap in (caps.max_decrease, caps.max_increase))
+        ranges.append(terms.Range("rate_change", max(1 - fall, 0), 1 + rise))
     found = terms.offer_terms(offers, factors, settings, study.commercial, ranges)
     log.note(*found.notes)
     log.warn(*found.warnings)

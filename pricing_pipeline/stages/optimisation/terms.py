@@ -176,6 +176,7 @@ def _narrow(terms: Terms, ranges: Sequence[Range], held: pd.Series, settings: Op
         frame.loc[highest < frame["highest"], "highest_reason"] = reason
         frame["highest"] = np.fmin(frame["highest"], highest)
     if held.any():
+        frame.loc[held & (frame["highest"] == offered), "highest_reason"] = "all_or_none_lapsed"
         terms.notes.append(
             f"{held.sum():,} offers are in a level in which all or none lapsed. They keep their baseline."
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, NonNegativeInt, Tag, model_validator
 
 from pricing_pipeline.errors import did_you_mean
-from pricing_pipeline.stages.intake import settings as intake
+from pricing_pipeline.stages.rate_change import settings as rate_change
 from pricing_pipeline.study.factor_cleaning import Names
 from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import OneOrMore, SettingError, Settings
@@ -130,7 +130,7 @@ def _one_a_year(given: Any) -> Any:
     return dict.fromkeys(map(str, names), 1) if isinstance(names, list) else given
 
 
-class Study(intake.Study):
+class Study(rate_change.Study):
     renewals: Renewals | None = None
     """Past renewal offers with their outcomes: an input, or `{from: contracts}`."""
     ageing: Annotated[dict[FactorName, float], BeforeValidator(_one_a_year)] = {}

@@ -7,7 +7,6 @@ from pydantic import model_validator
 from pricing_pipeline.errors import did_you_mean
 from pricing_pipeline.stages.demand import settings as demand
 from pricing_pipeline.stages.intake.settings import ONLY_COVER
-from pricing_pipeline.stages.rating import settings as rating
 from pricing_pipeline.stages.value.common_settings import LifeTable
 from pricing_pipeline.stages.value.life.settings import Savings
 from pricing_pipeline.stages.value.non_life.settings import AnyCustomers, DerivedCustomers
@@ -15,7 +14,7 @@ from pricing_pipeline.stages.value.survival.settings import Durations
 from pricing_pipeline.study.settings import SettingError
 
 
-class Study(demand.Study, rating.Study):
+class Study(demand.Study):
     customers: AnyCustomers | None = None
     """Today's customers and their non-life products: an input, or `{from: contracts}`."""
     savings: Savings | None = None

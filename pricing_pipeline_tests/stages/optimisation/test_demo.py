@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from pricing_pipeline.demo.motor.demand_curve import TRUE_DEMAND_FILE
+from pricing_pipeline.graph.studies import load_study
 from pricing_pipeline.stages.optimisation.levels import split_values
 from pricing_pipeline.stages.optimisation.thresholds import ProjectedYears, decide, threshold_elasticity
 from pricing_pipeline_tests.stages.optimisation.books import Plain
@@ -20,7 +21,26 @@ def truth(demo):
         "FROM optimised_premiums WHERE margin IS NOT NULL"
     )
     curves = pd.read_csv(demo.extracts / TRUE_DEMAND_FILE, dtype={"policy_id": str})
-    return Plain(offers.merge(curves[["policy_id", "retention", "elasticity"]], validate="1:1"))
+    offers = offers.merge(curves.rename(columns={"offered_premium": "listed"}), validate="1:1")
+    # The true curves are given at the file's premiums, and the offers start from the proposed ones.
+    odds = (1 / offers["retention"] - 1) * (offers["offered_premium"] / offers["listed"]) ** offers["slope"]
+    return Plain(offers.assign(retention=1 / (1 + odds), elasticity=offers["slope"] * odds / (1 + odds)))
+
+
+def test_offers_start_from_the_proposed_premium_and_keep_to_its_caps(demo):
+    offers = demo.query(
+        "SELECT offer.*, proposed_premium FROM optimised_premiums AS offer "
+        "JOIN proposed_premiums USING (policy_id)"
+    )
+    caps = load_study(demo.extracts / "study.yaml").rate_change
+    change = (offers["optimised_premium"] / offers["current_premium"] - 1).round(4)
+    assert len(offers) > 10_000 and (offers["offered_premium"] == offers["proposed_premium"]).all()
+    assert change.between(-caps.max_decrease, caps.max_increase).all()
+
+
+def test_a_proposed_rise_is_not_mistaken_for_one_that_follows_a_claim(demo, truth):
+    fitted = demo.query("SELECT baseline_retention FROM optimised_premiums WHERE margin IS NOT NULL")
+    assert fitted["baseline_retention"].mean() == pytest.approx(truth.kept.mean(), abs=0.01)
 
 
 def test_the_offers_beat_the_baseline_and_a_flat_change_at_equal_retention(truth):

@@ -34,6 +34,21 @@ def test_savers_named_by_the_fund_share_all_of_its_vif(tmp_path):
     assert (values["non_life_value"] > 0).tolist() == [True, False, True, False]
 
 
+@pytest.mark.parametrize("expense", [0, 15])
+def test_a_saver_is_worth_what_they_would_be_as_a_model_point_of_their_own(tmp_path, expense):
+    savers = pd.DataFrame({"id": list("abc"), "reserve": [50_000, 5_000, 500], "paid": [0, 500, 3_000]})
+    savers = savers.assign(age=40, sex="F", guarantee=0)
+    roles, values = savings_key()["columns"] | {"contributions": "paid"}, []
+    for name, more in (("pooled", {}), ("apart", {"model_point": "id"})):
+        key = savings_key(
+            columns=roles | more, expense_per_policy=expense, scenarios={"count": 100} | NO_VOLATILITY
+        )
+        table = build(value_study(tmp_path / name, {"savings": key}, savings=savers), "customer_values")
+        values.append(table("customer_values").frame()["life_value"].to_numpy())
+        assert values[-1].sum() == pytest.approx(table("vif").frame()["vif"][0])
+    assert values[0] == pytest.approx(values[1], rel=0.1)
+
+
 def test_savings_alone_value_their_holders(tmp_path):
     table = build(value_study(tmp_path, {"savings": savings_key()}), "report")
     assert table("customer_values").frame()["value"].sum() == pytest.approx(table("vif").frame()["vif"][0])

@@ -114,3 +114,12 @@ motor,motor,1,45
 def test_a_bad_matrix_is_refused_with_its_line(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         given(tmp_path, HEADER + rows)
+
+
+@pytest.mark.parametrize("rows", [3, 1500])
+def test_an_incomplete_last_year_changes_no_transition(tmp_path, rows):
+    history = panel(5000)
+    whole, last = history[history["year"] < 2023], history[history["year"] == 2023]
+    found = estimated(tmp_path / "cut", pd.concat([whole, last[:rows]]))
+    pd.testing.assert_frame_equal(found.frame(), estimated(tmp_path / "whole", whole).frame())
+    assert "are seen again in 2023. The extract is taken to be incomplete" in said(found)
