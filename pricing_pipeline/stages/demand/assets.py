@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 READS = ("demand", "factors")
 COLUMNS = ["year", "current_premium", "offered_premium", "market_premium"]
-NEVER_CERTAIN = 1e-6
 NO_ROWS = pd.DataFrame()
 
 
@@ -177,7 +176,7 @@ def policy_elasticities(
     keys = (upcoming_renewals or renewals).frame(["offer_id", "policy_id"])
     rng = np.random.default_rng(study.seed)
     rows = np.sort(rng.choice(len(keys), min(len(keys), redraws.MOST_OFFERS), replace=False))
-    draws: Iterable[redraws.Curves] = ()
+    draws: Iterable[redraws.Draw] = ()
     if study.demand.assumed:
         found = policies.from_assumption(study.demand.assumed, offers, priced.variables.offers)
     elif book.method == "logistic":
@@ -187,28 +186,20 @@ def policy_elasticities(
         found = policies.from_margins(prices, offers, priced.variables.offers, factors, study.demand)
         draws = redraws.of_margins(priced, found, rows, rng)
     log.warn(*found.warnings)
-    sampled = keys[["offer_id"]].iloc[rows]
     return (
         keys.assign(
             premium=priced.variables.offers["offered_premium"].fillna(
                 priced.variables.offers["current_premium"]
             ),
-            **_curves(1 - priced.fit.lapse, found.elasticity),
+            **redraws.curve_columns(1 - priced.fit.lapse, found.elasticity),
             std_error=found.std_error,
             evidence=book.evidence,
             all_or_none_lapsed=past.model.in_extreme_level(priced.variables.offers),
         ),
         keys[["offer_id"]].assign(**{f"error_{n}": error for n, error in enumerate(found.errors, 1)}),
-        stack((sampled.assign(draw=n, **_curves(*draw)) for n, draw in enumerate(draws)), NO_ROWS),
+        stack(redraws.draw_rows(keys["offer_id"].to_numpy()[rows], draws), NO_ROWS),
         found.rhos,
     )
-
-
-def _curves(retention: np.ndarray, elasticity: np.ndarray) -> dict[str, np.ndarray]:
-    return {
-        "retention": retention.clip(NEVER_CERTAIN, 1 - NEVER_CERTAIN),
-        "elasticity": elasticity.clip(min=NEVER_CERTAIN),
-    }
 
 
 @table(schemas.LapseScores, working=(schemas.LapseScores,))

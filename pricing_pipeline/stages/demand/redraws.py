@@ -5,10 +5,11 @@ offers. Each draw goes through the selection of terms again: an effect that pass
 than one that was never tested.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from pricing_pipeline.modelling.glm.regression import Predictors, Regression, inverse_on
@@ -23,9 +24,12 @@ from pricing_pipeline.study.factors import Factor
 PAIRS = 16
 """Draws come in opposite pairs, so that what is linear in the noise cancels."""
 MOST_OFFERS = 4000
+NEVER_CERTAIN = 1e-6
 
 Curves = tuple[np.ndarray, np.ndarray]
 """Each offer's retention and elasticity."""
+Draw = tuple[Curves, Curves]
+"""Under the model that is chosen, and under the one with every term tried. The first draw is the real data."""
 
 
 @dataclass(frozen=True)
@@ -82,15 +86,17 @@ def of_logit(
     factors: Mapping[str, Factor],
     significance: float,
     rng: np.random.Generator,
-) -> Iterator[Curves]:
+) -> Iterator[Draw]:
     """For these `rows` of the priced offers."""
     selection, offers = past.model.selection, past.variables.offers
-    wide = shrunk(design(selection.terms, past.variables), offers["lapsed"].to_numpy(dtype=float))
+    lapsed = offers["lapsed"].to_numpy(dtype=float)
+    wide = shrunk(design(selection.terms, past.variables), lapsed)
     weights = past.fit.lapse * (1 - past.fit.lapse)
     gram = wide.gram(weights)
     free = wide.free_columns(gram)
     centre = inverse_on(gram, free) @ wide.totals(weights * past.fit.log_odds)
-    information = gram + np.diag(np.concatenate([np.broadcast_to(b.precision, b.size) for b in wide.blocks]))
+    precision = np.concatenate([np.broadcast_to(block.precision, block.size) for block in wide.blocks])
+    information = gram + np.diag(precision)
     root = np.zeros((len(gram), len(free)))
     root[free] = np.linalg.inv(np.linalg.cholesky(information[np.ix_(free, free)])).T
     selector = _Selector(selection, wide, information, free, factors, significance)
@@ -100,22 +106,42 @@ def of_logit(
     model = past.model.model_copy(update={"terms": selection.terms})
     slopes = model.slopes(Regression(own, centre, information), priced.variables).take(rows)
     own, floor = own.take(rows), least_slopes(past, priced)[rows]
+
+    def curves(coefficients: np.ndarray, least: np.ndarray | float) -> Curves:
+        error = coefficients - centre
+        lapse = expit(priced.fit.log_odds[rows] + own.predict(error))
+        return 1 - lapse, np.maximum(priced.slope[rows] + slopes.predict(error), least) * lapse
+
+    # One Newton step from the model that was chosen reaches the one with every term.
+    score = wide.totals(lapsed - past.fit.lapse) - precision * centre
+    yield curves(centre, floor), curves(centre + root @ (root.T @ score), -np.inf)
     for _ in range(PAIRS):
         noise, more = rng.standard_normal((2, len(free))) @ root.T
         for sign in (1, -1):
             whole = centre + sign * noise
             train = whole + sign * more * np.sqrt(1 / train_share - 1)
-            error = selector.estimate(whole, train, train_share) - centre
-            lapse = expit(priced.fit.log_odds[rows] + own.predict(error))
-            yield 1 - lapse, np.maximum(priced.slope[rows] + slopes.predict(error), floor) * lapse
+            yield curves(selector.estimate(whole, train, train_share), floor), curves(whole, -np.inf)
 
 
 def of_margins(
     priced: Response, found: PolicyEstimates, rows: np.ndarray, rng: np.random.Generator
-) -> Iterator[Curves]:
+) -> Iterator[Draw]:
     """Only the book's elasticity is drawn: credibility has already taken the luck out of the levels'."""
-    elasticity, error = found.elasticity[rows], found.errors[0][rows]
-    for noise in rng.standard_normal(PAIRS):
-        for sign in (1, -1):
-            drawn = np.maximum(elasticity + sign * noise * error, LEAST_SHARE_OF_BOOK * elasticity)
-            yield 1 - priced.fit.lapse[rows], drawn
+    elasticity, error, kept = found.elasticity[rows], found.errors[0][rows], 1 - priced.fit.lapse[rows]
+    for noise in [0, *np.outer(rng.standard_normal(PAIRS), [1, -1]).ravel()]:
+        drawn = elasticity + noise * error
+        yield (kept, np.maximum(drawn, LEAST_SHARE_OF_BOOK * elasticity)), (kept, drawn)
+
+
+def draw_rows(offer_ids: np.ndarray, draws: Iterable[Draw]) -> Iterator[pd.DataFrame]:
+    """Those of `demand_draws`."""
+    for number, (chosen, full) in enumerate(draws):
+        columns = curve_columns(*chosen) | {"full_retention": curve_columns(*full)["retention"]}
+        yield pd.DataFrame({"draw": number, "offer_id": offer_ids, **columns, "full_elasticity": full[1]})
+
+
+def curve_columns(retention: np.ndarray, elasticity: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "retention": retention.clip(NEVER_CERTAIN, 1 - NEVER_CERTAIN),
+        "elasticity": elasticity.clip(min=NEVER_CERTAIN),
+    }

@@ -130,10 +130,12 @@ class PolicyElasticities(Table):
 class DemandDraws(Table):
     """One row per draw and sampled offer: its curve, had the past offers fallen out otherwise by chance."""
 
-    draw: int = pa.Field(ge=0, description="The draw. Each even one is followed by its opposite.")
+    draw: int = pa.Field(ge=0, description="0 is the past as it was. The others come in opposite pairs.")
     offer_id: int = pa.Field(description="The offer.")
     retention: float = pa.Field(gt=0, lt=1, description="As in `policy_elasticities`.")
     elasticity: float = pa.Field(gt=0, description="As in `policy_elasticities`.")
+    full_retention: float = pa.Field(gt=0, lt=1, description="The same with every term that was tried.")
+    full_elasticity: float = pa.Field(description="The same with every term that was tried, and no floor.")
 
 
 class LapseScores(Table):

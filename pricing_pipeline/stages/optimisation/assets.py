@@ -137,18 +137,19 @@ def price_scenarios(
         return _nothing(STRATEGY)
     settings = study.optimisation
     offers = Offers.of(offer_terms, settings)
+    best = _prices(optimised_premiums, offers)
     errors = elasticity_errors.set_index("offer_id").loc[offers.terms["offer_id"]]
     uncertainty = scenarios.Uncertainty(
         errors.to_numpy(dtype=float),
         offers.terms["cost_error"].to_numpy(),
         study.seed,
-        optimism.overstatements(offers, demand_draws),
+        optimism.overstatements(offers, best, demand_draws),
     )
     splits = _splits(upcoming_renewals or renewals, offers, rating_factors(study.factors))
     strategy = stepping.step_by_step(offers.margins, splits, uncertainty, settings, study.seed)
     prices = scenarios.flat_scenarios(offers) | {
         "one step": strategy.first_prices,
-        scenarios.OPTIMISED: _prices(optimised_premiums, offers),
+        scenarios.OPTIMISED: best,
     }
     rows = scenarios.scenario_rows(offers, prices, uncertainty, _past_changes(renewals))
     log.figure("expected gain", rows["gain"].iloc[-1])

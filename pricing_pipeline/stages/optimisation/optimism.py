@@ -14,22 +14,33 @@ from pricing_pipeline.stages.optimisation.solvers.programme import Programme
 TOLERANCE = 1e-5
 
 
-def overstatements(offers: Offers, draws: pd.DataFrame) -> np.ndarray:
-    """For each draw of `demand_draws`: the gain that its best prices claim, less what they would earn.
+def overstatements(offers: Offers, prices: np.ndarray, draws: pd.DataFrame) -> np.ndarray:
+    """Draws of the gain that the fitted curves claim for these prices, less their true gain.
 
-    The fitted curves stand for the truth, as in Efron's (1983) bootstrap estimate of optimism. The draws hold
-    a sample of the offers, which is weighted up to the book's premium.
+    The chosen model errs twice: it drops small effects that are real, and prices lean on its noise. So the
+    prices are valued under the model with every term, which errs only in the second way. A bootstrap measures
+    by how much, with the fitted curves for the truth: each draw's best prices are valued under its own full
+    model, and under that truth. The draws hold a sample of the offers, weighted up to the book's premium.
     """
     draws = draws.assign(row=pd.Index(offers.terms["offer_id"]).get_indexer(draws["offer_id"]))
-    programme, found = Programme.of(offers.book, offers.limits), []
-    for _, curves in draws[draws["row"] >= 0].groupby("draw"):
-        fitted = offers.book.take(curves["row"].to_numpy())
+    programme, found, omitted = Programme.of(offers.book, offers.limits), [], 0.0
+    for number, curves in draws[draws["row"] >= 0].groupby("draw"):
+        rows = curves["row"].to_numpy()
+        fitted = offers.book.take(rows)
         fitted = replace(fitted, count=fitted.count * offers.book.reference.sum() / fitted.reference.sum())
-        log_odds, slope = logistic_curve(curves["retention"].to_numpy(), curves["elasticity"].to_numpy())
-        drawn = replace(fitted, log_odds=log_odds, slope=slope)
-        lists, shares = Relaxation(programme.standing_in(drawn), TOLERANCE).blended()
-        found.append(shares @ [_gain(drawn, prices) - _gain(fitted, prices) for prices in lists])
-    return np.array(found)
+        full = _with_curves(fitted, curves["full_retention"], curves["full_elasticity"])
+        if number == 0:
+            omitted = _gain(fitted, prices[rows]) - _gain(full, prices[rows])
+            continue
+        chosen = _with_curves(fitted, curves["retention"], curves["elasticity"])
+        lists, shares = Relaxation(programme.standing_in(chosen), TOLERANCE).blended()
+        found.append(shares @ [_gain(full, own) - _gain(fitted, own) for own in lists])
+    return omitted + np.array(found)
+
+
+def _with_curves(book: Book, retention: pd.Series, elasticity: pd.Series) -> Book:
+    log_odds, slope = logistic_curve(retention.to_numpy(), elasticity.to_numpy())
+    return replace(book, log_odds=log_odds, slope=slope)
 
 
 def _gain(book: Book, prices: np.ndarray) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
-from pricing_pipeline.confidence import TAIL, Z_95
+from pricing_pipeline.confidence import TAIL
 from pricing_pipeline.stages.optimisation.offers import Offers
 from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, Book
 
@@ -75,7 +76,9 @@ def scenario_rows(
     for name, prices in scenarios.items():
         outcome = offers.outcome(prices)
         errors = uncertainty.overstatements if name == OPTIMISED else np.empty(0)
-        optimism = max(errors.mean(), 0) if len(errors) else 0.0
+        optimism = errors.mean() if len(errors) else 0.0
+        # The draws come in opposite pairs, so only half of them are free.
+        spread = stdtrit(len(errors) / 2, 1 - TAIL) * errors.std() if len(errors) else 0.0
         flat = book.totals(book.reference * (1 + outcome["total_change"]))[OBJECTIVE] - baseline
         gain = outcome["objective"] - baseline - optimism
         figures = outcome | {
@@ -87,9 +90,7 @@ def scenario_rows(
         reaches = {
             "retention": uncertainty.through_elasticity(book, prices, 1 / len(book)),
             "margin": uncertainty.of_total(margins, prices, 0),
-            "gain": uncertainty.of_total(
-                book, prices, before, stake, Z_95 * errors.std() if len(errors) else 0
-            ),
+            "gain": uncertainty.of_total(book, prices, before, stake, spread),
         }
         for figure, (below, above) in reaches.items():
             figures |= {

@@ -147,7 +147,8 @@ class PriceScenarios(Outcome):
     margin_upper: float = pa.Field(description="The upper end for the margin.")
     gain: float = pa.Field(description="The objective, less the baseline's and less the `optimism`.")
     optimism: float = pa.Field(
-        ge=0, description="What is claimed only because the prices were chosen on estimates."
+        description="What is claimed only because the prices were chosen on estimates. It is negative where "
+        "the terms that the lapse model dropped would add more."
     )
     flat_gain: float = pa.Field(description="What the same `total_change` on every offer would gain.")
     differential_gain: float = pa.Field(

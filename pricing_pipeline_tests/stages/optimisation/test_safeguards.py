@@ -91,7 +91,9 @@ def test_among_identical_policies_all_that_noise_promises_is_optimism():
     prices = best_prices(offers_of(noisy))
     claimed, true = (Plain(own).margin(prices) - Plain(own).margin(100.0) for own in (noisy, frame))
     assert true < 0 < claimed
-    assert overstatements(offers_of(frame), noisy.assign(draw=0)) == pytest.approx([claimed - true], rel=0.01)
+    draws = pd.concat([frame.assign(draw=0), noisy.assign(draw=1)])
+    draws = draws.assign(full_retention=draws["retention"], full_elasticity=draws["elasticity"])
+    assert overstatements(offers_of(frame), prices, draws) == pytest.approx([claimed - true], rel=0.01)
 
 
 def test_what_else_is_at_stake_lowers_an_offer_as_a_lower_cost_would():

@@ -44,7 +44,7 @@ def test_the_direct_insurers_study_runs_from_file_to_offers(tmp_path):
     assert (offers["optimised_premium"] / offers["offered_premium"] - 1).abs().max() <= 0.125 + 1e-12
     assert prices["retention"].mean() >= prices["baseline_retention"].mean() - 1e-12
     claimed = (prices["margin"] - prices["baseline_margin"]).sum()
-    assert gain["gain"] + gain["optimism"] == pytest.approx(claimed) and gain["optimism"] > 0
+    assert gain["gain"] + gain["optimism"] == pytest.approx(claimed)
     cut = prices[prices["optimised_premium"] < prices["offered_premium"]]
     assert len(cut) and (cut["optimised_premium"] >= cut["technical_premium"]).all()
     asked = prices["optimised_premium"].sum() / prices["offered_premium"].sum() - 1

@@ -143,7 +143,7 @@ def _parts_of_gain(optimised: pd.Series) -> Grid:
         f"A flat change of {formats.change(optimised['total_change'])}": optimised["flat_gain"],
         "Pricing policies differently, under the fitted curves": optimised["differential_gain"]
         + optimised["optimism"],
-        "Less the luck of choosing prices on estimates": -optimised["optimism"],
+        "Correction for choosing the prices on estimates": -optimised["optimism"],
         "Gain": optimised["gain"],
     }
     rows = pd.DataFrame(parts.items(), columns=["part", "amount"])
