@@ -29,7 +29,7 @@ NEVER_CERTAIN = 1e-6
 Curves = tuple[np.ndarray, np.ndarray]
 """Each offer's retention and elasticity."""
 Draw = tuple[Curves, Curves]
-"""Under the model that is chosen, and under the one with every term tried. The first draw is the real data."""
+"""Under the model that is chosen, and under the one with every term tried. The first is the real data."""
 
 
 @dataclass(frozen=True)
