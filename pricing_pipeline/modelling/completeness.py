@@ -13,6 +13,8 @@ PARTIAL, DOUBTFUL = 0.8, 0.93
 """The same for an extract that stops part-way through its last year, and for one that may."""
 GAP = 0.5
 """The same for a period between two whole ones."""
+NEXT_TO_NONE, FEW = 0.1, 0.5
+"""Where a whole source keeps less than the first share it is incomplete, and below the second doubtful."""
 LEAST_DEVIANCE = 16
 FEWEST_DUE = 20
 
@@ -33,7 +35,7 @@ def incomplete_periods(periods: pd.DataFrame, per_year: int = 1) -> pd.DataFrame
         while (start := _drop(counts[:end], EMPTY, end)) < end:
             end = start
         due, stayed = counts[:end].sum(axis=0)
-        if due >= FEWEST_DUE and stayed < EMPTY * due:
+        if due >= FEWEST_DUE and stayed < NEXT_TO_NONE * due:
             end = 1
         end = _drop(counts[:end], PARTIAL, per_year)
         incomplete = np.arange(len(counts)) >= end
@@ -42,6 +44,7 @@ def incomplete_periods(periods: pd.DataFrame, per_year: int = 1) -> pd.DataFrame
             incomplete[period] = _drop(np.array([others, counts[period]]), GAP, 1) == 1
         whole = np.flatnonzero(~incomplete)
         doubtful = np.isin(np.arange(len(counts)), whole[_drop(counts[whole], DOUBTFUL, per_year) :])
+        doubtful |= ~incomplete & (due >= FEWEST_DUE) & (stayed < FEW * due) & (len(own) <= per_year)
         periods.loc[own.index, "incomplete"], periods.loc[own.index, "doubtful"] = (
             incomplete[1:],
             doubtful[1:],
@@ -69,7 +72,7 @@ def describe(periods: pd.DataFrame, whom: str) -> list[str]:
     warnings = []
     verdicts = {
         "incomplete": "The extract is taken to be incomplete there, so absence is not read as leaving.",
-        "doubtful": "That is well below the periods before. If the extract is incomplete there, retention is "
+        "doubtful": "That is unusually few. If the extract is incomplete there, retention is "
         "understated: remove those rows.",
     }
     for verdict, meaning in verdicts.items():

@@ -21,7 +21,8 @@ def judged(retentions, due=2000, per_year=1, source="a"):
         ([0.85, 0.01, 0.85, 0.85], ".x.."),
         ([0.9, 0.9, 0.7, 0.7, 0.7], "....?"),
         ([0.002], "x"),
-        ([0.5], "."),
+        ([0.4], "?"),
+        ([0.2, 0.2], ".."),
     ],
 )
 def test_a_year_that_the_extract_lacks_is_told_from_a_real_fall(retentions, verdicts):

@@ -56,8 +56,10 @@ def test_the_demo_recovers_its_true_demand(demo):
     own = demo.query("FROM policy_elasticities").merge(
         pd.read_csv(demo.extracts / TRUE_DEMAND_FILE), on="policy_id"
     )
-    assert own["elasticity_x"].corr(own["elasticity_y"]) > 0.95
-    assert own["retention_x"].mean() == pytest.approx(own["retention_y"].mean(), abs=0.01)
+    # The truth is given at the file's premiums, and the offers start from the proposed ones.
+    odds = (1 / own["retention_y"] - 1) * (own["premium"] / own["offered_premium"]) ** own["slope"]
+    assert own["elasticity_x"].corr(own["slope"] * odds / (1 + odds)) > 0.95
+    assert own["retention_x"].mean() == pytest.approx((1 / (1 + odds)).mean(), abs=0.01)
 
 
 @pytest.mark.parametrize("method", ["logistic", "variation_rate"])

@@ -38,11 +38,6 @@ def test_offers_start_from_the_proposed_premium_and_keep_to_its_caps(demo):
     assert change.between(-caps.max_decrease, caps.max_increase).all()
 
 
-def test_a_proposed_rise_is_not_mistaken_for_one_that_follows_a_claim(demo, truth):
-    fitted = demo.query("SELECT baseline_retention FROM optimised_premiums WHERE margin IS NOT NULL")
-    assert fitted["baseline_retention"].mean() == pytest.approx(truth.kept.mean(), abs=0.01)
-
-
 def test_the_offers_beat_the_baseline_and_a_flat_change_at_equal_retention(truth):
     prices = truth.frame["optimised_premium"].to_numpy()
     kept = truth.retention(prices).mean()

@@ -10,6 +10,7 @@ PAGE = (ROOT / "docs" / "methods" / "value.md").read_text(encoding="utf-8")
 TABLES = {
     "non_life": {"customer_values": 4, "break_even": 3},
     "panel": {"customer_values": 4},
+    "joined": {"customer_values": 2, "policy_stakes": 3},
     "life": {"vif": 2, "vif_weights": 12},
     "own_scenarios": {"vif": 2, "customer_values": 2},
     "survival": {"durations": 6, "hazard_ratios": 1},

@@ -216,19 +216,21 @@ def customers_from_contracts(
     settings: Customers, mortality: Mortality, db: Connection, log: Log
 ) -> tuple[Query, Query]:
     """Those in force at the end of the last complete year, and their policies."""
-    first, last = db.sql("SELECT min(year), max(year) FROM customer_history").fetchall()[0]
-    if last is None:
+    largest = db.sql(
+        "SELECT year FROM customer_history WHERE kept GROUP BY 1 ORDER BY count(*) DESC, 1"
+    ).fetchall()
+    if not largest:
         raise InputError(
             "customers.from: no policy with a premium is in force at the end of a year. "
             "Name contracts.columns.premium, and check valuation_date."
         )
     years = judged_years(db)
     whole = years["period"][~years["incomplete"]]
-    today = int(whole.max() if len(whole) else years["period"].min() - 1 if len(years) else last)
+    today = int(max([*largest[0], *whole]))
     values = {"today": today, "sexes": mortality.sexes}
     Query("value/customers_from_contracts", values, _carried(settings)).create(db, "customers_read")
     found = Query("value/customer_gaps", {"today": today}, _carried(settings)).frame(db).iloc[0]
-    if first:
+    if today:
         log.note(
             f"The customers are the {found['customers']:,.0f} whom the contracts show in force in {today}."
         )
