@@ -19,7 +19,7 @@ from pricing_pipeline.stages.tariff.validation.challengers import Features, boos
 from pricing_pipeline.study.factors import Factor
 
 SECONDS, GIGABYTES = 90, 2
-MOST_DEVIANCE, MOST_RELATIVITIES = 23.60, 250
+MOST_DEVIANCE, MOST_RELATIVITIES = 23.56, 1000
 MOST_BOOSTING_FITS = 3
 TEXTBOOK_BANDS = 5
 
