@@ -78,7 +78,7 @@ def renewals_to_tariff(tariff: np.ndarray, current: np.ndarray, caps: Caps) -> n
     """The renewals that each policy needs to reach a tariff that stands still. Infinite under a cap of 0."""
     gap = np.log(tariff / current)
     up = math.inf if caps.increase is None else math.log1p(caps.increase)
-    down = math.inf if caps.decrease in (None, 1) else -math.log1p(-(caps.decrease or 0))
+    down = math.inf if caps.decrease in (None, 1) else abs(math.log1p(-(caps.decrease or 0)))
     with np.errstate(divide="ignore"):
         steps = (np.abs(gap) - TOLERANCE) / np.where(gap > 0, up, down)
     return np.maximum(np.ceil(steps), 1)

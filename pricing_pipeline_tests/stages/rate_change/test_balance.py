@@ -79,6 +79,7 @@ def test_a_change_out_of_reach_gives_the_range(overall, minimum, limits, reach):
 def test_caps_unwind_by_compounding():
     current, tariff, limits = np.full(4, 100.0), np.array([121, 130, 85, 100.0]), Caps(0.1, 0.1)
     assert renewals_to_tariff(tariff, current, limits).tolist() == [2, 3, 2, 1]
+    assert renewals_to_tariff(tariff, current, Caps(0, 0)).tolist() == [np.inf, np.inf, np.inf, 1]
     table = unwinding(tariff, current, limits)
     assert table["given_up"].tolist() == pytest.approx([11 + 20, 9, 0])
     assert table["held_back"].tolist() == pytest.approx([5, 0, 0])
