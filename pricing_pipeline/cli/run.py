@@ -24,6 +24,7 @@ def run(
     started = time.monotonic()
     from pricing_pipeline.cli.terminal import print_line, print_table, print_warnings
     from pricing_pipeline.graph.planning import plan
+    from pricing_pipeline.report.overview import ranked_warnings
     from pricing_pipeline.running.run import publishes, run_pipeline
     from pricing_pipeline.warehouse.releases import STUDY, find_release
     from pricing_pipeline.warehouse.sql import connect
@@ -43,13 +44,11 @@ def run(
     release = find_release(pipeline.out, "current")
     with connect(release.warehouse, read_only=True) as db:
         print_line()
-        print_table(
-            ["", "", ""], db.execute("SELECT label, value, detail FROM findings").fetchall(), figures=[1]
-        )
+        print_warnings(ranked_warnings(db.table("notes").df(), None)["text"])
         print_line()
-        print_warnings(
-            text for (text,) in db.execute("SELECT text FROM notes WHERE level = 'warning'").fetchall()
-        )
+        headlines = db.execute("SELECT label, value, detail FROM findings WHERE headline").fetchall()
+        print_table(["", "", ""], headlines, figures=[1])
+        print_line()
     print_line(f"{'Published' if made else 'Nothing has changed since'} release {release.id}:", "bold")
     for name in release.manifest.files:
         if name != STUDY:

@@ -8,7 +8,7 @@ from pricing_pipeline.demo import books
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.graph.studies import load_study, study_class
 from pricing_pipeline.report import assets as report
-from pricing_pipeline.stages import stage_modules
+from pricing_pipeline.stages import PARTS, stage_modules
 from pricing_pipeline.study.document import read_document
 from pricing_pipeline.study.loading import parse_study
 from pricing_pipeline.study.settings import BaseStudy
@@ -61,4 +61,4 @@ def _steps(study: BaseStudy, path: Path) -> tuple[Step, ...]:
     # What a stage writes last of all, from later stages' tables and the run's notes.
     for module in stage_modules("assets").values():
         steps += module.closing_steps(study) if hasattr(module, "closing_steps") else []
-    return (*steps, *report.steps(study, stage_modules("report")))
+    return (*steps, *report.steps(study, stage_modules("report"), PARTS))

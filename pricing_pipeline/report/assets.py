@@ -1,23 +1,35 @@
 """The report's part of the graph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import ModuleType
 
 import pandas as pd
 
 from pricing_pipeline.report import schemas
-from pricing_pipeline.report.page import headlines, render_page
+from pricing_pipeline.report.overview import place_findings
+from pricing_pipeline.report.page import render_page
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.study.settings import BaseStudy
 from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Output, Step, table
 
-PAGE = Output("report", "report.html", "One self-contained page: the findings, then a section per stage.")
+PAGE = Output("report", "report.html", "One self-contained page: an overview, and a view for each stage.")
 
 
-def steps(study: BaseStudy, reports: Mapping[str, ModuleType]) -> list[Step]:
+def _yearly_losses(results: Results) -> float | None:
+    if not (results.has("technical_premiums") and results.study.has_amounts):
+        return None
+    total = "sum((policies * technical_premium)::DECIMAL(38, 4))::DOUBLE"
+    return results.query(
+        f"SELECT {total} FROM technical_premiums JOIN policies_in_force USING (contract_id)"
+    ).iloc[0, 0]
+
+
+def steps(
+    study: BaseStudy, reports: Mapping[str, ModuleType], menu: Mapping[str, Sequence[str]]
+) -> list[Step]:
     """`reports` holds each stage's `report` module."""
 
     @table(schemas.Findings, reads=tuple(type(study).model_fields), gathers=lambda step: True)
@@ -25,8 +37,11 @@ def steps(study: BaseStudy, reports: Mapping[str, ModuleType]) -> list[Step]:
         """Collects each stage's sections into one page."""
         results = Results(study, staged, db)
         sections = {stage: module.sections(results) for stage, module in reports.items()}
-        findings = [(title, f.label, f.value, f.detail) for title, f in headlines(sections)]
-        page = render_page(study, sections, results.frame("notes"))
-        return page, pd.DataFrame(findings, columns=["section", "label", "value", "detail"])
+        findings = [
+            (each.section, each.finding.label, each.finding.value, each.finding.detail, each.headline)
+            for each in place_findings(sections)
+        ]
+        page = render_page(study, sections, menu, results.frame("notes"), _yearly_losses(results))
+        return page, pd.DataFrame(findings, columns=["section", "label", "value", "detail", "headline"])
 
     return [replace(report, outputs=(PAGE, *report.outputs))]

@@ -13,18 +13,6 @@ FEWEST_SHOWN = 20
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A headline, shown at the top of the page and at the end of `pricing run`."""
-
-    label: str
-    value: str
-    detail: str
-    """One sentence: what it means, and how sure it is."""
-    lead: bool = False
-    """Belongs on the first screen: what the book earns, where it is mispriced, what to change."""
-
-
-@dataclass(frozen=True)
 class Heading:
     text: str
 
@@ -76,6 +64,20 @@ class Markup:
 
 
 Block = Heading | Text | Grid | Chart | Folded | Markup
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A conclusion, shown at the top of its section."""
+
+    label: str
+    value: str
+    detail: str
+    """One sentence: what it means, and how sure it is."""
+    lead: bool = False
+    """Belongs on the first screen and at the end of `pricing run`, if there is room."""
+    picture: Chart | None = None
+    """Shown with it there. A finding that has one comes first."""
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,11 @@ import jinja2
 import pandas as pd
 
 from pricing_pipeline.report import formats
-from pricing_pipeline.report.blocks import Finding, Grid, Section
+from pricing_pipeline.report.blocks import Grid
+from pricing_pipeline.report.overview import Sections, place_findings, ranked_warnings
 from pricing_pipeline.study.settings import BaseStudy
 
 LONGEST_UNWRAPPED = 24
-
-Sections = Mapping[str, Sequence[Section]]
-
-
-def headlines(sections: Sections) -> list[tuple[str, Finding]]:
-    """Every finding with its section's title, the leading ones first."""
-    found = [(s.title, finding) for stage in sections.values() for s in stage for finding in s.findings]
-    return sorted(found, key=lambda pair: not pair[1].lead)
 
 
 def templates(*packages: str) -> jinja2.Environment:
@@ -43,12 +36,21 @@ def templates(*packages: str) -> jinja2.Environment:
     return environment
 
 
-def render_page(study: BaseStudy, sections: Sections, notes: pd.DataFrame) -> str:
+def render_page(
+    study: BaseStudy,
+    sections: Sections,
+    menu: Mapping[str, Sequence[str]],
+    notes: pd.DataFrame,
+    yearly_losses: float | None,
+) -> str:
+    """`menu` lists the stages under each of its headings."""
     page = templates().get_template("page.html")
     return page.render(
         study=study,
         sections=sections,
-        headlines=headlines(sections),
+        menu={title: [own for stage in stages for own in sections[stage]] for title, stages in menu.items()},
+        headlines=[placed for placed in place_findings(sections) if placed.headline],
+        warnings=list(ranked_warnings(notes, yearly_losses).itertuples()),
         notes=list(notes.itertuples()),
         plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
     )

@@ -7,22 +7,16 @@ Each is a folder with `settings.py` (a `Study` class holding its keys), `assets.
 from importlib import import_module
 from types import ModuleType
 
-STAGES = (
-    "intake",
-    "losses",
-    "zoning",
-    "tariff",
-    "quick_quote",
-    "rating",
-    "indication",
-    "rate_change",
-    "renewals",
-    "segments",
-    "demand",
-    "value",
-    "optimisation",
-    "monitoring",
-)
+PARTS = {
+    "Experience": ("intake", "losses"),
+    "Cost": ("zoning", "tariff", "quick_quote", "rating"),
+    "Indication": ("indication",),
+    "Decision": ("rate_change",),
+    "Customers": ("renewals", "segments", "demand", "value", "optimisation"),
+    "Since the last release": ("monitoring",),
+}
+"""The headings of the report's menu."""
+STAGES = tuple(stage for stages in PARTS.values() for stage in stages)
 
 
 def stage_modules(name: str) -> dict[str, ModuleType]:

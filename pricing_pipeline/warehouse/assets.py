@@ -31,15 +31,16 @@ def notes(staged: Mapping[str, Staged]) -> pd.DataFrame:
     rows = []
     for name, output in staged.items():
         stamp = output.stamp
-        rows += [(stamp.stage, name, note.level, note.text) for note in stamp.notes]
+        rows += [(stamp.stage, name, note.level, note.text, note.stake) for note in stamp.notes]
         rows += [
             (
                 stamp.stage,
                 name,
                 "warning",
                 f'The check "{c.name}" fails on {c.failures:,} row{"s" * (c.failures > 1)} of {name}.',
+                None,
             )
             for c in stamp.checks
             if not c.passed
         ]
-    return pd.DataFrame(rows, columns=["stage", "asset", "level", "text"])
+    return pd.DataFrame(rows, columns=["stage", "asset", "level", "text", "stake"]).astype({"stake": float})

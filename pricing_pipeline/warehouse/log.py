@@ -11,6 +11,8 @@ import pandas as pd
 class Note:
     level: Literal["note", "warning"]
     text: str
+    stake: float | None = None
+    """The share of the book's losses that it puts in question, where that is known."""
 
 
 @dataclass
@@ -24,9 +26,11 @@ class Log:
         """A choice that was made, or a fallback that applied."""
         self.notes.extend(Note("note", text) for text in texts)
 
-    def warn(self, *texts: str) -> None:
+    def warn(self, *texts: str, stake: float | None = None) -> None:
         """Something that a user must know before trusting the result."""
-        self.notes.extend(Note("warning", text) for text in texts)
+        self.notes.extend(
+            Note("warning", text, None if stake is None else abs(float(stake))) for text in texts
+        )
 
     def counts(self, found: pd.Series, *messages: tuple[Callable[[str], None], str, str]) -> None:
         """For each `(note or warn, name, text)` whose count in `found` is not zero: the count, then the text.

@@ -44,3 +44,6 @@ class Notes(Table):
     asset: str = pa.Field(description="The asset that recorded it.")
     level: str = pa.Field(isin=["note", "warning"], description="`note` or `warning`.")
     text: str = pa.Field(description="What happened.")
+    stake: float = pa.Field(
+        nullable=True, ge=0, description="The share of the losses in question, where known."
+    )

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pricing_pipeline.report.overview import ranked_warnings
 from pricing_pipeline_tests.stages.optimisation.test_studies import past_offers, study_of
 from pricing_pipeline_tests.support import build, real_study, small_book
 
 
 def leading(html):
     """Each leading card's label, with its value and its detail."""
-    cards = html.partition('<div class="findings lead">')[2].partition("</div>")[0]
+    cards = html.partition('<div class="findings lead">')[2].partition("</section>")[0]
     return {
         label: (value, detail)
         for label, value, detail in re.findall(r"<span>(.*?)</span><strong>(.*?)</strong>(.*?)</a>", cards)
@@ -53,6 +54,14 @@ def test_with_renewals_alone_the_earnings_come_from_their_technical_premiums(tmp
     past = past_offers()
     value, _ = leading(report_of(study_of(tmp_path, past)))["What the book earns"]
     assert value == f"{np.sum(past['old'] - past['cost']):,.0f} a year"
+
+
+def test_the_first_screen_has_the_warnings_with_most_at_stake():
+    stakes = {"slight": 0.0002, "unknown": None, "large": 0.2, "middling": 0.03, "small": 0.004}
+    notes = pd.DataFrame({"level": "warning", "text": list(stakes), "stake": list(stakes.values())})
+    ranked = ranked_warnings(notes, 10e6)
+    assert ranked.loc[ranked["shown"], "text"].tolist() == ["large", "middling", "unknown"]
+    assert ranked["money"].tolist()[:3] == ["about 2.00 M a year", "about 300,000 a year", ""]
 
 
 def test_a_triangle_alone_leads_with_its_reserve(tmp_path):

@@ -20,7 +20,7 @@ def opened(page, path):
         "request", lambda request: re.match("file:|data:|blob:", request.url) or problems.append(request.url)
     )
     page.set_default_timeout(120_000)
-    page.goto(path.as_uri())
+    page.goto(f"{path.as_uri()}#everything")
     page.evaluate("dispatchEvent(new Event('beforeprint')); dispatchEvent(new Event('afterprint'))")
     page.wait_for_function(
         "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.main-svg'))"
@@ -37,6 +37,25 @@ def test_the_demos_report_draws_offline_and_fits_a_phone(demo, page):
     assert page.locator(".findings.lead a").count() >= 3
     anchors = page.evaluate("[...document.querySelectorAll('section')].map(section => section.id)")
     assert len(set(anchors)) == len(anchors)
+
+
+def test_the_demo_opens_on_one_screen_and_each_view_has_a_link(demo, page):
+    page.goto((demo.out / "report.html").as_uri())
+    page.wait_for_function("document.querySelectorAll('.main-svg').length >= 4")
+    assert page.evaluate("document.documentElement.scrollHeight") <= page.viewport_size["height"]
+    assert page.locator(".chart.drawn").count() == page.locator(".lead .chart").count() == 4
+    labels = page.locator(".lead a span").all_inner_texts()
+    assert labels[0] == "Indicated rate change" and labels == list(
+        demo.query("FROM findings WHERE headline")["label"]
+    )
+    page.get_by_role("link", name="Zoning", exact=True).click()
+    page.wait_for_selector("#zoning .main-svg")
+    assert page.url.endswith("#zoning") and page.locator("main > section:visible").count() == 1
+    assert page.locator("#zoning > :nth-child(2) strong").first.is_visible(), (
+        "a view leads with its conclusion"
+    )
+    page.go_back()
+    page.wait_for_selector("#findings")
 
 
 def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):

@@ -49,7 +49,7 @@ function draw(chart) {
   const width = chart.clientWidth;
   // A map keeps its shape, so a narrow one needs less height.
   if (layout.yaxis.scaleanchor) chart.style.height = `${Math.min(chart.clientHeight, 0.85 * width)}px`;
-  const needed = Math.max(LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
+  const needed = Math.max(chart.classList.contains("small") ? LOWEST_PLOT / 2 : LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
   for (const trace of data) trace.name &&= wrapped(trace.name, 0.65 * width);
   // Plotly writes into the layout that it is given.
   const plot = () => Plotly.newPlot(chart, data, structuredClone({ template: TEMPLATE, ...layout }), OPTIONS);
@@ -64,16 +64,33 @@ function draw(chart) {
   if (lacking > 0 || layout.xaxis.title.text !== title) plot();
 }
 
+// The address names the one view that is shown, so each has a link, and the back button works.
+function route() {
+  const views = [...document.querySelectorAll("main > section")], wanted = decodeURIComponent(location.hash.slice(1));
+  const shown = wanted === "everything" || views.some((view) => view.id === wanted) ? wanted : views[0].id;
+  for (const view of views) view.hidden = shown !== "everything" && view.id !== shown;
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#${shown}` ? "page" : null;
+    if (link.ariaCurrent) link.scrollIntoView({ block: "nearest", inline: "center" });
+  }
+  // A chart that was hidden while the window changed has the old width.
+  document.querySelectorAll("section:not([hidden]) .chart.drawn").forEach((chart) => chart.offsetParent && Plotly.Plots.resize(chart));
+  scrollTo(0, 0);
+}
+addEventListener("hashchange", route);
+addEventListener("load", () => scrollTo(0, 0));
+route();
+
 const watcher = new IntersectionObserver(
   (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => draw(entry.target)),
   { rootMargin: "600px" },
 );
 document.querySelectorAll(".chart").forEach((chart) => watcher.observe(chart));
 
-// On paper nothing scrolls or unfolds, and each drawing is scaled to its column.
+// The view that is open is printed. On paper nothing scrolls or unfolds, and each drawing is scaled to its column.
 addEventListener("beforeprint", () => {
-  document.querySelectorAll("details").forEach((details) => (details.open = true));
-  document.querySelectorAll(".chart").forEach(draw);
+  document.querySelectorAll("section:not([hidden]) details").forEach((details) => (details.open = true));
+  document.querySelectorAll("section:not([hidden]) .chart").forEach(draw);
   document.querySelectorAll(".chart .main-svg").forEach((svg) => {
     svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
   });

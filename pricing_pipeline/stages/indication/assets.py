@@ -12,6 +12,8 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, file, table
 
+USUAL_EXPENSES = 0.4
+"""As a share of losses. It only ranks the warning that a study has none."""
 _RATES = ("rate_changes", "rating_period", "commercial", "covers")
 
 
@@ -85,7 +87,8 @@ def rate_indications(
         log.warn(
             "The rate indication allows for no expense, commission or margin, so it is far too low to act "
             "on. "
-            "Add commercial to the study."
+            "Add commercial to the study.",
+            stake=USUAL_EXPENSES,
         )
     if unsaid := list(books.defaults(study, rerated=rerated_premiums is not None)):
         log.note(f"The rate indication assumes {'; '.join(unsaid)}.")

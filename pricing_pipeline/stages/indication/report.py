@@ -8,12 +8,15 @@ from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.indication.books import defaults
 from pricing_pipeline.stages.indication.schemas import BOOK, CONCLUSION, STEPS, as_lines
 
+NOTICED = 0.0005
+
 
 def sections(results: Results) -> list[Section]:
     if not results.has("rate_indications"):
         return []
     indications, steps = results.frame("rate_indications"), results.frame("indication_exhibit")
     unsaid = list(defaults(results.study, rerated="rerated_premiums" in results.outputs))
+    drivers = _drivers(indications.iloc[-1], steps, results.frame("year_levels"))
     blocks: list[Block] = [
         Text(
             "Indicated change = (loss ratio × (1 + safety loading) + fixed expenses) / (1 − variable "
@@ -25,6 +28,7 @@ def sections(results: Results) -> list[Section]:
         *[Text(f"Left at their defaults: {'; '.join(unsaid)}.", warning=not results.study.commercial)]
         * bool(unsaid),
         by_cover(indications),
+        *[finding.picture for finding in drivers if finding.picture],
         Grid(
             "From the loss ratio to the indicated change",
             "rate_indications",
@@ -38,7 +42,7 @@ def sections(results: Results) -> list[Section]:
         grid = Grid(title, "indication_exhibit", as_lines(steps[steps["cover"] == cover], STEPS, "year"))
         blocks.append(Folded(title, [grid]) if position else grid)
     return [
-        Section("Rate indication", blocks, [_headline(indications.iloc[-1], bool(results.study.commercial))])
+        Section("Rate indication", blocks, [_headline(indications, bool(results.study.commercial)), *drivers])
     ]
 
 
@@ -57,7 +61,58 @@ def by_cover(indications: pd.DataFrame) -> Chart:
     )
 
 
-def _headline(book: pd.Series, has_expenses: bool) -> Finding:
+def _drivers(book: pd.Series, steps: pd.DataFrame, levels: pd.DataFrame) -> list[Finding]:
+    """The change that the last year's costs would need, then what each trend adds, in points of premium."""
+    last = levels.groupby("cover").last().loc[steps["cover"].unique()]
+    cost = (steps["loss_ratio"] * steps["weight"]).groupby(steps["cover"]).sum() * steps.groupby("cover")[
+        "on_level_premium"
+    ].last()
+    cost *= (
+        book["loss_ratio"] * (1 + book["safety_loading"]) / (1 - book["variable_expense_ratio"]) / cost.sum()
+    )
+    uninflated = cost / last["severity_trend"] / last["index_ahead"]
+    parts = {
+        "Today's costs": book["experience_change"]
+        - cost.sum()
+        + (uninflated / last["frequency_trend"]).sum(),
+        "Frequency trend": (uninflated - uninflated / last["frequency_trend"]).sum(),
+        "Cost of claims": (cost - uninflated).sum(),
+        "Credibility": book["indicated_change"] - book["experience_change"],
+    }
+    parts = {name: points for name, points in parts.items() if abs(points) > NOTICED}
+    if len(parts) < 2:
+        return []
+    measures = ["relative"] * len(parts) + ["total"]
+    colours = {
+        name: {"marker": {"color": colour}}
+        for name, colour in (
+            ("increasing", charts.RED),
+            ("decreasing", charts.GREEN),
+            ("totals", charts.BLUE),
+        )
+    }
+    walk = charts.trace(
+        "Change", [*parts, "Indicated"], [*parts.values(), 0], type="waterfall", measure=measures, **colours
+    )
+    picture = charts.chart(
+        "What drives the indicated change",
+        "indication_exhibit",
+        [walk],
+        "Cause",
+        charts.axis("Change on today's rates", percent=True),
+        showlegend=False,
+    )
+    largest = max(parts, key=lambda name: abs(parts[name]))
+    detail = "; ".join(f"{name.lower()} {formats.change(points)}" for name, points in parts.items())
+    return [
+        Finding(
+            "What drives it most", largest, f"In points of premium: {detail}.", lead=True, picture=picture
+        )
+    ]
+
+
+def _headline(indications: pd.DataFrame, has_expenses: bool) -> Finding:
+    book = indications.iloc[-1]
     return Finding(
         "Indicated rate change" + ", before any expense" * (not has_expenses),
         formats.change(book["indicated_change"]),
@@ -67,4 +122,5 @@ def _headline(book: pd.Series, has_expenses: bool) -> Finding:
         + f" The experience is {formats.percent(book['credibility'], 0)} credible."
         * bool(book["credibility"] < 0.995),
         lead=True,
+        picture=by_cover(indications) if len(indications) > 1 else None,
     )

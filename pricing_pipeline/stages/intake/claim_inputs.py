@@ -6,8 +6,10 @@ The tables and views, in the order they are made: `claim_rows` (the extracts, in
 `named_lines` (the rows kept, under their final identifier).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from pricing_pipeline.reading import Column, Reading, key_column, read_input
 from pricing_pipeline.report.formats import money, whole
@@ -155,8 +157,13 @@ def _note_matching(db: Connection, study: Study, log: Log) -> None:
     def worth(amount: str) -> str:
         return f" worth {amount}" if study.has_amounts else ""
 
+    kept = Query("intake/claim_amounts").frame(db)["total"].iloc[0]
+
+    def warn(amount: float | None) -> Callable[[str], None]:
+        return partial(log.warn, stake=amount / kept if amount is not None and kept > 0 else None)
+
     for reason, claims, amount, expected in Query("intake/lost_claims").relation(db).fetchall():
-        (log.note if expected else log.warn)(
+        (log.note if expected else warn(amount))(
             f"{claims:,} claims{worth(money(amount))} are left out of the price, because {reason}."
         )
     shape = {"has_contracts": bool(study.contracts)}
@@ -168,7 +175,11 @@ def _note_matching(db: Connection, study: Study, log: Log) -> None:
             "reused_ids",
             "claim numbers recur on another policy or date, and are kept as separate claims.",
         ),
-        (log.warn, "repeats", f"claim rows{worth('{repeated:,.2f}')} repeat others exactly, and count once."),
+        (
+            warn(found["repeated"]),
+            "repeats",
+            f"claim rows{worth('{repeated:,.2f}')} repeat others exactly, and count once.",
+        ),
         (log.note, "nil_left_out", "of the {nil_read:,.0f} nil rows read are among those set aside."),
         (log.note, "several_lines", "claims have several rows for one cover, which make one claim."),
         (log.note, "several_covers", "events touch several covers, and count once in each."),

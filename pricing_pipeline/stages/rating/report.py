@@ -1,5 +1,7 @@
 """The report's section on the released premiums."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
@@ -7,7 +9,7 @@ from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.modelling.intervals import total_log_variance
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.level_charts import LevelCharts
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE
@@ -36,7 +38,13 @@ def sections(results: Results) -> list[Section]:
         impact = results.frame("premium_impact")
         book = impact[impact["factor"] == PORTFOLIO].iloc[0]
         terms = results.study.commercial
-        findings = [_earnings(book, margin_of_error), _movement(book, terms)]
+        # A proposal, where there is one, says who moves.
+        movement = replace(
+            _movement(book, terms),
+            lead=not results.has("rate_change_summary"),
+            picture=_spread_of_changes(impact, book),
+        )
+        findings = [_earnings(book, margin_of_error), movement]
         blocks += _impact_blocks(impact, book, terms)
     else:
         findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
@@ -129,26 +137,29 @@ def _cover_grid(covers: pd.DataFrame) -> Grid:
     return Grid("Annual technical premiums by cover", "technical_premiums", shown, money | others)
 
 
-def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | None) -> list[Block]:
-    basis = (
-        "The new premiums are the commercial ones, compared before tax."
-        if terms
-        else "The study has no commercial terms, so the technical premiums are scaled to the current total."
-    )
+def _spread_of_changes(impact: pd.DataFrame, book: pd.Series) -> Chart:
     sizes = impact[impact["factor"] == BY_CHANGE]
-    levels = impact[~impact["factor"].isin([PORTFOLIO, BY_CHANGE])]
-    moved = (levels["change"] - book["change"]).abs() * levels["current_premium"]
-    spread = charts.chart(
+    return charts.chart(
         "How many policies move, and by how much",
         "premium_impact",
         [charts.bars("Policies", sizes["level"], sizes["policies"] / book["policies"], charts.BLUE)],
         "New against current premium",
         charts.axis("Share of policies", percent=True),
     )
+
+
+def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | None) -> list[Block]:
+    basis = (
+        "The new premiums are the commercial ones, compared before tax."
+        if terms
+        else "The study has no commercial terms, so the technical premiums are scaled to the current total."
+    )
+    levels = impact[~impact["factor"].isin([PORTFOLIO, BY_CHANGE])]
+    moved = (levels["change"] - book["change"]).abs() * levels["current_premium"]
     return [
         Heading("Who goes up and who goes down"),
         Text(f"The policies in force whose current premium is known, before any customer reacts. {basis}"),
-        spread,
+        _spread_of_changes(impact, book),
         *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
     ]
 

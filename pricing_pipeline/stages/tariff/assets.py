@@ -161,7 +161,11 @@ def trends(
     last_loss_year = cover_years.loc[cover_years["claims"] > 0, "year"].max()
     for cover, levels in cover_years.groupby("cover", sort=False):
         made[cover] = carried = periods.carry(cover, levels, when, last_loss_year, study)
-        log.warn(*(f'Cover "{cover}": {warning}' for warning in carried.warnings))
+        for warning, stake in carried.warnings:
+            log.warn(
+                f'Cover "{cover}": {warning}',
+                stake=stake * levels["losses"].sum() / cover_years["losses"].sum(),
+            )
         log.figure(f"{cover}: rating period over experience", carried.factors["cost"].item())
     return tuple(
         pd.concat([getattr(carried, name).assign(cover=cover) for cover, carried in made.items()])
@@ -224,7 +228,8 @@ def backtests(
         log.warn(
             f'Cover "{row.cover}": {row.year} was a surprise. Against what the years before predicted, '
             "claims came "
-            f"in at {row.actual_claims / row.predicted_claims - 1:+.0%}{cost}. Find out why before you sign."
+            f"in at {row.actual_claims / row.predicted_claims - 1:+.0%}{cost}. Find out why before you sign.",
+            stake=(row.actual - row.predicted) / found.loc[found["year"] == row.year, "predicted"].sum(),
         )
     return found
 

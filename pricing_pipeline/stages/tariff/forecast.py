@@ -83,8 +83,13 @@ def forecast(
     return Forecast(levels.assign(weight=weights, **trends), fitted, slopes)
 
 
-def doubts(made: Forecast, free: Forecast) -> Iterator[str]:
-    """`free` is the forecast with every trend fitted."""
+def _jump(levels: np.ndarray, position: int) -> float:
+    """From the year before or, for the first, to the year after."""
+    return float(np.ptp(levels[max(position - 1, 0) :][:2]) / levels.mean())
+
+
+def doubts(made: Forecast, free: Forecast) -> Iterator[tuple[str, float]]:
+    """Each with the share of the cover's cost at stake. `free` is the forecast with every trend fitted."""
     years = made.years
     for measure, trend in made.fitted.items():
         for position in np.flatnonzero(trend.breaks > LIKELY):
@@ -92,8 +97,12 @@ def doubts(made: Forecast, free: Forecast) -> Iterator[str]:
             if position == len(years) - 1:
                 step += ", and counts in part, since it may not last"
             yield (
-                f"its {measure} breaks from the other years in {years['year'].iloc[position]:.0f}. {step}. "
-                "Check that year's claims, or select a trend."
+                (
+                    f"its {measure} breaks from the other years in {years['year'].iloc[position]:.0f}. "
+                    f"{step}. "
+                    "Check that year's claims, or select a trend."
+                ),
+                _jump(years[measure].to_numpy(), int(position)),
             )
     gap = made.cost / free.cost - 1
     if (
@@ -102,6 +111,10 @@ def doubts(made: Forecast, free: Forecast) -> Iterator[str]:
         and len(years) > 1
     ):
         yield (
-            f"the study's trend gives prices {abs(gap):.0%} {'above' if gap > 0 else 'below'} those that the "
-            "years point to. Check it, or leave trend at auto."
+            (
+                f"the study's trend gives prices {abs(gap):.0%} {'above' if gap > 0 else 'below'} those "
+                "that the "
+                "years point to. Check it, or leave trend at auto."
+            ),
+            gap,
         )

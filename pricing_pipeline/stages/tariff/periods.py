@@ -89,7 +89,8 @@ class Carried:
     trends: pd.DataFrame
     years: pd.DataFrame
     factors: pd.DataFrame
-    warnings: list[str]
+    warnings: list[tuple[str, float]]
+    """Each with the share of the cover's cost at stake."""
 
 
 def carry(cover: str, levels: pd.DataFrame, when: Calendar, last_loss_year: float, study: Study) -> Carried:
@@ -129,14 +130,20 @@ def carry(cover: str, levels: pd.DataFrame, when: Calendar, last_loss_year: floa
     warnings = list(doubts(made, _forecast(levels, when, when.horizon, Rates(), study)))
     if when.period and selected and not several and any(row["basis"] == "none" for row in trends):
         warnings.append(
-            "one year gives no trend, so none is assumed beyond any indexation. Select one in trend."
+            (
+                "one year gives no trend, so none is assumed beyond any indexation. Select one in trend.",
+                (variance - made.pooled_variance) ** 0.5,
+            )
         )
     if pace and selected and selected.severity:
         total = (1 + pace) * (1 + selected.severity) - 1
         warnings.append(
-            f"trend.severity is on top of indexation, so claims cost rises {total:.1%} a year in all. If "
-            "it is "
-            "meant as the whole rise, remove one of the two."
+            (
+                f"trend.severity is on top of indexation, so claims cost rises {total:.1%} a year in all. If "
+                "it is "
+                "meant as the whole rise, remove one of the two.",
+                cost / made.frequency - 1,
+            )
         )
     return Carried(
         pd.DataFrame(trends), years.drop(columns=["time", "seen"]), pd.DataFrame([factors]), warnings

@@ -7,6 +7,8 @@ from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
 
+TESTED = "What happened, against what the years before predicted"
+
 
 def sections(results: Results) -> list[Section]:
     factors, levels = results.frame("period_factors").set_index("cover"), results.frame("year_levels")
@@ -30,7 +32,7 @@ def sections(results: Results) -> list[Section]:
     for position, cover in enumerate(sizes.index):
         own, tested = levels[levels["cover"] == cover], tests[tests["cover"] == cover]
         drawn: list[Block] = [_levels(own, m, cover) for m in trends["measure"].unique() if len(own) > 1]
-        drawn += [backtest_chart(tested, money, cover)] if len(tested) else []
+        drawn += [_against_predicted(f"{TESTED}: {cover}", tested, "year", money)] if len(tested) else []
         blocks += [Folded(f"Cover: {cover}", drawn)] if position and drawn else drawn
     ahead = (sizes * factors["cost"]).sum() / sizes.sum() - 1
     findings = [_trend(trends[trends["cover"] == sizes.index[0]], ahead, about)] if period else []
@@ -62,22 +64,16 @@ def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
     )
 
 
-def backtest_chart(tests: pd.DataFrame, money: bool, cover: str) -> Chart:
-    year, (lower, upper, actual) = (
-        tests["year"],
-        (tests[name] / tests["predicted"] - 1 for name in ("lower", "upper", "actual")),
-    )
-    return charts.chart(
-        f"Each year against what the years before predicted: {cover}",
-        "backtests",
-        [
-            charts.points("Predicted, 95%", year, 0 * year, charts.GREY, lower=lower, upper=upper),
-            charts.points("Actual", year[~tests["surprise"]], actual[~tests["surprise"]], charts.BLUE),
-            charts.points("A surprise", year[tests["surprise"]], actual[tests["surprise"]], charts.RED),
-        ],
-        charts.axis("Year", dtick=1, tickformat="d"),
-        charts.axis(f"{'Losses' if money else 'Claims'} over those predicted", percent=True),
-    )
+def _against_predicted(title: str, tests: pd.DataFrame, along: str, money: bool) -> Chart:
+    x, surprise = tests[along].astype(str), tests["surprise"]
+    lower, upper, actual = (tests[name] / tests["predicted"] - 1 for name in ("lower", "upper", "actual"))
+    traces = [
+        charts.points("Predicted, 95%", x, 0 * actual, charts.GREY, lower=lower, upper=upper),
+        charts.points("Actual", x[~surprise], actual[~surprise], charts.BLUE),
+        charts.points("Surprise", x[surprise], actual[surprise], charts.RED),
+    ]
+    y = charts.axis(f"{'Losses' if money else 'Claims'} against predicted", percent=True)
+    return charts.chart(title, "backtests", [trace for trace in traces if trace["x"]], along.capitalize(), y)
 
 
 def _tests_grid(tests: pd.DataFrame, money: bool) -> Grid:
@@ -117,4 +113,7 @@ def _last_prediction(tests: pd.DataFrame, money: bool) -> Finding:
         f"Its {'losses' if money else 'claims'}, against a tariff and trend made from the years before. "
         f"{verdict}",
         lead=True,
+        picture=_against_predicted(TESTED, last, "cover", money)
+        if len(last) > 1
+        else _against_predicted(TESTED, tests[tests["cover"] == last["cover"].iloc[0]], "year", money),
     )

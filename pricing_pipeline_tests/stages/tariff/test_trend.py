@@ -112,12 +112,12 @@ def levels(frequency, claims=9000, seen=1.0):
 def test_a_step_is_no_trend_and_is_reported():
     made = forecast(levels([1, 1, 1, 1.25, 1.25, 1.25]), 7, Rates())
     assert made.cost == pytest.approx(1.25, rel=0.015)
-    assert "breaks from the other years in 3" in next(doubts(made, made))
+    assert "breaks from the other years in 3" in next(doubts(made, made))[0]
 
 
 def test_a_freak_last_year_is_not_carried_forward_as_a_trend():
     made = forecast(levels([1, 1, 1, 1, 1, 1.3]), 7, Rates())
-    assert 1.05 < made.cost < 1.3 and "may not last" in next(doubts(made, made))
+    assert 1.05 < made.cost < 1.3 and "may not last" in next(doubts(made, made))[0]
 
 
 def test_a_season_does_not_pass_for_a_trend():

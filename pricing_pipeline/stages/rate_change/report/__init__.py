@@ -59,7 +59,11 @@ def sections(results: Results) -> list[Section]:
         *caps(results),
     ]
     finding = Finding(
-        "Proposed change in premiums", formats.change(summary["overall_change"]), movement(summary), lead=True
+        "Proposed change in premiums",
+        formats.change(summary["overall_change"]),
+        movement(summary),
+        lead=True,
+        picture=spread,
     )
     return [Section("Rate change", blocks, [finding])]
 

@@ -1,0 +1,64 @@
+"""Chooses what a pricing committee sees first: a few conclusions, and the warnings with most at stake."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pricing_pipeline.report import formats
+from pricing_pipeline.report.blocks import Finding, Section
+
+ROOM = 8
+"""In cards. One with a picture takes two."""
+FIRST = "indication"
+WARNINGS_SHOWN = 3
+UNKNOWN_STAKE = 0.01
+"""Where a warning whose stake is not known ranks among the others. Below a tenth of it, one can wait."""
+
+Sections = Mapping[str, Sequence[Section]]
+
+
+@dataclass(frozen=True)
+class Placed:
+    section: str
+    finding: Finding
+    headline: bool
+
+
+def place_findings(sections: Sections) -> list[Placed]:
+    """Every finding, the headlines first."""
+    found = [
+        (stage, own.title, finding)
+        for stage in sections
+        for own in sections[stage]
+        for finding in own.findings
+    ]
+    found.sort(key=lambda each: (not each[2].lead, each[0] != FIRST, each[2].picture is None))
+    placed, room = [], ROOM
+    for _, title, finding in found:
+        room -= 2 if finding.picture else 1
+        placed.append(Placed(title, finding, finding.lead and room >= 0))
+    return placed
+
+
+def ranked_warnings(notes: pd.DataFrame, yearly_losses: float | None) -> pd.DataFrame:
+    """The most at stake first, with that as `money`, and whether each is `shown` on the first screen."""
+    warnings = notes[notes["level"] == "warning"]
+    ranked = warnings.assign(rank=warnings["stake"].fillna(UNKNOWN_STAKE)).sort_values(
+        "rank", ascending=False, kind="stable"
+    )
+
+    def money(stake: float) -> str:
+        if pd.isna(stake):
+            return ""
+        amount = float(f"{stake * yearly_losses:.2g}") if yearly_losses else None
+        return (
+            f"{formats.percent(stake)} of claims"
+            if amount is None
+            else f"about {formats.compact(amount)} a year"
+        )
+
+    pressing = ranked["rank"] >= UNKNOWN_STAKE / 10
+    return ranked.assign(
+        money=ranked["stake"].map(money), shown=pressing & (pressing.cumsum() <= WARNINGS_SHOWN)
+    )
