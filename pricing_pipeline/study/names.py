@@ -10,7 +10,7 @@ RESERVED_NAMES = frozenset({
     "start_date", "end_date", "cover", "claim_count", "claim_amount", "offer_id", "lapsed", "current_premium",
     "offered_premium", "technical_premium", "market_premium", "test_group", "elr", "modelled_amount",
     "flat_amount", "ultimate", "train_relativity", "release_relativity", "zone_relativity", "zone_variance",
-    "floor_premium", "ceiling_premium",
+    "floor_premium", "ceiling_premium", "test_stratum",
     "rowid", "_row", "_file", "_line", "_reason", "_value", "_key", "_first", "_last", "_end", "_test",
     "_written", "_deductible", "_limit", "_type", "_amount",
     "_basis", "_share", "_earning", "_refund", "_exclusive",

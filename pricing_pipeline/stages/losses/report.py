@@ -11,6 +11,7 @@ from pricing_pipeline.stages.losses.settings import Study
 from pricing_pipeline.warehouse.sql import Query
 
 SPREADS = {
+    "risk": "by each risk's own tail",
     "attritional": "by attritional premium",
     "exposure": "per unit of exposure",
     "claimants": "over claimants",
@@ -30,7 +31,7 @@ def _ultimate_section(results: Results) -> Section:
     blocks: list[Block] = [_basis(results), _bridge(covers), *_odd_claims(covers, results.study)]
     if len(by_year) > 1:
         blocks += _yearly_charts(by_year)
-    blocks += [Heading("Large losses"), _layers(covers, results.study), *_atypical(covers)]
+    blocks += [Heading("Large losses"), _layers(covers, results), *_atypical(covers)]
     blocks += [*_by_risk(results), *tail_blocks(thresholds, curves), *_deductibles_and_limits(results)]
     return Section("Ultimate losses", blocks, [_finding(covers)])
 
@@ -149,8 +150,14 @@ def _yearly_charts(by_year: pd.DataFrame) -> list[Chart]:
     return drawn
 
 
-def _layers(covers: pd.DataFrame, study: Study) -> Grid:
-    layers = [study.large_losses.of(cover) for cover in covers["cover"]]
+def _layers(covers: pd.DataFrame, results: Results) -> Grid:
+    layers = [results.study.large_losses.of(cover) for cover in covers["cover"]]
+    by_risk = set(results.frame("large_loss_loads")["cover"]) if results.has("large_loss_loads") else set()
+    # A cover whose tail could not be fitted by risk falls back on the attritional premium.
+    spreads = [
+        "risk" if cover in by_risk else "attritional" if block.spread in ("auto", "risk") else block.spread
+        for cover, block in zip(covers["cover"], layers, strict=True)
+    ]
     shown = pd.DataFrame(
         {
             "cover": covers["cover"],
@@ -161,7 +168,7 @@ def _layers(covers: pd.DataFrame, study: Study) -> Grid:
             "excess": covers["excess"],
             "atypical": covers["atypical"],
             "excess_share": covers["excess"] / covers["ultimate"],
-            "spread": [SPREADS[block.spread] for block in layers],
+            "spread": [SPREADS[spread] for spread in spreads],
         }
     )
     written = dict.fromkeys(["claims_above", "attritional", "excess", "atypical"], formats.whole)
