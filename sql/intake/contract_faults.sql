@@ -17,7 +17,7 @@ WITH judged AS (
             WHEN _first IS NOT NULL AND (_last IS NULL OR year(_last) > {{ years[1] }})
                 THEN ['the period has no end, and the study no valuation_date', _first || ' onwards']
             {% if claims_on_rows %}
-            WHEN claim_count NOT BETWEEN 0 AND {{ most_claims }}
+            WHEN claim_count NOT BETWEEN 0 AND {{ most_claims }} * if(_is_cell, 100, 1)
                 THEN ['the claim count is not plausible', claim_count::VARCHAR]
             WHEN claim_count = 0 AND claim_amount <> 0
                 THEN ['there is a claim amount and no claim', claim_amount::VARCHAR]

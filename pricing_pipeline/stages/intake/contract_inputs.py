@@ -33,7 +33,7 @@ from pricing_pipeline.stages.intake.ledger import (
 from pricing_pipeline.stages.intake.meaning.contracts import understand_contracts
 from pricing_pipeline.stages.intake.meaning.extracts import Enquiry
 from pricing_pipeline.stages.intake.meaning.policy_transactions import USUAL_REFUND
-from pricing_pipeline.stages.intake.meaning.premiums import BASES, doubt_premium_basis
+from pricing_pipeline.stages.intake.meaning.premiums import BASES, doubt_premium_basis, doubt_written_premiums
 from pricing_pipeline.stages.intake.sense.dates import judge_cancellations, judge_years
 from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.stages.intake.side_tables import (
@@ -116,13 +116,15 @@ def read_contracts(
         ledger.set_aside_repeated_files()
     create_view(db, "contract_rows", query("contract_rows"))
     ledger.set_aside(query("contract_faults"))
+    if shape["has_transactions"]:
+        net_terms(ledger, sources, query, log)
     for extract, source, offset, meaning in zip(extracts, sources, ledger.offsets, meanings, strict=True):
         judge_cancellations(extract, Findings(study.accept, log))
         if source.premium_basis is None and meaning.premium_basis == "annual":
             bases = [*BASES] if source.columns.has_days else ["earned"]
-            doubt_premium_basis(extract, offset, "_amount", bases)
-    if shape["has_transactions"]:
-        net_terms(ledger, sources, query, log)
+            doubt_premium_basis(extract, offset, bases)
+        elif source.premium_basis is None and meaning.rows == "transactions":
+            doubt_written_premiums(extract, offset)
     query("contested_rows").create(db, "contested_rows")
     query("won_spans").create(db, "won_spans")
     ledger.set_aside(query("overlap_faults"))

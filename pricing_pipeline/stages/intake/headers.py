@@ -104,7 +104,7 @@ _PATTERNS = {
         "",
     ),
     "outstanding": (
-        f"{_PART}*(outstanding|os|reserves?|provisions?|psap|rbns|estimate|ocr)(reserves?|estimate)?{_PART}*",
+        f"{_PART}*(outstanding|os|reserves?|provisions?|psap|rbns|estimate|ocr|res|rsv|unpaid)(reserves?|estimate)?{_PART}*",
         "",
     ),
     "recovered": (f"{_PART}*(recovered|recovery|recoveries|recours|salvage|subrogation){_PART}*", ""),
@@ -189,6 +189,10 @@ def looks_like_outcome(header: str) -> bool:
     """Whether it names claims or premiums, which would give the answer away as a factor."""
     named = words(header)
     return any(map(_OUTCOME.fullmatch, named)) and not any(map(_NOT_OUTCOME.fullmatch, named))
+
+
+def names_claims(header: str) -> bool:
+    return bool(re.search(r"claim|clm|sinistre|loss", "".join(words(header))))
 
 
 def claim_count_header(headers: Iterable[str]) -> str | None:

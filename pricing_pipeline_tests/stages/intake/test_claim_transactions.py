@@ -113,7 +113,7 @@ def test_the_cost_is_paid_plus_outstanding_less_recoveries(only):
     rows = (
         "id,claim,loss,Paid,Fees,Case reserve,Salvage\nA,1,2022-01-05,600,50,400,-100\nA,2,2022-01-05,,,70,\n"
     )
-    with pytest.raises(InputError, match=r'"Case reserve" would add 78\.3%'):
+    with pytest.raises(InputError, match=r'"Case reserve" would add 66\.7%'):
         attached(only, rows, {"paid": "Paid"})
     found = attached(
         only, rows, {"paid": ["Paid", "Fees"], "outstanding": "Case reserve", "recovered": "Salvage"}

@@ -89,6 +89,7 @@ def test_dates_get_roles_and_sex_is_protected(propose, first, last, sex, values)
     ("text", "roles"),
     [
         ("AY,dev 1,dev 2,dev 3\n2019/20,5,8,9\n2020/21,6,9,\n2021/22,7,,\n", {"origin": "AY"}),
+        ("origin,N,N+1,N+2\n2021,5,8,9\n2022,6,9,-\n2023,7,-,-\n", {"origin": "origin"}),
         ("Loss year,2022-12-31,2023-12-31\n2022,50,80\n2023,,60\n", {"origin": "Loss year"}),
         (
             "Line,Accident quarter,Lag,Incurred\nA,2023Q1,1,5\nA,2023Q1,2,8\nA,2023Q2,1,6\n",

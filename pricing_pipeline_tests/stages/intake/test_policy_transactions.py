@@ -192,3 +192,12 @@ def test_a_column_that_the_study_overlooks_is_named_and_naming_it_cures(only, he
     assert by_policy(only("contract_periods", study(ROLES | {advice: header}), contracts=text)) == {
         "A": (100, 100)
     }
+
+
+def test_one_void_does_not_turn_annual_premiums_into_written_ones(only):
+    rows = [f"{n},2023-01-01,2023-{'12-31' if n % 2 else '03-14'},{500 + n}\n" for n in range(40)]
+    text = "id,start,end,premium\n" + "".join(rows) + "1,2023-01-01,2023-12-31,-501\n"
+    with pytest.raises(InputError, match=r"contracts\.premium_basis: annual_change"):
+        only("contract_periods", study(), contracts=text)
+    found = by_policy(only("contract_periods", study(premium_basis="annual_change"), contracts=text))
+    assert (found["0"], found["3"], "1" in found) == ((73, 100), (365, 503), False)

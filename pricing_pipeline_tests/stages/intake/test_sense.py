@@ -110,3 +110,18 @@ def test_classes_that_nearly_all_have_losses_are_no_leak():
             {"claims": (rows["LOSS"] > 0) * 1.0, "amount": rows["LOSS"], "exposure": exposure}
         )
         assert not any(gives_away(own, outcomes) for own in (rows["CL"], rows["CL"].astype(str), rows["PR"]))
+
+
+def test_a_count_over_all_of_a_policys_years_is_a_leak(only):
+    contracts = PERIODS.assign(total_claims=PERIODS["policy"].map(CLAIMS["policy"].value_counts()).fillna(0))
+    with pytest.raises(InputError, match="factors: total_claims tells"):
+        years(only, contracts, factors={"total_claims": "numeric"})
+
+
+def test_long_rows_with_few_claims_are_not_in_years(only):
+    rows = pd.DataFrame(
+        {"id": range(300), "e": np.linspace(1, 30, 300), "n": np.arange(300) % 7 == 0}
+    ).astype({"n": int})
+    roles = {"policy_id": "id", "exposure": "e", "claim_count": "n"}
+    with pytest.raises(InputError, match=r"contracts\.exposure_unit"):
+        only("book_by_year", {"contracts": {"source": "c.csv", "columns": roles}}, c=rows)

@@ -1,7 +1,7 @@
 -- One row: what the rows that lie within another term of their policy look like.
 WITH dated AS (
     SELECT
-        _row, policy_id, start_date, _type, {{ premium }} AS paid,
+        _row, policy_id, start_date, _type, {{ premium }} AS paid, {{ has_ends }} AND end_date IS NULL AS is_open,
         coalesce(end_date, (start_date + INTERVAL 1 YEAR)::DATE - 1) AS end_date,
         coalesce(_type IN ('cancellation', 'void'), false) AS closes
     FROM {{ table }}
@@ -27,6 +27,7 @@ judged AS (
 )
 SELECT
     (SELECT count(*) FROM dated) AS rows,
+    (SELECT count(*) FROM dated WHERE is_open AND paid > 0) AS open,
     count(*) AS nested,
     count(*) FILTER (is_return) AS "returns",
     count(*) FILTER (is_return AND paid > 0) AS unsigned,

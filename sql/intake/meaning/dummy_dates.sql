@@ -6,7 +6,10 @@ WITH days AS (
     GROUP BY 1
 ),
 starts AS (SELECT DISTINCT {{ start }} AS day FROM {{ table }} WHERE _reason IS NULL),
-shared AS (SELECT *, strftime(day, '%m-%d') IN ('01-01', '12-31') AS is_round FROM days WHERE rows >= {{ fewest }})
+shared AS (
+    SELECT *, strftime(day, '%m-%d') IN ('01-01', '12-31') AS is_round FROM days
+    WHERE rows >= {{ fewest }} OR day - 3 * {{ days_apart }} > (SELECT max(day) FROM starts)
+)
 SELECT coalesce(string_agg(day::VARCHAR, ' ' ORDER BY day), '') AS days, coalesce(sum(rows), 0)::BIGINT AS rows
 FROM shared
 {% if column == start %}

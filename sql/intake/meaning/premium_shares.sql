@@ -2,7 +2,7 @@
 -- premiums would then be spread, and the change in earned premium.
 {% from "intake/macros.sql" import share_of_year %}
 WITH priced AS (
-    SELECT {{ premium }} AS paid, {{ share_of_year(basis) }} AS share, {{ share_of_year("earned") }} AS earned
+    SELECT _amount AS paid, {{ share_of_year(basis) }} AS share, {{ share_of_year("earned") }} AS earned
     FROM contract_rows
     WHERE _reason IS NULL AND _key BETWEEN {{ offset }} AND {{ offset + rows }} AND {{ sample }}
 )

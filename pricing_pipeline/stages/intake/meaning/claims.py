@@ -16,7 +16,7 @@ KINDS = {
     "reserve": "res rsv outstanding os estimate casereserve reservechange reservemovement provision",
     "recovery": "rec recov recovered recoveries salvage subrogation recours",
 }
-MATERIAL_RESERVES = 0.02
+MATERIAL_RESERVES, OFTEN = 0.02, 0.2
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ def understand_claims(extract: Enquiry, source: ClaimsInput) -> ClaimMeaning:
     extract.multiply(held, source.scale)
     extract.multiply(["deductible"], source.scale)
     if len(held) > 1:
+        for role in (role for role in held if not extract.figures(f"count({role})")[0]):
+            extract.warn(f"{extract.header(role)} is blank on every row, and counts as nothing.")
         extract.reading.set_aside("the row has no amount", f"coalesce({', '.join(held)}) IS NULL")
     if roles.transaction_type:
         extract.name_kinds(source.levels.get("transaction_type", {}), KINDS)
@@ -72,21 +74,21 @@ def _make_positive(extract: Enquiry, held: list[Money]) -> None:
 def judge_reserves_left_out(extract: Enquiry, source: ClaimsInput, findings: Findings) -> None:
     """Payments that nothing develops leave the open claims' reserves out of the price."""
     roles = source.columns
-    named = roles.paid or ([roles.amount] if roles.amount and fit(roles.amount, "paid") else [])
-    if not named or roles.outstanding or roles.dated_by or (roles.paid and roles.amount):
+    if roles.outstanding or roles.dated_by or bool(roles.paid) == bool(roles.amount):
         return
-    for header in extract.unused_headers():
-        if fit(header, "outstanding"):
-            also = extract.read_also(
-                [Column("reserve", header, "number", extract.setting, may_be_absent=True)]
+    for header in (name for name in extract.unused_headers() if fit(name, "outstanding")):
+        also = extract.read_also([Column("reserve", header, "number", extract.setting, may_be_absent=True)])
+        [(share, exceeds)] = extract.reading.db.execute(
+            "SELECT sum(reserve) * $scale / sum(cost), avg((reserve * $scale > cost + 1)::INTEGER) FILTER "
+            f"(reserve > 0) FROM (SELECT _file, _line, coalesce(paid, amount) AS cost FROM {extract.table} "
+            f"WHERE _reason IS NULL) JOIN {also} USING (_file, _line)",
+            {"scale": source.scale},
+        ).fetchall()
+        # A whole cost is seldom less than its own reserve.
+        if share and share > 0 and (roles.paid or fit(roles.amount or "", "paid") or exceeds > OFTEN):
+            findings.report(
+                "money",
+                f'{extract.title}: the cost is only what was paid, and "{header}" would add {share:.1%}. In '
+                f"place of amount, name both under {extract.setting}.columns, as paid and outstanding.",
+                material=share > MATERIAL_RESERVES,
             )
-            (paid,) = extract.figures("sum(coalesce(paid, amount))")
-            [(reserve,)] = extract.reading.db.execute(f"SELECT sum(reserve) FROM {also}").fetchall()
-            if paid and reserve and (share := reserve * source.scale / paid) > 0:
-                findings.report(
-                    "money",
-                    f'{extract.title}: the cost is only what was paid, and "{header}" would add '
-                    f"{share:.1%}. In place of amount, name both under {extract.setting}.columns, as paid "
-                    "and outstanding.",
-                    material=share > MATERIAL_RESERVES,
-                )

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from pricing_pipeline.reading import Column
 from pricing_pipeline.sql_text import identifier
 from pricing_pipeline.stages.intake.contract_settings import ContractsInput, PremiumBasis
@@ -18,7 +20,7 @@ KINDS = {
 }
 _DAY_WORDS = frozenset({"date", "dt", "day", "on"})
 USUAL_REFUND = 0.75
-IMMATERIAL = 0.005
+IMMATERIAL = 0.002
 STRAY = 0.1
 """Evidence that is outnumbered to this share is a few odd rows, not a second meaning."""
 
@@ -33,9 +35,9 @@ def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> 
     if not roles.start_date:
         _doubt_undated(extract, "exposure" if roles.exposure else "premium")
         return False
-    found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
+    found = _changes(extract, premium)
     signed, restating = found["returns"] + found["adding"], found["restating"]
-    if found["returns"] and restating <= STRAY * signed:
+    if found["returns"] and restating <= STRAY * signed and found["open"] <= STRAY * found["rows"]:
         extract.warn(
             "negative premiums return those of other rows, so the rows are read as signed transactions, and "
             f"their premiums add up. To confirm it, set {extract.setting}.rows: transactions."
@@ -50,6 +52,11 @@ def are_transactions(extract: Enquiry, source: ContractsInput, premium: str) -> 
             "restates the annual premium, set it to periods."
         )
     return False
+
+
+def _changes(extract: Enquiry, premium: str) -> pd.Series:
+    has_ends = "end_date" in extract.reading.present
+    return extract.ask("changes", premium=premium, has_ends=has_ends, sample=extract.sample("policy_id"))
 
 
 def _doubt_undated(extract: Enquiry, measure: str) -> None:
@@ -93,7 +100,7 @@ def place_transactions(
     if source.columns.transaction_type:
         extract.name_kinds(source.levels.get("transaction_type", {}), KINDS)
     extract.restate("place_transactions", premium=premium, has_ends=bool(source.columns.end_date))
-    found = extract.ask("changes", premium=premium, sample=extract.sample("policy_id"))
+    found = _changes(extract, premium)
     is_settled = source.premium_basis is not None
     if found["from_inception"] > max(found["returns"] / 3, IMMATERIAL * found["rows"]) and not is_settled:
         _doubt_start(extract, found["from_inception"])

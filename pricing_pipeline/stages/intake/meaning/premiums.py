@@ -14,20 +14,11 @@ BASES = {
 }
 
 
-def doubt_premium_basis(extract: Enquiry, offset: int, premium: str, bases: Sequence[str]) -> None:
+def doubt_premium_basis(extract: Enquiry, offset: int, bases: Sequence[str]) -> None:
     """An annual premium does not depend on how long its row lasts. Needs the view `contract_rows`."""
     fits: list[tuple[float, int, str, float]] = []
     for basis in bases:
-        found = extract.ask(
-            "premium_shares",
-            basis=basis,
-            offset=offset,
-            rows=extract.reading.files[-1].rows.stop,
-            premium=premium,
-            sample=extract.sample("policy_id"),
-            slope=slope_sql("ln(paid)", "ln(share)"),
-        )
-        slope, error, spread, change = found.astype(float)
+        slope, error, spread, change = _fit(extract, offset, basis)
         if slope > 0.7 and slope - 3 * error > 0.4:
             fits.append((round(spread, 6), len(fits), basis, change))
     if not fits:
@@ -41,3 +32,26 @@ def doubt_premium_basis(extract: Enquiry, offset: int, premium: str, bases: Sequ
     if abs(change) > STOPS_AT:
         raise extract.doubt(text)
     extract.warn(text)
+
+
+def doubt_written_premiums(extract: Enquiry, offset: int) -> None:
+    """A few signed rows in a file of annual premiums must not make every short row a written premium."""
+    slope, error, _, change = _fit(extract, offset, "written", "_key NOT IN (SELECT _key FROM term_rows)")
+    if slope < 0.3 and slope + 3 * error < 0.6 and abs(change) > STOPS_AT:
+        raise extract.doubt(
+            "some rows are signed transactions, but short periods carry as much premium as whole years. Set "
+            f"{extract.setting}.premium_basis: annual_change if premiums are yearly rates, or written if "
+            "each is what was charged for its days."
+        )
+
+
+def _fit(extract: Enquiry, offset: int, basis: str, among: str = "true") -> list[float]:
+    found = extract.ask(
+        "premium_shares",
+        basis=basis,
+        offset=offset,
+        rows=extract.reading.files[-1].rows.stop,
+        sample=f"{extract.sample('policy_id')} AND {among}",
+        slope=slope_sql("ln(paid)", "ln(share)"),
+    )
+    return found.astype(float).tolist()

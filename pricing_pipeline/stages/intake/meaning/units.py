@@ -43,7 +43,8 @@ def restate_exposure(extract: Enquiry, source: ContractsInput) -> bool:
 def _likely_unit(found: dict, *, are_policies: bool) -> str | None:
     """Cells and fleets can look the same, and are told apart by having claims to match."""
     unit, most_claims = None, MOST_CLAIMS_A_YEAR
-    if found["at_mode"] >= max(PILE * found["rows"], 2) and found["high"] <= found["mode"] * 1.02:
+    is_top = found["high"] <= found["mode"] * 1.02
+    if found["at_mode"] >= max((PILE if is_top else 3 * PILE) * found["rows"], 2):
         unit = FULL_YEARS.get(found["mode"])
     if unit is None and found["median"] >= 3:
         most_claims /= 3

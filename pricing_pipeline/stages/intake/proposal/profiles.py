@@ -14,6 +14,7 @@ from pricing_pipeline.warehouse.sql import Connection
 
 VALUES_EXAMINED = 2000
 CONVINCING_SHARE = 0.95
+_BLANKS = (*spelling.MISSING_WORDS, "-", "–", "—")
 ROWS_FOLLOWED, FEWEST_FOLLOWED = 20_000, 20
 
 
@@ -126,7 +127,7 @@ def _profile(db: Connection, table: str, name: str, header: str) -> ColumnProfil
         f"WHERE _reason IS NULL AND {name} IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, md5({name}) LIMIT ?",
         [VALUES_EXAMINED],
     ).fetchall()
-    weights = {text: rows for text, rows, *_ in counted if text.lower() not in spelling.MISSING_WORDS}
+    weights = {text: rows for text, rows, *_ in counted if text.lower() not in _BLANKS}
     numbers = {text: own for text in weights if (own := spelling.read_number(text).under)}
     real = [text for text in weights if not spelling.is_no_date(text)]
     dates = {text: day for text in real if (day := spelling.read_date(text)).under}

@@ -35,7 +35,7 @@ def _wide(file: FileProfile) -> Roles:
     named = guess_roles(file, ("origin", "age"))
     down = next((c for c in others if c.header in headers_of(named.values()) or _are_periods(c)), None)
     # Unnamed origins that are mere numbers are known by the triangle's shape.
-    filled = [file.columns[header].filled for header in cells]
+    filled = [file.count(f"count({file.number(header)})") for header in cells]
     is_staircase = filled == sorted(filled, reverse=True) and filled[-1] <= filled[0] / 2
     if down is None and is_staircase:
         down = others[0]

@@ -1,11 +1,13 @@
 """Puts every question to the book, once its claims are attached to its contracts."""
 
+import pandas as pd
+
 from pricing_pipeline.reading.layout import folded
 from pricing_pipeline.stages.intake.findings import Findings
-from pricing_pipeline.stages.intake.headers import words
-from pricing_pipeline.stages.intake.ledger import count
+from pricing_pipeline.stages.intake.headers import names_claims, words
+from pricing_pipeline.stages.intake.ledger import count, setting_of
 from pricing_pipeline.stages.intake.sense import cover, money
-from pricing_pipeline.stages.intake.sense.leaks import judge_leaks
+from pricing_pipeline.stages.intake.sense.leaks import judge_leaks, rules_claims_out
 from pricing_pipeline.stages.intake.sense.retention import judge_retention
 from pricing_pipeline.stages.intake.settings import Study
 from pricing_pipeline.warehouse.log import Log
@@ -28,6 +30,7 @@ def judge_book(db: Connection, study: Study, log: Log) -> None:
                 groups, findings, is_developed=study.has_snapshots or study.has_own_development
             )
         cover.judge_loss_dates(span, findings, is_valued=study.valuation_date is not None)
+        _judge_exposures(db, study, groups)
         _judge_factors(db, study, sampled, findings)
     money.judge_jumps(groups, findings, has_amounts=study.has_amounts)
     if study.has_amounts:
@@ -38,6 +41,24 @@ def judge_book(db: Connection, study: Study, log: Log) -> None:
         steps = [step for factor in study.factors.values() for step in factor.impute]
         remembers = bool(study.vocabulary.history) or any(step.previous_year for step in steps)
         judge_retention(years, findings, derives_lapses=study.derives_lapses, remembers=remembers)
+
+
+def _judge_exposures(db: Connection, study: Study, groups: pd.DataFrame) -> None:
+    sources = study.contracts or []
+    for position, source in enumerate(sources):
+        claims, exposure = groups.loc[groups["source"] == source.title, ["claims", "exposure"]].sum()
+        if (
+            claims
+            and source.columns.policy_id
+            and source.columns.exposure
+            and not (source.exposure_unit or source.rows)
+        ):
+            median, highest = db.execute(
+                "SELECT median(exposure), max(exposure) FROM contract_periods WHERE source = ?",
+                [source.title],
+            ).fetchall()[0]
+            setting = setting_of("contracts", position, sources)
+            cover.judge_exposure(source.title, setting, median, highest, claims / exposure)
 
 
 def _judge_factors(db: Connection, study: Study, sampled: dict[str, int], findings: Findings) -> None:
@@ -54,4 +75,5 @@ def _judge_factors(db: Connection, study: Study, sampled: dict[str, int], findin
     rows = Query("intake/sense/outcomes", sampled, {"factors": list(factors)}).frame(db)
     values = {name: rows[f"factor_{position}"] for position, name in enumerate(factors)}
     named = {name for name, factor in factors.items() if folded(factor.column) in claim_headers}
+    named |= {n for n, f in factors.items() if names_claims(f.column) and rules_claims_out(values[n], rows)}
     judge_leaks(values, rows, named, findings)

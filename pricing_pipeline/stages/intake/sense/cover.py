@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.intake.findings import Findings
 
 FEWEST_EXPECTED = 25
@@ -11,6 +12,7 @@ MATERIAL = 0.03
 SPREAD_DAYS = 30
 STILL_WRITING = pd.Timedelta(days=45)
 YEARS_STALE = 25
+LONG_ROW, LONGEST_IN_DAYS, RARE = 4, 5 * 366, 0.02
 
 
 def judge_claim_free(groups: pd.DataFrame, findings: Findings, *, is_developed: bool) -> None:
@@ -86,6 +88,16 @@ def judge_loss_dates(span: pd.Series, findings: Findings, *, is_valued: bool) ->
             "it, so the price would be too low. Add the earlier claims, or keep whole years with `scope: "
             f"[year >= {year}]`.",
             material=span["before"] > 0.1 and span["last_day"].year >= year,
+        )
+
+
+def judge_exposure(title: str, setting: str, median: float, highest: float, frequency: float) -> None:
+    """Many years on each policy's row, with few claims to show for them, are a smaller unit."""
+    if median >= LONG_ROW and highest <= LONGEST_IN_DAYS and frequency < RARE:
+        raise InputError(
+            f"{title}: the median row has an exposure of {median:g}, and there are {frequency:.2g} claims "
+            f"for each unit of it, so it may not be in years. Set {setting}.exposure_unit to days, weeks, "
+            "months or years."
         )
 
 

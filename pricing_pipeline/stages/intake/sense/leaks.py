@@ -15,7 +15,7 @@ FAR_LIKELIER = 10
 def judge_leaks(
     factors: Mapping[str, pd.Series], outcomes: pd.DataFrame, named: set[str], findings: Findings
 ) -> None:
-    """`outcomes` has each row's `exposure`, `claims` and `amount`. `named` factors are claim columns too."""
+    """`outcomes` has each row's `exposure`, `claims` and `amount`. `named` factors are known to leak."""
     leaks = [name for name, own in factors.items() if name in named or gives_away(own, outcomes)]
     if leaks:
         findings.report(
@@ -46,6 +46,15 @@ def gives_away(values: pd.Series, outcomes: pd.DataFrame) -> bool:
         if is_sure and rates[0] > FAR_LIKELIER * rates[1] and _is_all_or_nothing(outcomes, marked):
             return True
     return False
+
+
+def rules_claims_out(values: pd.Series, outcomes: pd.DataFrame) -> bool:
+    """Whether no row has a claim where it is zero, as with a count over all of a policy's years."""
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    zero = values.fillna(0) == 0
+    expected = outcomes["claims"].sum() * outcomes["exposure"][zero].sum() / outcomes["exposure"].sum()
+    return bool(expected >= 2 * FEWEST_CLAIMANTS and outcomes["claims"][zero].sum() < 0.02 * expected)
 
 
 def _is_all_or_nothing(outcomes: pd.DataFrame, marked: np.ndarray) -> bool:
