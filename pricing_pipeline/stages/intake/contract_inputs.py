@@ -164,7 +164,7 @@ def _read_source(db: Connection, study: Study, position: int, own: Sequence[Vari
         Column("claim_amount", roles.claim_amount, "number", f"{setting}.columns.claim_amount"),
         Column("_deductible", roles.deductible, "number", f"{setting}.columns.deductible"),
         Column("_limit", roles.limit, "number", f"{setting}.columns.limit"),
-        Column("_type", roles.transaction_type, "text", f"{setting}.columns.transaction_type", True),
+        Column("_type", roles.transaction_type, "text", f"{setting}.columns.transaction_type"),
         Column("_exclusive", None, "flag", setting),
         holdout_column(HELD_OUT, study.holdout),
         *(_column(variable, source, setting, study) for variable in own),

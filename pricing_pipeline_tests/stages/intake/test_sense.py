@@ -125,3 +125,13 @@ def test_long_rows_with_few_claims_are_not_in_years(only):
     roles = {"policy_id": "id", "exposure": "e", "claim_count": "n"}
     with pytest.raises(InputError, match=r"contracts\.exposure_unit"):
         only("book_by_year", {"contracts": {"source": "c.csv", "columns": roles}}, c=rows)
+
+
+def test_the_last_years_leavers_are_no_break_in_the_numbers(only):
+    rows = [(n, "2022-01-01", "2022-12-31") for n in range(400)]
+    rows += [(n, "2023-01-01", "2023-05-31" if n < 150 else "2023-12-31") for n in range(400)]
+    contracts = pd.DataFrame([*rows, (400, "2023-12-01", "2023-12-31")], columns=["policy", "start", "end"])
+    study = {"contracts": {"source": "c.csv", "columns": book_forms.DATED}, "renewals": {"from": "contracts"}}
+    assert only("book_by_year", study, c=contracts.assign(premium=500))["book_by_year"][
+        "policies"
+    ].tolist() == [400, 401]

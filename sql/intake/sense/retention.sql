@@ -10,11 +10,12 @@ WITH terms AS (
 ),
 followed AS (
     -- A row of several years was itself renewed.
-    SELECT ends, ends > written + 400 OR lead(written) OVER (PARTITION BY policy_id ORDER BY written) <= ends + 366 AS stays
+    SELECT written, ends, ends > written + 400 OR lead(written) OVER (PARTITION BY policy_id ORDER BY written) <= ends + 366 AS stays
     FROM terms
 )
 SELECT year(ends) AS year, count(*) AS policies, count(*) FILTER (stays) / count(*) AS retention
 FROM followed
-WHERE ends < (SELECT max(written) FROM terms)
+-- Short rows are left out, since in an extract that is cut by calendar year they are the leavers'.
+WHERE ends < (SELECT max(written) FROM terms) AND (ends >= written + 360 OR dayofyear(ends + 1) = 1)
 GROUP BY 1
 ORDER BY 1
