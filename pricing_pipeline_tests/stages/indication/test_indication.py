@@ -120,7 +120,8 @@ def test_the_demos_indication_is_rebuilt_from_its_exhibit_and_is_the_tariffs(dem
 
 def test_the_workbooks_formulas_give_the_tables_figures(demo, tmp_path):
     book = openpyxl.load_workbook(demo.out / "indication.xlsx")
-    assert book["Indication"]["B12"].value.startswith("=")
+    cells = {row[0]: row[1] for row in book["Indication"].values}
+    assert cells["Indicated change"].startswith("=")
     book.save(tmp_path / "bare.xlsx")  # Without the saved results.
     options = [f"-env:UserInstallation={tmp_path.as_uri()}/profile", "--headless", "--convert-to", "xlsx"]
     subprocess.run(

@@ -13,11 +13,13 @@ from pricing_pipeline.stages.losses.ultimates import spread_recoveries
 
 def claims_of(amounts, **columns):
     defaults = {"cover": "all", "sample": "train", "segment": None, "origin": np.nan, "count_factor": 1.0}
-    return pd.DataFrame({"ultimate": np.array(amounts, dtype=float), **defaults, **columns})
+    terms = {"deductible": np.nan, "limit": np.nan, "index_factor": 1.0}
+    amounts = np.array(amounts, dtype=float)
+    return pd.DataFrame({"ultimate": amounts, "amount": amounts, **defaults, **terms, **columns})
 
 
 def layered(claims, count_nil=False, **settings):
-    return layer_claims(claims, claims, LargeLosses(**settings), count_nil=count_nil, seed=0).claims
+    return layer_claims(claims, claims, LargeLosses(**settings), {}, count_nil=count_nil, seed=0).claims
 
 
 CENTS = st.integers(-50_000, 10**9).map(lambda cents: cents / 100)

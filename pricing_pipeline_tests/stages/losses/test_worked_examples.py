@@ -10,6 +10,7 @@ CLAIM_ROLES = ("policy_id", "claim_id", "loss_date", "cover", "amount", "deducti
 def study(contract_roles, claim_roles, **keys):
     return {
         "holdout": {"share": 0},
+        "trend": "none",
         "contracts": {"source": "contracts.csv", "columns": {role: role for role in contract_roles}},
         "claims": {
             "source": "claims.csv",
@@ -52,7 +53,7 @@ C,too late,2021-07-01,liability,200,0
     damage_years = 184 / 365 + 182 / 366 + 307 / 366 + 59 / 365
     liability_years = damage_years + 184 / 366 + 181 / 365 + 1 / 365
     premiums = made("technical_premiums").frame().groupby("cover")[["frequency", "technical_premium"]].mean()
-    assert list(premiums.loc["damage"] * damage_years) == pytest.approx([2, 1100 + 800])
+    assert list(premiums.loc["damage"] * damage_years) == pytest.approx([2, 880 + 700])  # Net of deductibles.
     assert list(premiums.loc["liability"] * liability_years) == pytest.approx([2, 1210 + 9000 - 110])
     assert made("ultimate_losses").frame()["excess"].sum() == pytest.approx(9000 * (1 - 110 / 10_210) - 5000)
 
@@ -84,4 +85,4 @@ A,6,2022-03-20,2022-12-31,damage,800,100
     # Liability grows by 600/200 and then 320/300, and its number by 3/2. Damage by 500/900, and by 1/2.
     premiums = made("technical_premiums").frame().groupby("cover")[["frequency", "technical_premium"]].sum()
     assert list(premiums.loc["liability"]) == pytest.approx([2 + 1 + 1.5, 320 * 1.21 + 320 * 1.1 + 160])
-    assert list(premiums.loc["damage"]) == pytest.approx([1 + 0.5, 500 * 1.21 + 500])
+    assert list(premiums.loc["damage"]) == pytest.approx([1 + 0.5, 400 * 1.21 + 800 * 500 / 900])

@@ -110,7 +110,7 @@ def test_french_multicover_prices_each_cover_on_its_holders_and_ignores_gender(t
         )
         assert (has_price == (premium > 0)).all()
         losses = made("ultimate_losses").frame().query("cover == @cover")["ultimate"].sum()
-        assert own["technical_premium"] @ own["exposure"] == pytest.approx(losses, rel=1e-6)
+        assert own["experience_premium"] @ own["exposure"] == pytest.approx(losses, rel=1e-6)
 
     tariff = load_tariff(made("tariff_json").path)
     assert_quotes_match(tariff.quote(contracts), premiums)

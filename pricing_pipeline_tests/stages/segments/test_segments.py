@@ -205,7 +205,7 @@ def test_direct_renewals_has_its_published_loss_ratios_and_reaches_the_top_box(t
 def test_the_tariff_reveals_a_flat_premium_and_bad_premiums_are_listed(tmp_path, target):
     rng, size = np.random.default_rng(2), 4000
     book = pd.DataFrame({"id": range(size), "region": rng.choice(["north", "south"], size), "flat": "x"})
-    book = pd.concat([book.assign(year=2023, paid=1.0), book[100:].assign(year=2024, paid=400.0)])
+    book = pd.concat([book.assign(year=2023, paid=350.0), book[100:].assign(year=2024, paid=400.0)])
     book.loc[book.eval("year == 2024 and id < 103"), "paid"] = 0
     book["claims"] = rng.poisson(np.where(book["region"] == "north", 0.4, 0.2))
     book["cost"] = (book["claims"] * rng.gamma(5, 200, len(book))).round(2)
