@@ -54,7 +54,7 @@ def _value_section(results: Results) -> Section:
         formats.whole(totals["value"] / count),
         f"The mean over {count:,.0f} customers of a total of {split}; "
         f"{formats.percent(totals['negative'] / count)} are worth less than nothing. It is an expectation "
-        "under the study's assumptions.",
+        f"under the study's assumptions.{_leverage(results, count)}",
     )
     blocks: list[Block] = [
         Text(
@@ -67,6 +67,14 @@ def _value_section(results: Results) -> Section:
     if results.has("value_fits"):
         blocks += _drivers(results)
     return Section("Customer value", blocks, [finding])
+
+
+def _leverage(results: Results, customers: float) -> str:
+    """A margin is a small difference of large amounts, so a small error in cost is a large one in value."""
+    if not results.has("value_sensitivities"):
+        return ""
+    change = results.frame("value_sensitivities").query("assumption == 'loss_ratio'")["change"].max()
+    return f" Each point of loss ratio moves it by {formats.whole(change / customers)}."
 
 
 def _half(column: str) -> str:

@@ -4,12 +4,14 @@ import pytest
 
 from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.graph.studies import load_study
 from pricing_pipeline.stages.value.attributes import Attribute
 from pricing_pipeline.stages.value.break_even import first_crossing
 from pricing_pipeline.stages.value.drivers import explain_value
 from pricing_pipeline.warehouse.execution import compute_ahead, load, run_step
 from pricing_pipeline_tests.stages.value.books import customers_key, said, savings_key, value_study
 from pricing_pipeline_tests.stages.value.life.funds import NO_VOLATILITY, some_points
+from pricing_pipeline_tests.stages.value.true_process import true_values
 from pricing_pipeline_tests.support import build
 
 POINT_ROLES = {name: name for name in some_points(1)}
@@ -198,3 +200,14 @@ def test_the_demo_recovers_its_true_rates_and_adds_up(demo):
         "sum(non_life_value) / (SELECT sum(present_value) FROM non_life_projection) FROM customer_values"
     )
     assert totals.iloc[0].tolist() == pytest.approx([1, 1])
+
+
+def test_the_demos_values_agree_with_a_simulation_of_its_true_process_at_the_same_cost_level(demo):
+    """The projection leaves out that a bonus grows with tenure, and so runs about a tenth high."""
+    customers = demo.query("FROM customers JOIN customer_values USING (customer_id)")
+    settings = load_study(demo.extracts / "study.yaml").customers
+    customers["true"] = true_values(customers, settings, demo.truth, levelled=True)
+    large = customers.groupby("products").filter(lambda own: len(own) > 500)
+    means = large.groupby("products")[["non_life_value", "true"]].mean()
+    assert means["non_life_value"].tolist() == pytest.approx(means["true"].tolist(), rel=0.2)
+    assert customers["non_life_value"].corr(customers["true"]) > 0.75

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy.special import expit
 
 from pricing_pipeline import InputError
@@ -128,3 +129,17 @@ def test_a_bad_product_is_named(tmp_path, changes, message):
     study = study_of(tmp_path, *simulate(20), customers={"from": "contracts"} | changes)
     with pytest.raises(InputError, match=message):
         plan(study, tmp_path / "out")
+
+
+def test_offers_are_lower_where_a_lapse_would_lose_another_policy(book):
+    _, study, tables = book
+    keys, prices = yaml.safe_load(study.read_text()), []
+    for across in (True, False):
+        wide = {"max_increase": 1, "max_decrease": 0.5, "min_retention": None}
+        aim = {"objective": "value", "across_products": across, **wide}
+        changed = write_study(study.parent, keys | {"demand": {"assumed": 1.5}, "optimisation": aim})
+        offers = build(changed, "optimised_premiums")("optimised_premiums").frame()
+        prices.append(offers.set_index("policy_id")["optimised_premium"])
+    at_stake = tables("policy_stakes").frame().set_index("policy_id")["at_stake"].reindex(prices[0].index)
+    lower = prices[0] < prices[1]
+    assert lower[at_stake > 50].all() and not lower[at_stake.fillna(0) == 0].any() and lower.sum() > 1000

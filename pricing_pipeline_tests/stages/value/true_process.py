@@ -10,12 +10,20 @@ YEARS, PATHS = 31, 20
 LOSS_RATIOS = {"home": rules.HOME_LOSS_RATIO, "accident": 0.45, "driver_injury": 0.4}
 
 
-def true_values(customers, settings, truth):
-    """Each customer's mean discounted result over `PATHS` futures, at the true expected claims."""
+def true_values(customers, settings, truth, *, levelled=False):
+    """Each customer's mean discounted result over `PATHS` futures, at the true expected claims.
+
+    If `levelled`, those are scaled to the totals in `customers`, which takes out the luck of the past claims.
+    """
     policies = population.simulate(truth["policy_years"], np.random.default_rng(truth["seed"])).policies
     cars = policies[policies["year"] == population.LAST_YEAR].set_index("policy_id")
     has_car = (customers["premium_motor"] > 0).to_numpy()
     cars = cars.loc[customers["customer_id"][has_car]]
+
+    motor_level, loss_ratios = 1, LOSS_RATIOS
+    if levelled:
+        motor_level = customers["claims_motor"].sum() / cars["true_premium"].sum()
+        loss_ratios = LOSS_RATIOS | {"home": customers["claims_home"].sum() / customers["premium_home"].sum()}
 
     def result(name, premium, claims, new=False):
         own = settings.products[name]
@@ -41,10 +49,12 @@ def true_values(customers, settings, truth):
         )
         change, car = cost(aged) / cost(cars), np.zeros(len(customers))
         premium = cars["premium"] * change * risk.mispricing(aged) / risk.mispricing(cars)
-        car[has_car] = result("motor", premium, cars["true_premium"] * change, new[has_car] & (year == 0))
+        car[has_car] = result(
+            "motor", premium, motor_level * cars["true_premium"] * change, new[has_car] & (year == 0)
+        )
         results = motor * car
         for name, own in premiums.items():
-            results = results + (own > 0) * result(name, own, LOSS_RATIOS[name] * own, taken[name])
+            results = results + (own > 0) * result(name, own, loss_ratios[name] * own, taken[name])
         values += results * ((1 + settings.inflation) / (1 + settings.discount_rate)) ** year
         lapsed = motor & (rng.random(shape) > population.RETENTION)
         motor, gone = motor & ~lapsed, lapsed & (rng.random(shape) > rules.STAY_WITHOUT_MOTOR)

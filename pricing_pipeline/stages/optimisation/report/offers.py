@@ -102,7 +102,7 @@ def _what_to_change(book: pd.Series, ranked: pd.DataFrame) -> Finding:
     )
     if len(ranked) > 1:
         low, high = (
-            f"{formats.change(row.mean_change)} ({row.name})" for row in ranked.iloc[[0, -1]].itertuples()
+            f"{formats.change(row.change)} ({row.name})" for row in ranked.iloc[[0, -1]].itertuples()
         )
         detail += f" By level, from {low} to {high}."
     change = book["optimised_premium"] / book["offered_premium"] - 1
@@ -140,7 +140,7 @@ def _introduction(optimised: pd.Series, results: Results) -> Iterator[Block]:
 
 def _parts_of_gain(optimised: pd.Series) -> Grid:
     parts = {
-        f"A flat change of {formats.change(optimised['total_change'])}": optimised["flat_gain"],
+        f"A flat change of {formats.change(optimised['total_change'])}, limits aside": optimised["flat_gain"],
         "Pricing policies differently, under the fitted curves": optimised["differential_gain"]
         + optimised["optimism"],
         "Correction for choosing the prices on estimates": -optimised["optimism"],
@@ -191,8 +191,9 @@ def _histogram(results: Results) -> Chart:
 def _ranked_levels(changes: pd.DataFrame, offers: int) -> pd.DataFrame:
     """The factors' levels that hold 1% of the offers, from the deepest cut to the steepest rise."""
     levels = changes[~changes["factor"].isin([PORTFOLIO, BOXES]) & (changes["policies"] >= 0.01 * offers)]
-    return levels.assign(name=levels["factor"] + ": " + levels["level"]).sort_values(
-        "mean_change", kind="stable"
+    change = levels["optimised_premium"] / levels["offered_premium"] - 1
+    return levels.assign(name=levels["factor"] + ": " + levels["level"], change=change).sort_values(
+        "change", kind="stable"
     )
 
 
@@ -201,15 +202,15 @@ def _who_pays(changes: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Block]:
         yield Heading("Who pays more and who pays less")
     if len(ranked):
         ends = ranked.drop(ranked.index[EXTREMES_SHOWN:-EXTREMES_SHOWN])
-        colours = [RED if change > 0 else BLUE for change in ends["mean_change"]]
+        colours = [RED if change > 0 else BLUE for change in ends["change"]]
         yield chart(
             "The levels whose offers move most, among those with 1% of the book",
             "price_changes",
             [
-                charts.bars("Mean change", ends["mean_change"], ends["name"], across=True)
+                charts.bars("Change", ends["change"], ends["name"], across=True)
                 | {"marker": {"color": colours}}
             ],
-            axis("Mean change in offer", percent=True),
+            axis("Change in premium asked", percent=True),
             "Factor and level",
             wide=True,
             height=420,
