@@ -33,6 +33,7 @@ def layer_claims(
     *,
     count_nil: bool,
     seed: int,
+    default_threshold: float | None = None,
 ) -> Layered:
     """Adds `claim_count` and the layers. `levels` holds each claim's factors.
 
@@ -44,7 +45,8 @@ def layer_claims(
     suggestions, curves = [], []
     for cover, rows in claims.groupby("cover"):
         layers, own = settings.of(str(cover)), size[rows.index]
-        tail = examine_tail(own[rows["sample"] == "train"].to_numpy(), layers.threshold, seed)
+        training = own[rows["sample"] == "train"].to_numpy()
+        tail = examine_tail(training, layers.threshold or default_threshold, seed)
         threshold[rows.index] = tail.threshold
         if layers.atypical:
             atypical[rows.index] = own > _limits(levels.loc[rows.index], layers.atypical)

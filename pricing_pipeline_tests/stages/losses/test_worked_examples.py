@@ -86,3 +86,12 @@ A,6,2022-03-20,2022-12-31,damage,800,100
     premiums = made("technical_premiums").frame().groupby("cover")[["frequency", "technical_premium"]].sum()
     assert list(premiums.loc["liability"]) == pytest.approx([2 + 1 + 1.5, 320 * 1.21 + 320 * 1.1 + 160])
     assert list(premiums.loc["damage"]) == pytest.approx([1 + 0.5, 400 * 1.21 + 800 * 500 / 900])
+
+
+def test_totals_of_many_claims_are_not_capped(tmp_path):
+    rows = "".join(f"{n},1,{1.05**n:.2f}\n" for n in range(400))
+    columns = {"policy_id": "id", "exposure": "years", "claim_amount": "cost"}
+    keys = {"contracts": {"source": "classes.csv", "columns": columns}}
+    made = build(write_study(tmp_path, keys, classes=f"id,years,cost\n{rows}"), "ultimate_losses")
+    losses = made("ultimate_losses").frame()
+    assert losses["attritional"].sum() == pytest.approx((1.05**400 - 1) / 0.05)

@@ -1,5 +1,6 @@
 """The steps that take each claim to its ultimate cost."""
 
+import math
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,7 @@ _CARRYING = (
     "seed",
     "factors",
     "claims",
+    "contracts",
     "claim_amounts",
 )
 
@@ -73,7 +75,12 @@ def ultimate_losses(
         [(last_day,)] = db.sql("SELECT max(end_date) FROM contracts").fetchall()
         log.warn(*part_year_warnings(last_day, rows["year"]))
     rows = _developed(rows, development_factors, reserves, study, log)
-    layered = _layered(rows, levels, study)
+    if totals := _are_totals(db, study):
+        log.note(
+            "Most rows have a cost and none has a count, so each is the total of many claims. None is capped "
+            "as a large loss, unless `large_losses` gives a threshold."
+        )
+    layered = _layered(rows, levels, study, totals=totals)
     if study.indexation and len(rows):
         log.note(f"Claims are indexed to the money of {study.indexation.money_of(rows['year'].max())}.")
     log.warn(*layered.warnings)
@@ -115,7 +122,13 @@ def _claim_rows(
     return rows, levels, closing
 
 
-def _layered(rows: pd.DataFrame, levels: pd.DataFrame, study: Study) -> "Layered":
+def _are_totals(db: Connection, study: Study) -> bool:
+    """Capping the total of a large class would make the small classes pay for it."""
+    most = "SELECT 2 * count(*) > (SELECT count(*) FROM contract_covers) FROM claims WHERE amount > 0"
+    return not study.has_counts and db.sql(most).fetchall()[0][0]
+
+
+def _layered(rows: pd.DataFrame, levels: pd.DataFrame, study: Study, *, totals: bool) -> "Layered":
     from pricing_pipeline.stages.losses.layers import layer_claims
 
     carried = rows["amount"] * rows["development_factor"] * rows["index_factor"]
@@ -127,6 +140,7 @@ def _layered(rows: pd.DataFrame, levels: pd.DataFrame, study: Study) -> "Layered
         study.factors,
         count_nil=study.nil_claims == "count",
         seed=study.seed,
+        default_threshold=math.inf if totals else None,
     )
 
 
@@ -177,7 +191,8 @@ def past_claims(
             else:
                 known = _developed(known, development_factors, reserves, study, Log())
             known["amount"] = net_amounts.net_amounts(known, study.claim_amounts)
-            made.append(_layered(known.sort_index(), levels, study).claims.assign(before=year))
+            layered = _layered(known.sort_index(), levels, study, totals=_are_totals(db, study))
+            made.append(layered.claims.assign(before=year))
         except InputError as error:
             log.note(
                 f"{year} is not back-tested, since the years before it cannot be carried to ultimate: {error}"
