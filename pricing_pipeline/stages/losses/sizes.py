@@ -12,8 +12,8 @@ import pandas as pd
 
 from pricing_pipeline.modelling.options import Factor
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
-from pricing_pipeline.modelling.size_laws import Claims, SizeLaw, best_law, fit_law
 from pricing_pipeline.quoting.claim_sizes import ClaimSizes
+from pricing_pipeline.stages.losses.size_laws import Claims, SizeLaw, best_law, fit_law
 
 FEWEST_CLAIMS, MOST_CLAIMS = 100, 10_000
 AT_THE_LIMIT = 0.995

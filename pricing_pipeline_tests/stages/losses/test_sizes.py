@@ -8,7 +8,7 @@ from scipy import stats
 from pricing_pipeline import InputError, load_tariff
 from pricing_pipeline.demo.books import write_demo
 from pricing_pipeline.demo.commercial import risk as commercial
-from pricing_pipeline.modelling.size_laws import Claims, SizeLaw, best_law
+from pricing_pipeline.stages.losses.size_laws import Claims, SizeLaw, best_law
 from pricing_pipeline_tests.stages.losses.sized import deductible_study, heavy, net_cost, with_deductibles
 from pricing_pipeline_tests.support import build, write_study
 
