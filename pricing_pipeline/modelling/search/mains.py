@@ -68,6 +68,8 @@ class FineEffect:
     weights: np.ndarray
     priors: np.ndarray
     covariances: np.ndarray
+    overlooked: np.ndarray
+    """The variance of each level's log premium that comes from doubt about the priors."""
     fewest: int
     """The levels that it must keep."""
 
@@ -129,7 +131,7 @@ class FineEffect:
         variance = np.sum(departures @ self.covariances * departures, axis=(0, 2))
         means = np.einsum("mij,mj->mi", nearest, self.candidate.means)
         priors = tied @ self.priors @ tied.transpose(0, 2, 1)
-        return MainEffect(merged, self.candidate, means, priors, bias**2 + variance)
+        return MainEffect(merged, self.candidate, means, priors, bias**2 + variance + self.overlooked)
 
     def _proportional(self) -> MainEffect:
         fine, share = self.candidate, self.candidate.frequency_share or 0.0

@@ -15,7 +15,7 @@ from pricing_pipeline.modelling.search.candidates import Candidate
 from pricing_pipeline.modelling.search.interactions import Interaction
 from pricing_pipeline.modelling.search.large import LargeFactor
 from pricing_pipeline.modelling.search.pairs import PairSearch
-from pricing_pipeline.modelling.search.priors import starting_prior
+from pricing_pipeline.modelling.search.priors import overlooked_variance, starting_prior
 
 MOST_ROUNDS = 10
 # More are needed while a family's own parameter settles.
@@ -40,6 +40,18 @@ class Searched:
     folds: Folds
     deviances: dict[float, float]
     """Cross-validated, by multiple of the estimated smoothing."""
+
+    def overlooked(self, candidates: Sequence[Candidate]) -> list[np.ndarray]:
+        """For each candidate, the variance of its effects that the choice of its prior hides."""
+        residual = selection.Residual(self.fit, [*self.priors, *(each.prior for each in self.interactions)])
+        return [
+            overlooked_variance(residual.on(span).given(-prior), each, prior)
+            if prior.any() and not each.is_control
+            else np.zeros(each.size)
+            for each, prior, span in zip(
+                candidates, self.priors, self.fit.problem.design.spans[1:], strict=False
+            )
+        ]
 
     @cached_property
     def weights(self) -> np.ndarray:

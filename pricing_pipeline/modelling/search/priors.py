@@ -23,6 +23,8 @@ ITERATIONS = 15
 # They stop when one gains less support than this.
 SETTLED = 0.01
 MOST_STEPS = 5
+# Of each shape, for the intervals alone: the chosen prior is only an estimate.
+OVERLOOKED_VARIANCE = 0.025**2
 # The support that each rougher shape must add: a smooth curve, a random walk, then independent levels.
 HURDLES = (0.0, 1.0, 4.0)
 SIZE_HURDLES = (7.0, 6.0, np.inf)
@@ -124,6 +126,18 @@ def smoothest(evidence: Evidence, candidate: Candidate) -> tuple[np.ndarray, np.
         prior = best_prior(evidence, covariances)
         tried.append((round(evidence.support(prior) - hurdles[roughness], 6), prior, covariances))
     return max(tried, key=lambda each: each[0])[1:]
+
+
+def overlooked_variance(evidence: Evidence, candidate: Candidate, prior: np.ndarray) -> np.ndarray:
+    """What each level's error would gain from a little of every shape, which the data cannot rule out."""
+    weights = candidate.exposure / candidate.exposure.sum()
+    centre, moments = np.eye(len(weights)) - weights, []
+    for each in (prior, prior + OVERLOOKED_VARIANCE * shapes(candidate).sum(axis=0)):
+        left, centred = evidence.given(each), centre @ each
+        variances = np.sum(centred * centre - centred @ left.information * centred, axis=1)
+        moments.append(np.array([centred @ left.score, variances]))
+    shift, wider = moments[1] - moments[0]
+    return shift**2 + np.maximum(wider, 0)
 
 
 def thin_levels(candidate: Candidate) -> np.ndarray:

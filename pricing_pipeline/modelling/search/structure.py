@@ -200,6 +200,7 @@ def _fine_effects(
     ]
     coefficients = constrained_step(fits, monotone_rules(rises, 1 + sum(each.size for each in candidates)))
     effects = [fit.problem.fixed + fit.problem.expand(c) for fit, c in zip(fits, coefficients, strict=True)]
+    overlooked = [search.overlooked(candidates) for search in searches]
     return [
         FineEffect(
             candidate,
@@ -207,6 +208,7 @@ def _fine_effects(
             np.array([fit.information[0, span] for fit in fits]) + merging.LEAST_WEIGHT,
             np.array([search.priors[term] for search in searches]),
             np.array([fit.covariance[span, span] for fit in fits]),
+            overlooked[0][term] + overlooked[1][term],
             1 + (candidate.is_forced or settings.selection == "none"),
         )
         for term, (candidate, span) in enumerate(zip(candidates, spans, strict=True))
