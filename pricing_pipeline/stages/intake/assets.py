@@ -88,7 +88,7 @@ def claims(
     ]
 
 
-@table(schemas.BookByYear, reads=(*BOOK, "valuation_date", "accept", "triangles", "renewals"))
+@table(schemas.BookByYear, reads=(*BOOK, "valuation_date", "accept", "triangles", "renewals", "customers"))
 def book_by_year(
     contract_periods: Staged | None, claims: Staged, study: Study, db: Connection, log: Log
 ) -> Query:

@@ -158,7 +158,7 @@ class Study(BaseStudy):
     @property
     def derives_lapses(self) -> bool:
         """Whether a later stage takes a policy that does not recur to have lapsed."""
-        return hasattr(getattr(self, "renewals", None), "origin")
+        return any(hasattr(getattr(self, key, None), "origin") for key in ("renewals", "customers"))
 
     @property
     def has_snapshots(self) -> bool:

@@ -62,7 +62,7 @@ def test_years_that_contradict_the_dates_stop_the_run(only):
 def test_numbers_that_change_at_renewal_stop_a_study_that_follows_policies(only):
     contracts = BOOK.terms.assign(policy=BOOK.terms.index)
     study = {"contracts": {"source": "c.csv", "columns": book_forms.DATED}, "renewals": {"from": "contracts"}}
-    with pytest.raises(InputError, match="Only 0% of the terms that end in 2022 are renewed"):
+    with pytest.raises(InputError, match="Only 0% of the terms due in 2022 are renewed"):
         only("book_by_year", study, c=contracts)
 
 

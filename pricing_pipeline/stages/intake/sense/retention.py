@@ -23,7 +23,7 @@ def judge_retention(
     first = broken.iloc[0]
     findings.report(
         "retention",
-        f"Only {first['retention']:.0%} of the terms that end in {first['year']:.0f} are renewed"
+        f"Only {first['retention']:.0%} of the terms due in {first['year']:.0f} are renewed"
         ", so their numbers seem to change. Lapses, claims histories and values carried forward would "
         "then be wrong. Name as policy_id a column that lasts from year to year.",
         material=derives_lapses or remembers,
