@@ -88,7 +88,7 @@ def claims(
     ]
 
 
-@table(schemas.BookByYear, reads=(*BOOK, "valuation_date", "accept", "triangles", "renewals", "customers"))
+@table(schemas.BookByYear, reads=(*BOOK, "valuation_date", "accept", "triangles"))
 def book_by_year(
     contract_periods: Staged | None, claims: Staged, study: Study, db: Connection, log: Log
 ) -> Query:
@@ -172,7 +172,8 @@ def steps(study: Study) -> list[Step]:
         carrying(contract_periods),
         contract_covers,
         claims if study.has_snapshots else replace(claims, outputs=claims.outputs[:-1]),
-        carrying(book_by_year),
+        # Only where they derive from the contracts, so that a new file of offers refits no tariff.
+        carrying(replace(book_by_year, reads=(*book_by_year.reads, *study.lapse_deriving_keys))),
         carrying(factor_preparation),
         carrying(contracts),
         one_ways,

@@ -156,9 +156,9 @@ class Study(BaseStudy):
         return bool(getattr(self, "triangles", None))
 
     @property
-    def derives_lapses(self) -> bool:
-        """Whether a later stage takes a policy that does not recur to have lapsed."""
-        return any(hasattr(getattr(self, key, None), "origin") for key in ("renewals", "customers"))
+    def lapse_deriving_keys(self) -> list[str]:
+        """The keys of later stages that take a policy which does not recur to have lapsed."""
+        return [key for key in ("renewals", "customers") if hasattr(getattr(self, key, None), "origin")]
 
     @property
     def has_snapshots(self) -> bool:

@@ -40,7 +40,7 @@ def judge_book(db: Connection, study: Study, log: Log) -> None:
         years = Query("intake/sense/retention", sampled).frame(db)
         steps = [step for factor in study.factors.values() for step in factor.impute]
         remembers = bool(study.vocabulary.history) or any(step.previous_year for step in steps)
-        judge_retention(years, findings, derives_lapses=study.derives_lapses, remembers=remembers)
+        judge_retention(years, findings, derives_lapses=bool(study.lapse_deriving_keys), remembers=remembers)
 
 
 def _judge_exposures(db: Connection, study: Study, groups: pd.DataFrame) -> None:
