@@ -17,6 +17,7 @@ SELECT
     count(*) FILTER ({{ claims_on_rows }} AND claim_count > 0 AND _last < _term_last) AS cut_with_claims,
     count(*) FILTER (premium IS NULL AND NOT _sums_covers) AS unpriced,
     count(*) FILTER (_key IN (SELECT _key FROM failed_pieces)) AS part_failed,
+    count(*) AS kept,
     (SELECT count(*) FROM contested_rows WHERE is_repeat) AS repeats,
     (SELECT count(*) FROM lost_days WHERE days > 0) AS trimmed,
     (SELECT coalesce(sum(days), 0)::DOUBLE FROM lost_days) AS shared_days,

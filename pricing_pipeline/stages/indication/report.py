@@ -57,7 +57,7 @@ def by_cover(indications: pd.DataFrame) -> Chart:
             )
         ],
         "Cover",
-        charts.axis("Change on today's rates", percent=True, rangemode="tozero"),
+        charts.axis("Change in rates", percent=True, rangemode="tozero"),
     )
 
 
@@ -99,7 +99,7 @@ def _drivers(book: pd.Series, steps: pd.DataFrame, levels: pd.DataFrame) -> list
         "indication_exhibit",
         [walk],
         "Cause",
-        charts.axis("Change on today's rates", percent=True),
+        charts.axis("Change in rates", percent=True),
         showlegend=False,
     )
     largest = max(parts, key=lambda name: abs(parts[name]))

@@ -1,6 +1,7 @@
 """Says what was unusual in the contracts that were kept, and what was done about it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pricing_pipeline.stages.intake.settings import Study
@@ -54,7 +55,11 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
             "rows are cut at the valuation date and keep all their claims, as if none came after it.",
         ),
         (log.note, "unpriced", "rows have no premium, and are left out of loss ratios."),
-        (log.warn, "repeats", "contract rows repeat others exactly, and count once."),
+        (
+            partial(log.warn, stake=found["repeats"] / max(found["kept"], 1)),
+            "repeats",
+            "contract rows repeat others exactly, and count once.",
+        ),
         (
             log.warn,
             "trimmed",

@@ -29,6 +29,7 @@ def sections(results: Results) -> list[Section]:
             "A technical premium is the base rate times one relativity from each rating table, plus any flat "
             "load. The same tariff is published as tariff.json (for pricing quote), tariff.xlsx (with a "
             "calculator) and tariff.sql (for a database)."
+            + (" The quick quote is in quick_tariff.sql." if results.study.quick_quote else "")
         ),
         _cover_grid(covers),
     ]
