@@ -119,7 +119,7 @@ def _test_rows(fit: CoverFit) -> Iterator[dict[str, object]]:
             found = (
                 f"Passes {CRITERIA.get(settings.selection)}."
                 if factor in search.tests
-                else "Helps out of fold."
+                else "It passes the hurdle for an interaction."
             )
             if factor in search.tests and search.tests[factor].doubtful:
                 found = DOUBTFUL
