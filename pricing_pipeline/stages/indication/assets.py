@@ -86,8 +86,7 @@ def rate_indications(
     if not study.commercial:
         log.warn(
             "The rate indication allows for no expense, commission or margin, so it is far too low to act "
-            "on. "
-            "Add commercial to the study.",
+            "on. Add commercial to the study.",
             stake=USUAL_EXPENSES,
         )
     if unsaid := list(books.defaults(study, rerated=rerated_premiums is not None)):

@@ -20,10 +20,8 @@ def sections(results: Results) -> list[Section]:
     blocks: list[Block] = [
         Text(
             "Indicated change = (loss ratio × (1 + safety loading) + fixed expenses) / (1 − variable "
-            "expenses) − 1, "
-            "for the policies in force. The pure premium method gives the same. indication.xlsx has every "
-            "step "
-            "as a live formula."
+            "expenses) − 1, for the policies in force. The pure premium method gives the same. "
+            "indication.xlsx has every step as a live formula."
         ),
         *[Text(f"Left at their defaults: {'; '.join(unsaid)}.", warning=not results.study.commercial)]
         * bool(unsaid),

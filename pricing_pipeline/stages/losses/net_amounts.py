@@ -26,13 +26,12 @@ def settle_basis(claims: pd.DataFrame, basis: Basis) -> Iterator[str]:
     if below <= NEXT_TO_NONE * just_above:
         raise InputError(
             f"claim_amounts: {below:,} of {len(borne):,} claims are below their deductible, so the amounts "
-            "could "
-            "include it. Are they the whole loss, or what the insurer pays? Set claim_amounts: gross, or net."
+            "could include it. Are they the whole loss, or what the insurer pays? Set claim_amounts: "
+            "gross, or net."
         )
     yield (
         f"{below:,} claims are below their deductible, so amounts are taken as what the insurer pays. If "
-        "they are "
-        "whole losses, set claim_amounts: gross."
+        "they are whole losses, set claim_amounts: gross."
     )
 
 

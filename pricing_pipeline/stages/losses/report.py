@@ -45,8 +45,8 @@ def _by_risk(results: Results) -> list[Block]:
     return [
         Text(
             "Each risk is loaded by its own chance of passing the threshold and by how much, up to its "
-            "limit. "
-            "Premiums pay for the selected excess, which lies between the book's own and the fitted tail's."
+            "limit. Premiums pay for the selected excess, which lies between the book's own and the fitted "
+            "tail's."
         ),
         Grid("The excess above the threshold", "large_loss_loads", results.frame("large_loss_loads"), styles),
     ]

@@ -67,9 +67,8 @@ def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
     return Finding(
         "Expected losses per policy-year",
         formats.money(total / years),
-        f"±{formats.percent(error)} from chance, development and trend (95%); {formats.compact(total)} "
-        "over the book. "
-        "Give the contracts' premium column to see what the book earns.",
+        f"±{formats.percent(error)} from chance, development and trend (95%); {formats.compact(total)} over "
+        "the book. Give the contracts' premium column to see what the book earns.",
         lead=True,
     )
 
@@ -109,8 +108,7 @@ def _earnings(book: pd.Series, error: float) -> Finding:
         "What today's premiums would earn",
         f"{formats.compact(margin)} a year",
         f"{formats.percent(margin / premium)} of the {formats.compact(premium)} that the policies in force "
-        "pay, "
-        f"after expected losses of {formats.percent(ratio)} and expenses of "
+        f"pay, after expected losses of {formats.percent(ratio)} and expenses of "
         f"{formats.percent(book['expenses'] / premium)}; {points}.",
         lead=True,
     )

@@ -80,8 +80,7 @@ def glm_fits(
     if len(study.cover_names) > 1 and not rows["modelled_amount"].to_numpy() @ (rows["sample"] == "train"):
         log.warn(
             f'Cover "{part}" has no training claim with a cost, so it is left out of the tariff, and '
-            "premiums do "
-            "not pay for it. Check its claim codes, or hold out fewer rows."
+            "premiums do not pay for it. Check its claim codes, or hold out fewer rows."
         )
         return tuple(pd.DataFrame() for _ in glm_fits.outputs)
     try:
@@ -227,8 +226,8 @@ def backtests(
         cost = f", and losses {row.actual / row.predicted - 1:+.0%}" * study.has_amounts
         log.warn(
             f'Cover "{row.cover}": {row.year} was a surprise. Against what the years before predicted, '
-            "claims came "
-            f"in at {row.actual_claims / row.predicted_claims - 1:+.0%}{cost}. Find out why before you sign.",
+            f"claims came in at {row.actual_claims / row.predicted_claims - 1:+.0%}{cost}. Find out why "
+            "before you sign.",
             stake=(row.actual - row.predicted) / found.loc[found["year"] == row.year, "predicted"].sum(),
         )
     return found

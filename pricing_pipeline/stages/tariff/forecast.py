@@ -99,8 +99,7 @@ def doubts(made: Forecast, free: Forecast) -> Iterator[tuple[str, float]]:
             yield (
                 (
                     f"its {measure} breaks from the other years in {years['year'].iloc[position]:.0f}. "
-                    f"{step}. "
-                    "Check that year's claims, or select a trend."
+                    f"{step}. Check that year's claims, or select a trend."
                 ),
                 _jump(years[measure].to_numpy(), int(position)),
             )
@@ -113,8 +112,7 @@ def doubts(made: Forecast, free: Forecast) -> Iterator[tuple[str, float]]:
         yield (
             (
                 f"the study's trend gives prices {abs(gap):.0%} {'above' if gap > 0 else 'below'} those "
-                "that the "
-                "years point to. Check it, or leave trend at auto."
+                "that the years point to. Check it, or leave trend at auto."
             ),
             gap,
         )

@@ -47,7 +47,6 @@ def selection_warnings(priced: Priced, rows: pd.DataFrame, experience: Experienc
         if abs(gap) > max(CLEAR_SELECTION * (1 / expected).sum() ** 0.5, MATERIAL_SELECTION):
             yield (
                 f"those with higher deductibles claim {np.expm1(gap):+.0%} against the others, beyond what "
-                "their "
-                "cover and their factors explain. To price that, list the deductible's column under "
+                "their cover and their factors explain. To price that, list the deductible's column under "
                 "factors too."
             )

@@ -37,8 +37,8 @@ def calendar(years: pd.DataFrame, study: Study) -> Calendar:
         if study.valuation_date is None:
             unknown = (
                 "The contracts have no years, so prices stand at the level of the experience, whenever "
-                "that was. "
-                "To price next year, name their year or dates, or set valuation_date and select a trend."
+                "that was. To price next year, name their year or dates, or set valuation_date and select "
+                "a trend."
             )
             return Calendar(years.assign(time=0.0), None, 0.0, [unknown] * (study.trend.method == "auto"))
         years = years.assign(time=in_years(study.valuation_date + timedelta(1)) - 0.5)
@@ -60,8 +60,7 @@ def calendar(years: pd.DataFrame, study: Study) -> Calendar:
     if in_years(period.start) + (period.months + period.term_months) / 12 <= last:
         raise InputError(
             f"rating_period.start: policies from {period.start} end before the experience does, which runs "
-            "to "
-            f"{after - timedelta(1)}. Give the day on which the new rates start."
+            f"to {after - timedelta(1)}. Give the day on which the new rates start."
         )
     warnings = [
         f"{year:.0f} is a part year. Its claims may be seasonal or late, so it counts for little in the "
@@ -139,9 +138,8 @@ def carry(cover: str, levels: pd.DataFrame, when: Calendar, last_loss_year: floa
         total = (1 + pace) * (1 + selected.severity) - 1
         warnings.append(
             (
-                f"trend.severity is on top of indexation, so claims cost rises {total:.1%} a year in all. If "
-                "it is "
-                "meant as the whole rise, remove one of the two.",
+                f"trend.severity is on top of indexation, so claims cost rises {total:.1%} a year in all. "
+                "If it is meant as the whole rise, remove one of the two.",
                 cost / made.frequency - 1,
             )
         )

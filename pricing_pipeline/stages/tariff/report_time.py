@@ -22,9 +22,8 @@ def sections(results: Results) -> list[Section]:
     blocks: list[Block] = [
         Text(
             f"{about} Each year's level is its claims over what the tariff expects of its risks, so a "
-            "change of "
-            "mix is no trend. Rates are yearly, and the factor takes the whole experience to the rating "
-            "period."
+            "change of mix is no trend. Rates are yearly, and the factor takes the whole experience to the "
+            "rating period."
         ),
         Grid("Trends", "trends", trends, rates | {"std_error": formats.percent, "factor": formats.ratio}),
     ]

@@ -91,8 +91,7 @@ def size_factors(
     if len(claims) < sizes.FEWEST_CLAIMS:
         log.warn(
             f'Cover "{part}" has too few claims to price deductibles and limits, so its premiums are those '
-            "of "
-            "the book's own mix of them."
+            "of the book's own mix of them."
         )
         return nothing
     last_loss = db.sql("SELECT max(year) FROM ultimate_losses").fetchall()[0][0]

@@ -85,11 +85,10 @@ def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
         "Gain from optimised offers",
         signed(after["gain"]),
         f"In {objective} ({gain_interval(after)}), on top of {today} from the renewals at their baseline "
-        f"prices{what_if}. "
-        f"A flat change of the same size would gain {signed(after['flat_gain'])}, and pricing policies "
-        f"differently gains {signed(after['differential_gain'])}. "
-        f"Retention is {retention} against {formats.percent(before['retention'])}. "
-        f"A model estimate, on {after['evidence'].replace('_', '-')} elasticities.{omitted}",
+        f"prices{what_if}. A flat change of the same size would gain {signed(after['flat_gain'])}, and "
+        f"pricing policies differently gains {signed(after['differential_gain'])}. Retention is {retention} "
+        f"against {formats.percent(before['retention'])}. A model estimate, on "
+        f"{after['evidence'].replace('_', '-')} elasticities.{omitted}",
         lead=True,
     )
 
