@@ -34,7 +34,7 @@ class ReadOptions(Settings):
     """For dates stored as instants: where the policies are, such as `Europe/Paris`."""
     zero_pad: dict[str, Annotated[int, Field(ge=2, le=40)]] = Field(default_factory=dict)
     """Restores the leading zeros that codes have lost: their width by column, such as `{Zip: 5}`."""
-    merged_amounts: Literal["each", "once"] | None = None
+    merged_amounts: Literal["once", "each"] | None = None
     """Whether an amount in a cell that is merged over several rows is that of each row, or counts once."""
     sheet: str | None = None
     """The sheet of a workbook."""

@@ -90,9 +90,8 @@ def test_a_policys_elasticity_is_the_derivative_of_its_predicted_retention(price
 
     def priced(ratio):
         dearer = offers.assign(offered_premium=offers["offered_premium"] * ratio)
-        return Response(
-            learnt.model, learnt.model.for_upcoming(dearer, learnt.prices, learnt.response.variables)
-        )
+        past, listed = learnt.response.variables, dearer["offered_premium"]
+        return Response(learnt.model, learnt.model.for_upcoming(dearer, learnt.prices, past, listed))
 
     derivative = np.log((1 - priced(1).fit.lapse) / (1 - priced(np.exp(1e-6)).fit.lapse)) / 1e-6
     found = policies.from_logit(learnt.response, priced(1))

@@ -135,7 +135,10 @@ def test_one_year_has_no_fitted_trend_and_says_so(tmp_path):
 
 def test_a_part_year_is_reported(tmp_path):
     book = Trending(years=3, rows=2000, dated=True)
-    made = build(book.study(tmp_path, valuation_date=f"{FIRST + 2}-03-31"), "trends")
+    (contracts, snapshots), day = book.tables(), f"{FIRST + 2}-03-31"
+    tables = contracts, snapshots.drop_duplicates("claim", keep="last").query("loss <= @day")
+    claims = {"source": "claims.csv", "columns": {"policy_id": "id", "amount": "cost", "loss_date": "loss"}}
+    made = build(book.study(tmp_path, tables, valuation_date=day, claims=claims), "trends")
     assert f"{FIRST + 2} is a part year" in said(made("trends"))
 
 

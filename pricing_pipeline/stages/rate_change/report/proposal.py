@@ -150,8 +150,9 @@ def reaction(results: Results) -> Text:
     text = (
         f"On the {formats.whole(book['with_elasticity'])} policies that have an elasticity, expected "
         f"retention is {formats.percent(book['retention_before'])} at unchanged premiums and "
-        f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin goes from "
-        f"{formats.compact(book['margin_before'])} to {formats.compact(book['margin_after'])}."
+        f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin, after fixed "
+        f"expenses too, goes from {formats.compact(book['margin_before'])} to "
+        f"{formats.compact(book['margin_after'])}."
     )
     if book["beyond_evidence"] >= SMALLEST_EFFECT_SHOWN:
         text += (
