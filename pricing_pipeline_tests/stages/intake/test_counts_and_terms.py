@@ -75,7 +75,7 @@ def test_each_cover_has_its_deductible_and_limit(book):
     assert found.rows("contract_covers", "contract_id", "cover", "deductible", "limit") == [
         (1, "fire", 100, 900), (2, "fire", None, None), (1, "theft", 100, 500),
     ]  # fmt: skip
-    assert found.rows("contracts", "deductible", "limit") == [("100", 900), (None, None)]
+    assert found.rows("contracts", "deductible", "limit") == [(100, 900), (None, None)]
     assert found.reasons("contracts") == {
         4: "the deductible of fire is negative",
         5: "the limit of fire is not positive",
