@@ -95,7 +95,7 @@ def test_a_run_killed_at_ten_points_leaves_a_whole_release_and_the_next_one_fini
 
 
 FILL_THEN_FREE = """
-mount -t tmpfs -o size=64m none "$DISK" && cp -a "$BEFORE" "$DISK/out" || exit 77
+mount -t tmpfs -o size=128m none "$DISK" && cp -a "$BEFORE" "$DISK/out" || exit 77
 for spare in 0 1500; do
     head -c "${spare}K" /dev/zero > "$DISK/spare"
     cat /dev/zero > "$DISK/filler" 2>/dev/null

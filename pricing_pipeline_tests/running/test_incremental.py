@@ -60,5 +60,7 @@ def test_changing_an_optimiser_bound_refits_no_model(demo, tmp_path):
     study["optimisation"]["max_increase"] = 0.033
     after = plan(write_study(folder, study), tmp_path / "out")
     old, new = before.expected_fingerprints(), after.expected_fingerprints()
-    stale = {after.makers[name].stage for name in new if new[name] != old[name]}
-    assert stale == {"optimisation", "warehouse", "report"}
+    stale = {name for name in new if new[name] != old[name]}
+    # The memorandum quotes the warnings of every stage.
+    stages = {after.makers[name].stage for name in stale if not name.startswith("rate_memorandum")}
+    assert stages == {"optimisation", "warehouse", "report"}

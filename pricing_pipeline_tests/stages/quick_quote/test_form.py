@@ -23,7 +23,7 @@ def test_the_form_in_the_demos_report_gives_the_commands_price(demo, page, tmp_p
     risks.to_csv(tmp_path / "risks.csv", index=False)
     pricing("quote", demo.out / "tariff.json", tmp_path / "risks.csv", "--quick", "--out", tmp_path / "q.csv")
     quotes = pd.read_csv(tmp_path / "q.csv")
-    page.goto((demo.out / "report.html").as_uri())
+    page.goto((demo.out / "report.html").as_uri() + "#quick-quote")
     for risk in risks.to_dict("records"):
         assert type_in(page, risk)[0] == as_shown(quotes[quotes["contract_id"] == risk["contract_id"]])
 
