@@ -53,6 +53,11 @@ class Family:
     def _working(self, y: np.ndarray, w: np.ndarray, eta: np.ndarray) -> Working:
         raise NotImplementedError
 
+    @property
+    def observed(self) -> "Family | None":
+        """The same likelihood with its observed information, where Fisher scoring can be slow."""
+        return None
+
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return np.exp(eta)
 
@@ -160,6 +165,20 @@ class Tweedie(Family):
 
     def deviances(self, response: Response, mean: np.ndarray) -> np.ndarray:
         return scores.tweedie_deviances(response.rate, mean, response.weight, self.parameter)
+
+    @property
+    def observed(self) -> Family | None:
+        return _ObservedTweedie(self.parameter)
+
+
+class _ObservedTweedie(Tweedie):
+    def _working(self, y: np.ndarray, w: np.ndarray, eta: np.ndarray) -> Working:
+        fisher = super()._working(y, w, eta)
+        return Working(fisher.loss, fisher.score, fisher.information + (self.parameter - 1) * fisher.score)
+
+    @property
+    def observed(self) -> None:
+        return None
 
 
 class Binomial(Family):

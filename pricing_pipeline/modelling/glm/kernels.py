@@ -32,7 +32,7 @@ def add_cross_products(
             active[count] = columns[row, term]
             if scales is not None:
                 times[count] = _scale(scales, row, term)
-            count += np.uint64(columns[row, term] >= 0)
+            count += np.uint64((columns[row, term] >= 0) & (scales is None or times[count] != 0))
         first = np.uint64(part[row] if total.shape[0] > 1 else 0) * width
         for a in range(count):
             line = (first + active[a]) * width

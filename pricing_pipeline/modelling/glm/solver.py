@@ -20,6 +20,8 @@ from pricing_pipeline.modelling.glm.families import Family, Response, Working
 MAX_ITERATIONS = 100
 MOST_HALVINGS = 30
 COASTING_RATE = 0.05
+FISHER_STEPS = 1
+"""Then Newton's method takes over, in a family where large claims make scoring zigzag."""
 # Tolerances on the fall in deviance that one more step would bring.
 TIGHT, LOOSE = 1e-10, 0.05
 NEGLIGIBLE_VARIANCE = 1e-9
@@ -218,21 +220,40 @@ class Fit:
         return max(len(self.problem.design.fold) - self.parameters, 1)
 
 
-def solve(problem: Problem, start: np.ndarray | None = None, tolerance: float = TIGHT) -> Fit:
-    """Fits from the effects in `start`, or from the constant model."""
+def solve(
+    problem: Problem, start: np.ndarray | None = None, tolerance: float = TIGHT, near: Fit | None = None
+) -> Fit:
+    """Fits from the effects in `start`, or from the constant model.
+
+    `near` is a close fit on the same design. Its information serves for the first steps.
+    """
     if start is None:
         response = problem.response
         scale = np.exp(problem.design.predict(problem.fixed) + response.offset)
         start = np.log([np.sum(response.rate * response.weight) / np.sum(scale * response.weight)])
-    fit = Fit.at(problem, problem.nearest(start))
-    for _ in range(problem.max_iterations):
+    coefficients = problem.nearest(start)
+    fit = _from_near(problem, coefficients, near, tolerance) if near else Fit.at(problem, coefficients)
+    for iteration in range(problem.max_iterations):
         if fit.gradient @ fit.step < tolerance:
             return fit
-        fit = _descend(fit, tolerance)
+        if iteration == FISHER_STEPS and (observed := problem.family.observed):
+            newton = solve(replace(problem, family=observed), fit.effects, tolerance / 4)
+            fit = Fit.at(problem, newton.coefficients)
+        else:
+            fit = _descend(fit, tolerance)
     raise NotConvergedError(
         f"The {problem.family.name} model did not converge in {problem.max_iterations} iterations, so it "
         "failed and nothing was published. Raise tariff.max_iterations, or leave tariff.smoothing unset."
     )
+
+
+def _from_near(problem: Problem, coefficients: np.ndarray, near: Fit, tolerance: float) -> Fit:
+    working = problem.working(coefficients)
+    score = problem.design.totals(working.score) / problem.dispersion
+    information = near.information * (near.problem.dispersion / problem.dispersion)
+    rough = Fit(problem, coefficients, problem.objective(coefficients, working), score, information)
+    fit = _descend(rough, tolerance)
+    return Fit.at(problem, coefficients, working) if fit is rough else fit
 
 
 def _descend(fit: Fit, tolerance: float) -> Fit:

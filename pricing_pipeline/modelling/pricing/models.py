@@ -117,9 +117,8 @@ def fit_family(
         problem = replace(problem, dispersion=Fit.at(problem, problem.nearest(start)).policy_dispersion())
     fit = solve(problem, start, LOOSE)
     if family.name == "negative_binomial":
-        fit = solve(
-            replace(problem, family=NegativeBinomial.most_likely(response, fit.mean)), fit.effects, LOOSE
-        )
+        shaped = NegativeBinomial.most_likely(response, fit.mean)
+        fit = solve(replace(problem, family=shaped), fit.effects, LOOSE, near=fit)
     if structure.large:
         sizes = [each.size for each in structure.large]
         fit = credibility.with_credibility(
@@ -129,7 +128,7 @@ def fit_family(
         dispersion = fit.policy_dispersion()
     else:
         dispersion = 1.0 if family.counts_claims else fit.pearson_dispersion()
-    return solve(replace(fit.problem, dispersion=dispersion), fit.effects, TIGHT)
+    return solve(replace(fit.problem, dispersion=dispersion), fit.effects, TIGHT, near=fit)
 
 
 def refit_models(structure: Structure, design: Design, experience: Experience, earlier: Models) -> Models:

@@ -74,7 +74,7 @@ def type_three(fit: Fit, name: str, tolerance: float = TIGHT) -> TypeThree:
     pull = np.linalg.solve(covariance[tested], fit.coefficients[tested])
     blocks = [problem.blocks[0], *(b.emptied() if b.name == name else b for b in problem.blocks[1:])]
     start = problem.fixed + problem.expand(fit.coefficients - covariance @ pull)
-    without = solve(replace(problem, blocks=blocks), start, tolerance)
+    without = solve(replace(problem, blocks=blocks), start, tolerance, near=fit)
     nested = np.zeros(len(tested))
     nested[~tested] = without.coefficients
     at_null = replace(without, problem=problem, coefficients=nested)
