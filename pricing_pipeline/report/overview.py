@@ -33,7 +33,7 @@ def place_findings(sections: Sections) -> list[Placed]:
         for own in sections[stage]
         for finding in own.findings
     ]
-    found.sort(key=lambda each: (not each[2].lead, each[0] != FIRST, each[2].picture is None))
+    found.sort(key=lambda each: (not each[2].lead, 0 if each[0] == FIRST else 1 if each[2].picture else 2))
     placed, room = [], ROOM
     for _, title, finding in found:
         room -= 2 if finding.picture else 1

@@ -137,3 +137,11 @@ def test_one_step_folds_are_close_to_real_refits():
         response = Response((COUNTS / EXPOSURE)[kept], EXPOSURE[kept], 0.0, np.arange(kept.sum()))
         exact = solve(replace(whole, design=DESIGN.take(kept), response=response)).effects
         assert np.abs(effects - exact).max() < 0.1 * np.abs(fit.effects - exact).max()
+
+
+def test_a_tweedie_with_a_few_huge_claims_converges_in_a_few_steps():
+    rate = COUNTS * np.random.default_rng(1).lognormal(0, 3.5, ROWS)
+    fit = solve(replace(problem(Tweedie(1.9), rate, EXPOSURE), max_iterations=15))
+    mean = np.exp(DENSE @ fit.effects)
+    score = (EXPOSURE * (rate - mean) * mean**-0.9) @ DENSE
+    assert np.abs(score).max() < 1e-3
