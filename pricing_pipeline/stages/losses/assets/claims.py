@@ -178,6 +178,7 @@ def past_claims(
     """Develops and caps the claims again before each year that is back-tested, with what was known then."""
     years, made = looking_back.years_to_predict(experience_years), []
     rows, levels, closing = _claim_rows(db, reserves, origin_periods, study)
+    totals = _are_totals(db, study)
     for year in years:
         known, then = rows[rows["year"] < year], None
         try:
@@ -191,7 +192,7 @@ def past_claims(
             else:
                 known = _developed(known, development_factors, reserves, study, Log())
             known["amount"] = net_amounts.net_amounts(known, study.claim_amounts)
-            layered = _layered(known.sort_index(), levels, study, totals=_are_totals(db, study))
+            layered = _layered(known.sort_index(), levels, study, totals=totals)
             made.append(layered.claims.assign(before=year))
         except InputError as error:
             log.note(
