@@ -1,10 +1,7 @@
 -- One row per contract that holds the cover: its experience, its factors, its deductible and its limit.
+{% from "losses/macros.sql" import fitted_row %}
 SELECT
-    contract_id,
-    hash(contracts.policy_id) AS policy_id,
-    contracts.year,
-    experience.sample,
-    experience.exposure,
+    {{ fitted_row() }},
     experience.claim_count,
     experience.modelled_amount,
     {% for factor in factors %}

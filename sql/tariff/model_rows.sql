@@ -1,12 +1,8 @@
 -- One row per contract that holds the cover: all that its tariff is fitted to and checked against.
 -- The caller orders the rows: sorting so wide a table here would set the peak memory of the whole run.
+{% from "losses/macros.sql" import fitted_row %}
 SELECT
-    contract_id,
-    -- A number is lighter than the identifier, and groups the same rows.
-    hash(contracts.policy_id) AS policy_id,
-    contracts.year,
-    experience.sample,
-    experience.exposure,
+    {{ fitted_row() }},
     experience.claim_count,
     experience.modelled_amount,
     experience.flat_amount,

@@ -1,10 +1,7 @@
 -- One row per contract that holds the cover: what its tariff without geography is fitted to.
+{% from "losses/macros.sql" import fitted_row %}
 SELECT
-    contract_id,
-    hash(contracts.policy_id) AS policy_id,
-    contracts.year,
-    experience.sample,
-    experience.exposure,
+    {{ fitted_row() }},
     {% for factor in factors %}
     contracts.{{ factor | identifier }},
     {% endfor %}
