@@ -12,13 +12,9 @@ life AS (
     -- A sum of decimals does not depend on the order of its terms.
     SELECT
         customer_id,
-        sum((
-            held.share * (amount + policy_expenses)
-            - policy_expenses * coalesce(held.policies / nullif(points.policies, 0), 0)
-        )::DECIMAL(38, 10))::DOUBLE AS life_value
+        sum((held.share * amount + coalesce(beyond_share, 0))::DECIMAL(38, 10))::DOUBLE AS life_value
     FROM savings_holdings AS held
-    JOIN model_points AS points USING (model_point)
-    JOIN point_earnings USING (model_point)
+    LEFT JOIN saver_values USING (customer_id, model_point)
     JOIN vif_weights USING (model_point)
     WHERE method = 'shapley' AND year = 0
     GROUP BY customer_id

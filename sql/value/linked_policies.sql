@@ -1,4 +1,5 @@
 -- One row per customer and product that they hold under a known policy number.
+{% from "value/macros.sql" import expected_claims %}
 {% if costed %}
 WITH latest AS (
     SELECT policy_id, max(contract_id) AS contract_id FROM contracts GROUP BY policy_id
@@ -14,9 +15,9 @@ SELECT
 FROM uncosted_customers AS people
 {% if costed %}
 LEFT JOIN (
-    SELECT policy_id, sum(experience_premium::DECIMAL(38, 10))::DOUBLE AS claims
+    SELECT policy_id, sum(claims::DECIMAL(38, 10))::DOUBLE AS claims
     FROM latest
-    JOIN technical_premiums USING (contract_id)
+    JOIN ({{ expected_claims() }}) USING (contract_id)
     WHERE cover IN ({{ covers | map("literal") | join(", ") }})
     GROUP BY policy_id
 ) AS costs ON costs.policy_id = people.{{ ("policy_" ~ name) | identifier }}

@@ -31,3 +31,11 @@
     JOIN openings USING (source)
     GROUP BY customer_id
 {% endmacro %}
+
+{# Each contract's expected claims by cover, at its own time, with that year's luck smoothed away. #}
+{% macro expected_claims() %}
+    SELECT contract_id, premiums.cover, experience_premium * factor AS claims
+    FROM technical_premiums AS premiums
+    JOIN contracts USING (contract_id)
+    JOIN cost_levels AS levels ON levels.cover = premiums.cover AND levels.year IS NOT DISTINCT FROM contracts.year
+{% endmacro %}

@@ -1,4 +1,5 @@
 -- One row per year, policy in force on that year's anniversary of the valuation date, and product.
+{% from "value/macros.sql" import expected_claims %}
 WITH dated AS (
     SELECT
         *,
@@ -22,7 +23,7 @@ covers AS (
     SELECT
         contract_id,
         cover,
-        {{ "experience_premium" if costed else "NULL::DOUBLE" }} AS claims,
+        {{ "costs.claims" if costed else "NULL::DOUBLE" }} AS claims,
         coalesce(
             held.premium,
             contracts.premium * coalesce(claims, 1) / sum(coalesce(claims, 1)::DECIMAL(38, 10)) OVER (PARTITION BY contract_id)
@@ -30,7 +31,12 @@ covers AS (
     FROM contract_covers AS held
     JOIN in_force USING (contract_id)
     JOIN (SELECT contract_id, premium FROM contracts) AS contracts USING (contract_id)
-    {{ "LEFT JOIN technical_premiums USING (contract_id, cover)" if costed }}
+{% if costed == "quoted" %}
+    LEFT JOIN (SELECT contract_id, cover, technical_premium AS claims FROM technical_premiums) AS costs
+        USING (contract_id, cover)
+{% elif costed %}
+    LEFT JOIN ({{ expected_claims() }}) AS costs USING (contract_id, cover)
+{% endif %}
 ),
 
 products AS (

@@ -9,7 +9,7 @@ unnamed AS (
     SELECT customer_id, sex, age, points.model_point
     FROM (
         SELECT customer_id, sex, age, model_point
-        FROM customers ANTI JOIN savings_holders USING (customer_id)
+        FROM customers ANTI JOIN saver_values USING (customer_id)
         WHERE has_savings OR model_point IS NOT NULL
     )
     LEFT JOIN (SELECT model_point FROM points) AS points USING (model_point)
@@ -41,14 +41,6 @@ JOIN points ON points.model_point = shares.model_point
 WHERE unnamed.model_point IS NULL
 UNION ALL
 {% endif %}
-SELECT
-    customer_id,
-    model_point,
-    own.policies,
-    from_reserve * coalesce(own.reserve / nullif(point.reserve, 0), 0)
-    + (1 - from_reserve) * coalesce(own.contributions / nullif(point.contributions, 0), 0) AS share,
-    'customer_id' AS matched_by
-FROM savings_holders AS own
-JOIN model_points AS point USING (model_point)
-JOIN point_earnings USING (model_point)
+SELECT customer_id, model_point, policies, share, 'customer_id' AS matched_by
+FROM saver_values
 ORDER BY customer_id, model_point

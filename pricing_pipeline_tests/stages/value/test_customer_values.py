@@ -11,7 +11,7 @@ from pricing_pipeline.stages.value.drivers import explain_value
 from pricing_pipeline.warehouse.execution import compute_ahead, load, run_step
 from pricing_pipeline_tests.stages.value.books import customers_key, said, savings_key, value_study
 from pricing_pipeline_tests.stages.value.life.funds import NO_VOLATILITY, some_points
-from pricing_pipeline_tests.stages.value.true_process import true_values
+from pricing_pipeline_tests.stages.value.true_process import true_cars, true_values
 from pricing_pipeline_tests.support import build
 
 POINT_ROLES = {name: name for name in some_points(1)}
@@ -36,14 +36,17 @@ def test_savers_named_by_the_fund_share_all_of_its_vif(tmp_path):
     assert (values["non_life_value"] > 0).tolist() == [True, False, True, False]
 
 
-@pytest.mark.parametrize("expense", [0, 15])
-def test_a_saver_is_worth_what_they_would_be_as_a_model_point_of_their_own(tmp_path, expense):
+@pytest.mark.parametrize(("expense", "ages"), [(0, 40), (15, 40), (0, [58, 50, 55])])
+def test_a_saver_is_worth_what_they_would_be_as_a_model_point_of_their_own(tmp_path, expense, ages):
     savers = pd.DataFrame({"id": list("abc"), "reserve": [50_000, 5_000, 500], "paid": [0, 500, 3_000]})
-    savers = savers.assign(age=40, sex="F", guarantee=0)
+    savers = savers.assign(age=ages, sex="F", guarantee=0)
     roles, values = savings_key()["columns"] | {"contributions": "paid"}, []
     for name, more in (("pooled", {}), ("apart", {"model_point": "id"})):
         key = savings_key(
-            columns=roles | more, expense_per_policy=expense, scenarios={"count": 100} | NO_VOLATILITY
+            columns=roles | more,
+            age_band_years=10,
+            expense_per_policy=expense,
+            scenarios={"count": 100} | NO_VOLATILITY,
         )
         table = build(value_study(tmp_path / name, {"savings": key}, savings=savers), "customer_values")
         values.append(table("customer_values").frame()["life_value"].to_numpy())
@@ -202,12 +205,46 @@ def test_the_demo_recovers_its_true_rates_and_adds_up(demo):
     assert totals.iloc[0].tolist() == pytest.approx([1, 1])
 
 
-def test_the_demos_values_agree_with_a_simulation_of_its_true_process_at_the_same_cost_level(demo):
-    """The projection leaves out that a bonus grows with tenure, and so runs about a tenth high."""
-    customers = demo.query("FROM customers JOIN customer_values USING (customer_id)")
-    settings = load_study(demo.extracts / "study.yaml").customers
-    customers["true"] = true_values(customers, settings, demo.truth, levelled=True)
-    large = customers.groupby("products").filter(lambda own: len(own) > 500)
-    means = large.groupby("products")[["non_life_value", "true"]].mean()
-    assert means["non_life_value"].tolist() == pytest.approx(means["true"].tolist(), rel=0.2)
-    assert customers["non_life_value"].corr(customers["true"]) > 0.75
+@pytest.fixture(scope="module")
+def simulated(demo):
+    """The demo's customers, with their values under its true process: at its true costs, and levelled."""
+    customers = demo.query("FROM customers JOIN customer_values USING (customer_id) ORDER BY customer_id")
+    settings, cars = load_study(demo.extracts / "study.yaml").customers, true_cars(customers, demo.truth)
+    return customers.assign(
+        true=true_values(customers, cars, settings),
+        levelled=true_values(customers, cars, settings, levelled=True),
+    ).join(cars[["vehicle_age", "bonus_malus"]], on="customer_id")
+
+
+def test_the_demos_interval_holds_the_value_of_its_true_process(demo, simulated):
+    book = demo.query("FROM non_life_totals WHERE product = 'all'").iloc[0]
+    assert book["value"] == pytest.approx(simulated["non_life_value"].sum())
+    assert book["lower"] < simulated["true"].sum() < book["upper"]
+    assert book["cost_error"] < 0.05
+
+
+def test_the_demos_values_agree_with_a_simulation_of_its_true_process_at_the_same_cost_level(simulated):
+    assert simulated["non_life_value"].sum() == pytest.approx(simulated["levelled"].sum(), rel=0.04)
+    assert simulated["non_life_value"].corr(simulated["true"], "spearman") > 0.85
+    for groups in (
+        simulated["products"],
+        simulated["age"] // 15,
+        simulated["tenure"] <= 1,
+        simulated["vehicle_age"] < 8,
+        simulated["bonus_malus"] > 0.5,
+    ):
+        by_group = simulated.groupby(groups)
+        means = by_group[["non_life_value", "levelled"]].mean()[by_group.size() > 1000]
+        assert means["non_life_value"].tolist() == pytest.approx(means["levelled"].tolist(), rel=0.08)
+
+
+def test_among_savers_with_one_guarantee_the_largest_fifth_is_worth_five_times_the_smallest(demo):
+    """The largest savers are the oldest, with the dearest guarantees, so over them all the gap is less."""
+    savers = pd.read_csv(demo.extracts / "savings.csv").merge(demo.query("FROM customer_values"))
+
+    def spread(rows):
+        fifths = rows["life_value"].groupby(pd.qcut(rows["reserve"], 5, labels=False)).mean()
+        return fifths[4] / fifths[0]
+
+    assert min(spread(rows) for _, rows in savers.groupby("guaranteed_rate")) > 5
+    assert spread(savers) > 4

@@ -10,16 +10,19 @@ YEARS, PATHS = 31, 20
 LOSS_RATIOS = {"home": rules.HOME_LOSS_RATIO, "accident": 0.45, "driver_injury": 0.4}
 
 
-def true_values(customers, settings, truth, *, levelled=False):
+def true_cars(customers, truth):
+    """The last contract of each customer who has a car, as it truly is."""
+    policies = population.simulate(truth["policy_years"], np.random.default_rng(truth["seed"])).policies
+    cars = policies[policies["year"] == population.LAST_YEAR].set_index("policy_id")
+    return cars.loc[customers["customer_id"][customers["premium_motor"] > 0]]
+
+
+def true_values(customers, cars, settings, *, levelled=False):
     """Each customer's mean discounted result over `PATHS` futures, at the true expected claims.
 
     If `levelled`, those are scaled to the totals in `customers`, which takes out the luck of the past claims.
     """
-    policies = population.simulate(truth["policy_years"], np.random.default_rng(truth["seed"])).policies
-    cars = policies[policies["year"] == population.LAST_YEAR].set_index("policy_id")
     has_car = (customers["premium_motor"] > 0).to_numpy()
-    cars = cars.loc[customers["customer_id"][has_car]]
-
     motor_level, loss_ratios = 1, LOSS_RATIOS
     if levelled:
         motor_level = customers["claims_motor"].sum() / cars["true_premium"].sum()
@@ -47,12 +50,12 @@ def true_values(customers, settings, truth, *, levelled=False):
             vehicle_age=cars["vehicle_age"] + year,
             bonus_malus=(cars["bonus_malus"] * 0.95**year).clip(lower=0.5),
         )
-        change, car = cost(aged) / cost(cars), np.zeros(len(customers))
-        premium = cars["premium"] * change * risk.mispricing(aged) / risk.mispricing(cars)
-        car[has_car] = result(
-            "motor", premium, motor_level * cars["true_premium"] * change, new[has_car] & (year == 0)
-        )
-        results = motor * car
+        claims, car = cost(aged), np.zeros(len(customers))
+        # Each renewal is priced afresh, so the noise in today's premium does not last.
+        renewal = claims / risk.TARGET_LOSS_RATIO * risk.mispricing(aged) * np.exp(risk.PREMIUM_NOISE**2 / 2)
+        premium = renewal if year else cars["premium"]
+        car[has_car] = result("motor", premium, motor_level * claims, new[has_car] & (year == 0))
+        results = population.RETENTION**year * car
         for name, own in premiums.items():
             results = results + (own > 0) * result(name, own, loss_ratios[name] * own, taken[name])
         values += results * ((1 + settings.inflation) / (1 + settings.discount_rate)) ** year

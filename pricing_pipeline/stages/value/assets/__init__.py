@@ -1,6 +1,6 @@
 """This stage's part of the graph. Modules that load numba, lifelines or statsmodels are imported on use."""
 
-from pricing_pipeline.stages.value.assets import combined, life, non_life
+from pricing_pipeline.stages.value.assets import combined, customers, life, non_life
 from pricing_pipeline.stages.value.assets.mortality import death_rates
 from pricing_pipeline.stages.value.settings import Study
 from pricing_pipeline.warehouse.steps import Step
@@ -12,12 +12,13 @@ def steps(study: Study) -> list[Step]:
     newcomers = people and people.has_tenure
     wanted: list[tuple[object, list[Step]]] = [
         (study.life_tables, [death_rates]),
-        (people, non_life.steps(study)),
+        (people, [*customers.steps(study), non_life.non_life_margins]),
+        (people and people.linked, [non_life.policy_stakes]),
         (
             fund,
             [life.model_points, life.economic_scenarios, life.vif, life.shapley_batches, life.vif_weights],
         ),
-        (savers, [combined.savings_holdings]),
+        (savers, [life.saver_values, combined.savings_holdings]),
         (people or savers, [combined.customer_values]),
         (people, [combined.value_segments]),
         (newcomers, [combined.break_even]),

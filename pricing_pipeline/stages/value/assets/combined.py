@@ -25,9 +25,8 @@ MOST_IN_BREAK_EVEN_MODELS = 100_000
 
 @table(schemas.SavingsHoldings)
 def savings_holdings(
-    savings_holders: Staged,
+    saver_values: Staged,
     model_points: Staged,
-    point_earnings: Staged,
     customers: Staged | None,
     db: Connection,
     log: Log,
@@ -56,8 +55,7 @@ def customer_values(
     non_life_values: Staged | None,
     savings_holdings: Staged | None,
     vif_weights: Staged | None,
-    model_points: Staged | None,
-    point_earnings: Staged | None,
+    saver_values: Staged | None,
 ) -> Query:
     """Each customer's worth across non-life and life."""
     halves = {"non_life": non_life_values is not None, "life": savings_holdings is not None}
@@ -98,6 +96,7 @@ def break_even(
     customer_transitions: pd.DataFrame,
     retention_effects: pd.DataFrame,
     customer_scores: pd.DataFrame | None,
+    contract_paths: pd.DataFrame | None,
     death_rates: pd.DataFrame | None,
     savings_holdings: Staged | None,
     vif_weights: pd.DataFrame | None,
@@ -107,7 +106,7 @@ def break_even(
 ) -> pd.DataFrame:
     """The year in which each new customer has paid back, without their savings and with them."""
     rows = projected_rows(customers, customer_scores, study)
-    book = open_book(rows, customer_transitions, retention_effects, death_rates, study)
+    book = open_book(rows, customer_transitions, retention_effects, contract_paths, death_rates, study)
     new = customers.read(db).filter(f"tenure <= {NEW_UP_TO_TENURE}").select("customer_id")
     holdings = released = None
     if savings_holdings:

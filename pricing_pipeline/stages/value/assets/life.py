@@ -65,15 +65,7 @@ def economic_scenarios(study: Study, db: Connection, audit: Audit, log: Log) -> 
     return scenario_table(scenarios), curve, tests
 
 
-@table(
-    life.Vif,
-    life.LeakTests,
-    life.FundProjection,
-    life.PointEarnings,
-    reads=("savings",),
-    working=(life.PointEarnings,),
-    checks=(NO_LEAK,),
-)
+@table(life.Vif, life.LeakTests, life.FundProjection, reads=("savings",), checks=(NO_LEAK,))
 def vif(
     model_points: pd.DataFrame,
     death_rates: pd.DataFrame,
@@ -83,17 +75,30 @@ def vif(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Values the fund, today and in each later year."""
-    from pricing_pipeline.stages.value.life import earnings, valuation
+    from pricing_pipeline.stages.value.life import valuation
 
     model = _fund(model_points, death_rates, economic_scenarios, zero_curve, study)
     by_year = valuation.vif_by_year(*model)
     log.figure("vif", by_year["vif"][0])
-    return (
-        by_year,
-        valuation.leak_tests(*model),
-        valuation.central_projection(*model),
-        earnings.point_earnings(*model),
-    )
+    return by_year, valuation.leak_tests(*model), valuation.central_projection(*model)
+
+
+@table(life.SaverValues, reads=("savings",), working=(life.SaverValues,))
+def saver_values(
+    savings_holders: pd.DataFrame,
+    model_points: pd.DataFrame,
+    death_rates: pd.DataFrame,
+    economic_scenarios: pd.DataFrame,
+    zero_curve: pd.DataFrame,
+    study: Study,
+) -> pd.DataFrame:
+    """What sets each saver apart from the others of their model point."""
+    from pricing_pipeline.stages.value.life import savers
+
+    assert study.savings
+    economy = Economy.from_tables(economic_scenarios, zero_curve, study.savings)
+    mortality = Mortality.from_table(death_rates)
+    return savers.saver_values(savings_holders, model_points, mortality, economy, study.savings)
 
 
 def _batches(study: Study) -> list[str]:

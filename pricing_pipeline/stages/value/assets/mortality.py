@@ -1,7 +1,5 @@
 """The step that both halves share."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from pricing_pipeline.stages.value import inputs, schemas
@@ -9,9 +7,6 @@ from pricing_pipeline.stages.value.settings import Study
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.steps import table
-
-if TYPE_CHECKING:
-    pass
 
 
 @table(schemas.DeathRates, reads=("life_tables", "valuation_date"), working=(schemas.DeathRates,))

@@ -46,7 +46,11 @@ def read_savings(
 
     rows = reading.frame("_row", "_file", "_line").fillna(WHEN_ABSENT)
     rows["model_point"] = name_points(rows, settings)
-    holders = rows.groupby(["customer_id", "model_point"], as_index=False, sort=False)[list(AMOUNTS)].sum()
+    kinds = rows.assign(
+        age=rows["age"].astype(int),
+        tenure=rows["tenure"].clip(upper=max(settings.surrenders.structural)).astype(int),
+    ).groupby(["customer_id", "model_point", "age", "tenure"], as_index=False, sort=False, dropna=False)
+    holders = kinds[list(AMOUNTS)].sum()
     return group_points(rows), holders
 
 

@@ -20,23 +20,25 @@ class ModelPoints(Table):
 
 
 class SavingsHolders(Table):
-    """One row per customer that the savings file names, and model point."""
+    """One row per holder, model point, age and tenure. Rows that name nobody are taken together."""
 
-    customer_id: str = pa.Field(description="The customer's identifier.")
+    customer_id: str = pa.Field(nullable=True, description="The customer's identifier.")
     model_point: str = pa.Field(description="The model point.")
+    age: int = pa.Field(ge=0, description="In whole years.")
+    tenure: int = pa.Field(ge=0, description="Whole years in force, up to the last that moves surrenders.")
     policies: float = pa.Field(ge=0, description="The customer's policies in it.")
     reserve: float = pa.Field(ge=0, description="Their savings in it.")
     contributions: float = pa.Field(ge=0, description="Their yearly contributions to it.")
 
 
-class PointEarnings(Table):
-    """One row per model point."""
+class SaverValues(Table):
+    """One row per customer that the savings file names, and model point."""
 
-    model_point: str = pa.Field(unique=True, description="The model point.")
-    from_reserve: float = pa.Field(
-        ge=0, le=1, description="The share of its discounted funds that comes from today's reserves."
-    )
-    policy_expenses: float = pa.Field(description="What its expenses per policy take from the VIF.")
+    customer_id: str = pa.Field(description="The customer's identifier.")
+    model_point: str = pa.Field(description="The model point.")
+    policies: float = pa.Field(ge=0, description="The customer's policies in it.")
+    share: float = pa.Field(ge=0, description="Of the point's discounted funds under management.")
+    beyond_share: float = pa.Field(description="What they are worth beyond that share of the point's value.")
 
 
 class ZeroCurve(Table):

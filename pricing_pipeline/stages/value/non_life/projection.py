@@ -2,11 +2,12 @@
 
 A model point is an age, a life table, a set of products, a tenure and a proneness to lapse. For as long as a
 customer keeps one of today's contracts, its premium and claims stay in the same proportion to the state's
-mean as today. A contract taken up later is an average one. Results are linear in those amounts, so no
-customer is projected alone.
+mean as today, except in the years for which the contracts show its own drift. A contract taken up later is an
+average one. Results are linear in those amounts, so no customer is projected alone.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,19 @@ class Book:
     is_new: np.ndarray
     premium: np.ndarray
     claims: np.ndarray
+    paths: dict[int, np.ndarray] = field(default_factory=dict)
+    """For a product that drifts: by amount (premium, claims), year and customer, the multiple of today's."""
+
+    def amounts(self, product: int, rows: np.ndarray | slice) -> Iterator[tuple[slice, np.ndarray]]:
+        """Spans of years, and the premium and claims of these customers' contracts in each."""
+        today = np.stack([self.premium[rows, product], self.claims[rows, product]])
+        paths = self.paths.get(product)
+        if paths is None:
+            yield slice(None), today
+            return
+        last = paths.shape[1] - 1
+        for year in range(last + 1):
+            yield slice(year, None if year == last else year + 1), today * paths[:, year, rows]
 
 
 @dataclass(frozen=True)
@@ -47,9 +61,9 @@ class Flows:
     """Expected amounts at today's prices, by model point, year and product."""
 
     kept_premium: np.ndarray
-    """On today's contracts, for each unit of today's premium."""
+    """On today's contracts, for each unit of the premium in `Book.amounts`."""
     kept_claims: np.ndarray
-    """On today's contracts, for each unit of today's expected claims."""
+    """On today's contracts, for each unit of its claims."""
     later_premium: np.ndarray
     """On the contracts taken up later."""
     later_claims: np.ndarray
@@ -135,8 +149,8 @@ def project(book: Book) -> Flows:
     settings, means = book.settings, book.means
     holds = book.chain.holds(len(settings.products)).astype(float)
     size, (sets, products) = len(book.age), holds.shape
-    flows = np.zeros((5, size, settings.years, products))
-    kept_premium, kept_claims, premium, claims, taken_up = flows
+    flows = np.zeros((6, size, settings.years, products))
+    in_force, kept_premium, kept_claims, premium, claims, taken_up = flows
     # The chance of each set of products; and of each set with today's contract for a product unbroken.
     chance = np.eye(sets)[book.holding]
     unbroken = chance[:, None, :] * holds.T
@@ -149,15 +163,24 @@ def project(book: Book) -> Flows:
             step = _Step(book.chain.moves[band], lapses, book.lapse_odds[at], book.tenure_odds[at, year])
             now, kept = chance[at], unbroken[at]
             premium[at, year], claims[at, year] = now @ means.premium[band], now @ means.claims[band]
+            in_force[at, year] = kept.sum(axis=2)
             kept_premium[at, year] = np.einsum("mps,sp->mp", kept, means.premium[band])
             kept_claims[at, year] = np.einsum("mps,sp->mp", kept, means.claims[band])
             chance[at], unbroken[at] = step(now[:, None])[:, 0], step(kept) * holds.T
             if year + 1 < settings.years:
                 taken_up[at, year + 1] = np.einsum("mps,sp->mp", step(now[:, None] * (1 - holds.T)), holds)
     flows *= book.alive[:, :, None]
+    units = [ratio(kept, kept[:, :1]) for kept in (kept_premium, kept_claims)]
+    for product, paths in book.paths.items():
+        # While the drift is known it stands in for the states' means, which take over from there.
+        last = min(paths.shape[1], settings.years) - 1
+        for unit in units:
+            own = unit[:, :, product]
+            own[:, last:] = in_force[:, last, product, None] * ratio(own[:, last:], own[:, last, None])
+            own[:, :last] = in_force[:, :last, product]
     return Flows(
-        ratio(kept_premium, kept_premium[:, :1]),
-        ratio(kept_claims, kept_claims[:, :1]),
+        units[0],
+        units[1],
         premium - kept_premium,
         # A state with no claims today gives no proportion to keep, so its later claims are average ones.
         claims - np.where(kept_claims[:, :1] > 0, kept_claims, 0),
@@ -181,48 +204,53 @@ def yearly_results(book: Book, flows: Flows, customers: np.ndarray) -> np.ndarra
 
 def contract_values(book: Book, flows: Flows) -> tuple[np.ndarray, np.ndarray]:
     """The value of today's contracts, by customer and product, and of each customer's later ones."""
-    none, factors = np.zeros(1), present_value_factors(book.settings)
-
-    def value(premium: np.ndarray, claims: np.ndarray, contracts: np.ndarray) -> np.ndarray:
-        return (factors @ accounts(premium, claims, contracts, book.settings).result)[book.point]
-
-    today = book.premium * value(flows.kept_premium, none, none) + book.claims * value(
-        none, flows.kept_claims, none
-    )
-    return today, value(flows.later_premium, flows.later_claims, flows.later_contracts).sum(axis=1)
+    factors = present_value_factors(book.settings)[:, None]
+    today = np.hstack(list(_kept_results(book, flows, slice(None), factors)))
+    return today, _later_results(book, flows, factors)[book.point, 0]
 
 
 def _results(book: Book, flows: Flows, rows: np.ndarray | slice, factors: np.ndarray) -> np.ndarray:
     """Customers' yearly results, times a matrix of `factors` by year."""
+    none = np.zeros(1)
+    acquisition = accounts(none, none, np.ones(1), book.settings).result
+    results = _later_results(book, flows, factors)[book.point[rows]]
+    results += np.outer(book.is_new[rows] * ((book.premium[rows] > 0) @ acquisition), factors[0])
+    return sum(_kept_results(book, flows, rows, factors), results)
+
+
+def _later_results(book: Book, flows: Flows, factors: np.ndarray) -> np.ndarray:
+    """By model point."""
+    lines = accounts(flows.later_premium, flows.later_claims, flows.later_contracts, book.settings)
+    return lines.result.sum(axis=2) @ factors
+
+
+def _kept_results(
+    book: Book, flows: Flows, rows: np.ndarray | slice, factors: np.ndarray
+) -> Iterator[np.ndarray]:
+    """For each product in turn, by customer."""
     none, point = np.zeros(1), book.point[rows]
-
-    def result(premium: np.ndarray, claims: np.ndarray, contracts: np.ndarray) -> np.ndarray:
-        return accounts(premium, claims, contracts, book.settings).result
-
-    later = result(flows.later_premium, flows.later_claims, flows.later_contracts).sum(axis=2)
-    per_premium, per_claim = result(flows.kept_premium, none, none), result(none, flows.kept_claims, none)
-    results = (later @ factors)[point]
-    for product, acquisition in enumerate(result(none, none, np.ones(1))):
-        premium, claims = book.premium[rows, product, None], book.claims[rows, product, None]
-        results += premium * (per_premium[:, :, product] @ factors)[point]
-        results += claims * (per_claim[:, :, product] @ factors)[point]
-        results += (book.is_new[rows, None] & (premium > 0)) * acquisition * factors[0]
-    return results
+    per_premium = accounts(flows.kept_premium, none, none, book.settings).result
+    per_claim = accounts(none, flows.kept_claims, none, book.settings).result
+    for product in range(len(book.settings.products)):
+        results = np.zeros((len(point), factors.shape[1]))
+        for years, amounts in book.amounts(product, rows):
+            for amount, unit in zip(amounts, (per_premium, per_claim), strict=True):
+                results += amount[:, None] * (unit[:, years, product] @ factors[years])[point]
+        yield results
 
 
 def book_accounts(book: Book, flows: Flows) -> Accounts:
     """The whole book's accounts at today's prices, by year and product."""
-
-    def by_point(values: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(book.point, column) for column in values.T])
-
     customers = np.bincount(book.point)
     premium, claims, contracts = (
         np.einsum("m,myp->yp", customers, later)
         for later in (flows.later_premium, flows.later_claims, flows.later_contracts)
     )
-    premium += np.einsum("mp,myp->yp", by_point(book.premium), flows.kept_premium)
-    claims += np.einsum("mp,myp->yp", by_point(book.claims), flows.kept_claims)
+    for product in range(len(book.settings.products)):
+        for years, amounts in book.amounts(product, slice(None)):
+            own_premium, own_claims = (np.bincount(book.point, amount) for amount in amounts)
+            premium[years, product] += own_premium @ flows.kept_premium[:, years, product]
+            claims[years, product] += own_claims @ flows.kept_claims[:, years, product]
     contracts[0] += (book.premium[book.is_new] > 0).sum(axis=0)
     return accounts(premium, claims, contracts, book.settings)
 

@@ -40,6 +40,33 @@ class PolicySnapshots(CustomerPolicies):
     contract_id: int = pa.Field(description="The contract row in force.")
 
 
+class CostLevels(Table):
+    """One row per cover and year of the tariff."""
+
+    cover: str = pa.Field(description="The cover.")
+    year: int = pa.Field(nullable=True, description="The calendar year.")
+    factor: float = pa.Field(gt=0, description="The level that all the years point to, over the year's own.")
+    fitted: float = pa.Field(gt=0, description="The year's fitted losses.")
+    log_variance: float = pa.Field(ge=0, description="Of the cover's whole cost in the rating period.")
+
+
+class ContractDrift(Table):
+    """One row per product that the tariff costs, and year on: how today's contracts move if kept."""
+
+    product: str = pa.Field(description="The product.")
+    years_on: int = pa.Field(ge=1, description="Years from today.")
+    premium: float = pa.Field(gt=0, description="As a multiple of today's, at today's level of rates.")
+    claims: float = pa.Field(gt=0, description="The same for the expected claims, at today's level of cost.")
+    observed: int = pa.Field(gt=0, description="The pairs of one policy's years, that far apart, behind it.")
+
+
+class ContractPaths(Table):
+    """One row per product that drifts and holder. Their own `premium_<year>` and `claims_<year>` follow."""
+
+    product: str = pa.Field(description="The product.")
+    place: int = pa.Field(ge=0, description="The holder's row of `customers`, from 0.")
+
+
 class CustomerHistory(Table):
     """One row per customer and year. Rows that were set aside stay, since they show that nobody left."""
 
@@ -131,6 +158,21 @@ class NonLifeProjection(_Accounts):
 
     year: int = pa.Field(ge=0, description="Years from today.")
     present_value: float = pa.Field(description="The result, discounted to today.")
+
+
+class NonLifeTotals(Table):
+    """One row per product, and `all` for the book: its value, and the error of what was estimated for it."""
+
+    product: str = pa.Field(description="The product.")
+    value: float = pa.Field(description="The present value of its expected results.")
+    cost_error: float = pa.Field(
+        ge=0, nullable=True, description="The relative error of its level of cost; blank if that is assumed."
+    )
+    std_error: float = pa.Field(
+        ge=0, nullable=True, description="Of the value: from that error and, for the book, from retention's."
+    )
+    lower: float = pa.Field(nullable=True, description="The lower end of the 95% interval.")
+    upper: float = pa.Field(nullable=True, description="Its upper end.")
 
 
 class ValueSensitivities(Table):

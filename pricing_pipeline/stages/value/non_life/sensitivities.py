@@ -24,15 +24,21 @@ def sensitivities(book: Book, flows: Flows) -> pd.DataFrame:
     """The value with each assumption one point lower and one point higher, in every year."""
     settings, lines = book.settings, book_accounts(book, flows)
     reserves = np.array([product.reserves for product in settings.products.values()])
-    after_tax = (1 - settings.tax_rate) * lines.premium
+    kept = 1 - settings.tax_rate
+    per_claim = kept * (1 - settings.investment_return * reserves)
+
+    def less(cost: np.ndarray) -> float:
+        return _value(replace(lines, result=lines.result - cost), settings)
+
     rows = []
     for shift in (-POINT, POINT):
         retained = replace(book, chain=_with_retention(book.chain, shift))
-        claims = shift * after_tax * (1 - settings.investment_return * reserves)
+        outrun = ((1 + shift) ** np.arange(settings.years) - 1)[:, None] * lines.claims
         values = {
             "retention": _value(book_accounts(retained, project(retained)), settings),
-            "loss_ratio": _value(replace(lines, result=lines.result - claims), settings),
-            "expenses": _value(replace(lines, result=lines.result - shift * after_tax), settings),
+            "loss_ratio": less(per_claim * shift * lines.premium),
+            "claims_beyond_premiums": less(per_claim * outrun),
+            "expenses": less(kept * shift * lines.premium),
         }
         for rate in ("inflation", "discount_rate"):
             values[rate] = _value(lines, settings.model_copy(update={rate: getattr(settings, rate) + shift}))

@@ -152,6 +152,10 @@ class Customers(Settings):
         return [name for name, product in self.products.items() if product.policy_id]
 
     @property
+    def costed_by_tariff(self) -> list[str]:
+        return [name for name, product in self.products.items() if product.by_tariff]
+
+    @property
     def has_tenure(self) -> bool:
         return bool(self.columns.tenure)
 

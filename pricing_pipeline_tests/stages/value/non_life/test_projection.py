@@ -7,7 +7,7 @@ from pricing_pipeline.stages.value.non_life import projection
 from pricing_pipeline.stages.value.non_life.sensitivities import sensitivities
 from pricing_pipeline.stages.value.non_life.settings import CustomersInput
 from pricing_pipeline.stages.value.non_life.states import Chain
-from pricing_pipeline_tests.stages.value.books import customers_key, life_table, value_study
+from pricing_pipeline_tests.stages.value.books import customers_key, life_table, said, value_study
 from pricing_pipeline_tests.support import build
 
 # By age band; then gone, motor, home and both.
@@ -38,6 +38,7 @@ def test_one_state_has_the_closed_form_and_so_have_its_sensitivities(tmp_path):
         {
             "retention": 100 * annuity(retention=0.91),
             "loss_ratio": 96 * annuity(),
+            "claims_beyond_premiums": 400 * annuity() - 300 * annuity(growth=0.01),
             "expenses": 96 * annuity(),
             "inflation": 100 * annuity(growth=0.01),
             "discount_rate": 100 * annuity(rate=0.06),
@@ -122,7 +123,18 @@ def test_the_customers_values_add_up_to_the_books_accounts(book):
     accounts = projection.projection_table(book, flows)
     assert accounts["present_value"].sum() == pytest.approx(total)
     assert accounts.query("year == 0")["premium"].tolist() == pytest.approx(book.premium.sum(axis=0))
-    assert sensitivities(book, flows).eval("value - change").tolist() == pytest.approx([total] * 10)
+    assert sensitivities(book, flows).eval("value - change").tolist() == pytest.approx([total] * 12)
+
+
+def test_the_interval_of_pooled_claims_has_their_sampling_error(tmp_path):
+    """Half of 400 customers claim 600, so the mean of 300 has an error of 15, which lasts 6.9411 years."""
+    key = customers_key(products={"motor": {"premium": "motor", "claims": "paid"}})
+    rows = pd.DataFrame({"id": range(400), "age": 40, "motor": 310, "paid": [0, 600] * 200})
+    table = build(value_study(tmp_path, {"customers": key}, customers=rows), "non_life_totals")
+    assert table("non_life_totals").frame()["std_error"].tolist() == pytest.approx(
+        [400 * 15 * 6.9411] * 2, rel=1e-4
+    )
+    assert "cannot say whether these customers make money" in said(table("non_life_margins"))
 
 
 def test_actual_claims_are_pooled_and_a_blank_is_no_claim(tmp_path):
