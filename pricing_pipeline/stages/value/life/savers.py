@@ -13,9 +13,10 @@ from pricing_pipeline.stages.value.mortality import Mortality
 
 KIND = ["sex", "age", "tenure", "guaranteed_rate"]
 # Only the differences within a point are kept, and the same scenarios serve them all, so a few will do.
-MOST_SCENARIOS, FEWEST_SCENARIOS = 100, 20
-MOST_WORK = 6e6
-"""In kinds of saver times projections."""
+MOST_SCENARIOS, FEWEST_SCENARIOS = 200, 50
+MOST_WORK = 5e7
+"""In model points times projections."""
+AGE_BAND = 5
 PROBE = 1e-6
 PROBES_AT_ONCE = 64
 
@@ -58,21 +59,25 @@ def saver_values(
 def unit_values(kinds: pd.DataFrame, mortality: Mortality, economy: Economy, settings: Savings) -> np.ndarray:
     """By kind of saver: what one more policy, unit of reserve and unit of contributions adds to the VIF.
 
-    The fund is made of the kinds, and not of the points: a probe that outlived it would inherit what is left.
+    The fund is grouped at each band's youngest age, or a probe that outlived it would inherit the rest.
     """
+    bands = kinds.groupby(
+        [kinds["guaranteed_rate"], kinds["tenure"], kinds["age"].rename("band") // AGE_BAND]
+    )
+    points = bands.agg({"age": "min", **dict.fromkeys(AMOUNTS, "sum")}).reset_index().assign(sex=None)
     names = [name for name in AMOUNTS if name != "policies" or settings.expense_per_policy]
     step = PROBE * kinds[["reserve", "contributions"]].to_numpy().sum()
     steps = {"policies": step / (settings.expense_per_policy or 1), "reserve": step, "contributions": step}
     probes = pd.concat([kinds.assign(**dict.fromkeys(AMOUNTS, 0.0) | {name: steps[name]}) for name in names])
-    wanted = np.clip(MOST_WORK / (len(probes) * len(kinds)), FEWEST_SCENARIOS, MOST_SCENARIOS)
+    wanted = np.clip(MOST_WORK / (len(probes) * len(points)), FEWEST_SCENARIOS, MOST_SCENARIOS)
     count = min(2 * int(wanted / 2), economy.count)
     scenarios, added = np.arange(count), []
     for start in range(0, len(probes), PROBES_AT_ONCE):
         some = probes[start : start + PROBES_AT_ONCE]
-        rows = pd.concat([kinds, some], ignore_index=True)
+        rows = pd.concat([points[some.columns], some], ignore_index=True)
         fund = open_fund(rows.assign(model_point=rows.index), mortality, settings)
         # The first row is the fund alone, and each other the fund and one probe.
-        members = (fund.names < len(kinds)) | (fund.names == len(kinds) + np.arange(-1, len(some))[:, None])
+        members = (fund.names < len(points)) | (fund.names == len(points) + np.arange(-1, len(some))[:, None])
         outcomes = project(
             fund, economy.scenarios, members.repeat(count, axis=0), np.tile(scenarios, len(members))
         )
