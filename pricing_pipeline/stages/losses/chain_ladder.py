@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from pricing_pipeline.stages.losses.settings import Projection
 
@@ -11,6 +12,9 @@ TAIL_STEPS = 100
 """How many ages a fitted tail is extended by."""
 LEAST_GROWTH = 1e-5
 """A factor nearer 1 than this has no usable logarithm of growth."""
+FEWEST_ORIGINS_TESTED = 4
+FALSE_ALARM = 0.005
+"""For each test of a change of pace."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,7 @@ def learn_pattern(triangle: pd.DataFrame, settings: Projection) -> Pattern:
 
     A step counts when both its cells are known. Zero is a value, and a factor may be below 1.
     """
-    cells = triangle.to_numpy(dtype=float)
-    before, after = cells[:, :-1], cells[:, 1:]
-    used = ~np.isnan(before) & ~np.isnan(after)
-    if settings.window:
-        used &= used[::-1].cumsum(axis=0)[::-1] <= settings.window
-    for cell in settings.exclude:
-        used &= ~np.outer(triangle.index == cell.origin, triangle.columns[:-1] == cell.age)
-    before, after = np.where(used, before, 0), np.where(used, after, 0)
+    before, after, used = _steps(triangle, settings)
     volumes = before.sum(axis=0)
     factors = np.divide(after.sum(axis=0), volumes, out=np.ones(len(volumes)), where=volumes != 0)
     variances = _variances(before, after, factors)
@@ -61,6 +58,43 @@ def learn_pattern(triangle: pd.DataFrame, settings: Projection) -> Pattern:
         volumes=np.append(volumes, np.nan),
         variances=np.append(variances, np.nan),
     )
+
+
+def _steps(triangle: pd.DataFrame, settings: Projection) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The amounts before and after each step, at zero where it does not count, and where it does."""
+    cells = triangle.to_numpy(dtype=float)
+    before, after = cells[:, :-1], cells[:, 1:]
+    used = ~np.isnan(before) & ~np.isnan(after)
+    if settings.window:
+        used &= used[::-1].cumsum(axis=0)[::-1] <= settings.window
+    for cell in settings.exclude:
+        used &= ~np.outer(triangle.index == cell.origin, triangle.columns[:-1] == cell.age)
+    return np.where(used, before, 0), np.where(used, after, 0), used
+
+
+def recent_shift(triangle: pd.DataFrame, pattern: Pattern, settings: Projection) -> float:
+    """How far the first age's factor to ultimate would move on the latest origins' own factors.
+
+    A step counts if its latest one or two origins differ from the others by Student's test, with Mack's
+    variance measured within each group.
+    """
+    starts, ends, _ = _steps(triangle, settings)
+    shift = 1.0
+    for step, age in enumerate(pattern.ages[:-1]):
+        known = starts[:, step] > 0
+        before, after = starts[known, step], ends[known, step]
+        if len(before) < FEWEST_ORIGINS_TESTED or age in settings.factors or pattern.factors[step] <= 0:
+            continue
+        for latest in (2, 1):
+            recent = (np.arange(len(before)) >= len(before) - latest).astype(int)
+            volumes = np.bincount(recent, before)
+            factors, freedom = np.bincount(recent, after) / volumes, len(before) - 2
+            variance = ((after - factors[recent] * before) ** 2 / before).sum() / freedom
+            allowed = stdtrit(freedom, 1 - FALSE_ALARM / 2) * np.sqrt(variance * (1 / volumes).sum())
+            if abs(factors[1] - factors[0]) > allowed:
+                shift *= factors[1] / pattern.factors[step]
+                break
+    return shift - 1
 
 
 def _variances(before: np.ndarray, after: np.ndarray, factors: np.ndarray) -> np.ndarray:

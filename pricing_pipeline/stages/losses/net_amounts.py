@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_ndtr, xlogy
 
 from pricing_pipeline.errors import InputError
 
@@ -14,25 +15,64 @@ MATERIAL = 0.01
 """Deductibles of less than this share of the claims cannot move a price."""
 NEXT_TO_NONE = 0.05
 MOST_NAMED = 3
+CLEARLY = 5
+"""A log-likelihood ratio that chance seldom gives."""
+MOST_FITTED = 20_000
 
 
-def settle_basis(claims: pd.DataFrame, basis: Basis) -> Iterator[str]:
-    """Stops if the amounts could include the deductible. Only net amounts are often below it."""
+def settle_basis(claims: pd.DataFrame, basis: Basis) -> Iterator[tuple[str, float]]:
+    """Stops if the amounts look as if they include the deductible.
+
+    Otherwise it warns that they are taken as net, with the share of their cost that rests on that.
+    """
     unsaid = claims[~claims["grossed_up"] & (claims["amount"] > 0)]
     borne = unsaid[unsaid["deductible"] > 0]
     if basis != "auto" or borne["deductible"].sum() <= MATERIAL * unsaid["amount"].sum():
         return
-    below, just_above = ((borne["amount"] // borne["deductible"] == step).sum() for step in (0, 1))
+    amount, deductible = (borne[name].to_numpy(dtype=float) for name in ("amount", "deductible"))
+    below, just_above = ((amount // deductible == step).sum() for step in (0, 1))
+    question = "Are they the whole loss, or what the insurer pays? Set claim_amounts: gross, or net."
     if below <= NEXT_TO_NONE * just_above:
         raise InputError(
             f"claim_amounts: {below:,} of {len(borne):,} claims are below their deductible, so the amounts "
-            "could include it. Are they the whole loss, or what the insurer pays? Set claim_amounts: "
-            "gross, or net."
+            f"could include it. {question}"
         )
-    yield (
-        f"{below:,} claims are below their deductible, so amounts are taken as what the insurer pays. If "
-        "they are whole losses, set claim_amounts: gross."
+    if _thin_out_near_zero(amount, deductible) or _likelier_whole(amount, deductible):
+        raise InputError(
+            "claim_amounts: the small claims are spread like whole losses, not like what is left of them "
+            f"above a deductible. {question}"
+        )
+    text = (
+        "Claim amounts are taken as what the insurer pays, net of the deductible. If they are whole losses, "
+        "premiums are too high. Set claim_amounts: net, or gross."
     )
+    yield text, np.minimum(amount, deductible).sum() / claims["amount"].clip(lower=0).sum()
+
+
+def _thin_out_near_zero(amount: np.ndarray, deductible: np.ndarray) -> bool:
+    """Losses run smoothly past a deductible, so net amounts are as common near zero as a little above."""
+    expected = (amount < deductible).sum() / 20  # Half of an even spread, in the lowest tenth.
+    found = (amount < deductible / 10).sum()
+    return bool(found < expected and xlogy(found, found / expected) + expected - found > CLEARLY)
+
+
+def _likelier_whole(amount: np.ndarray, deductible: np.ndarray) -> bool:
+    """One lognormal law for the amounts, against one for losses that are seen only above the deductible."""
+    from scipy.optimize import minimize
+
+    every = 1 + len(amount) // MOST_FITTED
+    whole, floors, losses = (np.log(each[::every]) for each in (amount, deductible, amount + deductible))
+    if not whole.std():
+        return False
+
+    def misfit(law: np.ndarray, logs: np.ndarray, above: np.ndarray | float) -> float:
+        middle, spread = law[0], np.exp(law[1])
+        density = -(((logs - middle) / spread) ** 2) / 2 - law[1] - logs
+        return float(-(density - log_ndtr((middle - above) / spread)).sum())
+
+    start = np.array([whole.mean(), np.log(whole.std())])
+    as_net = minimize(misfit, start, (losses, floors), method="Nelder-Mead").fun
+    return bool(as_net - misfit(start, whole, -np.inf) > CLEARLY)
 
 
 def net_amounts(claims: pd.DataFrame, basis: Basis) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.stages.losses.chain_ladder import Pattern, learn_pattern, mack_errors
+from pricing_pipeline.stages.losses.chain_ladder import Pattern, learn_pattern, mack_errors, recent_shift
 from pricing_pipeline.stages.losses.settings import BornhuetterFerguson, Development, Projection
 
 STILL_DEVELOPING = 1.02
@@ -18,6 +18,8 @@ SHRINKING = 0.5
 """Recoveries and releases seldom take the first amounts below this share of themselves."""
 UNSTEADY = 0.2
 """A standard error above this share of the whole ultimate leaves the price level in doubt."""
+CHANGED_PACE = 0.05
+"""A change of pace that moves the youngest origin by less cannot move a price much."""
 MOST_WARNINGS = 12
 
 
@@ -95,7 +97,8 @@ def _project_segment(
 ) -> Reserving:
     # An age that is blank in every origin is stepped over, as it is when the file has no rows for it.
     cells = cells[cells["age"].isin(cells.dropna(subset="cumulative")["age"])]
-    pattern = learn_pattern(cells.pivot(index="origin", columns="age", values="cumulative"), settings)
+    triangle = cells.pivot(index="origin", columns="age", values="cumulative")
+    pattern = learn_pattern(triangle, settings)
     if np.isnan(pattern.factors[-1]):
         raise InputError(
             f'development.tail: the factors of "{segment}" do not decay towards 1, so no tail can be fitted. '
@@ -134,6 +137,12 @@ def _project_segment(
     sums = reserves[["latest", "ultimate", "reserve"]].sum()
     totals = pd.DataFrame([{"segment": segment, **sums, "std_error": total_error}])
     warnings = list(_doubts(segment, pattern, reserves, settings))
+    if abs(shift := recent_shift(triangle, pattern, settings)) > CHANGED_PACE:
+        warnings.append(
+            f'The latest origins of "{segment}" develop {"more" if shift > 0 else "less"} than earlier ones '
+            f"did. On their factors, the youngest origin's ultimate would move by {shift:+.0%}. If claims "
+            "handling or inflation has changed, set development.window, or select the factors."
+        )
     if total_error > UNSTEADY * abs(sums["ultimate"]):
         warnings.append(
             f'The ultimate of "{segment}", {sums["ultimate"]:,.0f}, has a standard error of '

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,21 @@ def test_a_doubtful_projection_is_called_so(rows, words):
 def test_a_setting_that_cannot_apply_is_an_error(settings, words):
     with pytest.raises(InputError, match=words):
         reserve(cells_of([100, 200], [50]), **settings)
+
+
+def _paced(rng, late_first_factor):
+    """Seven origins. The last three are first reserved at another pace."""
+    firsts = np.where(np.arange(7) < 4, 1.6, late_first_factor) * rng.normal(1, 0.015, 7)
+    rows = [1000 * np.cumprod([1, first, *rng.normal([1.1, 1.02, 1, 1, 1], 0.003)]) for first in firsts]
+    return cells_of(*(row[: 7 - origin] for origin, row in enumerate(rows)))
+
+
+def test_a_change_in_the_pace_of_development_is_warned_of_and_chance_is_not():
+    rng = np.random.default_rng(0)
+    changed = _paced(rng, 1.3)
+    (warning,) = reserve(changed).warnings
+    # The chain ladder averages four factors of 1.6 and two of 1.3, and 1.3 / 1.5 - 1 is -13%.
+    assert "develop less than earlier ones" in warning
+    assert int(re.search(r"move by (\S+)%", warning)[1]) == pytest.approx(-13, abs=2)
+    assert reserve(changed, window=2).warnings == []
+    assert not any(reserve(_paced(rng, 1.6)).warnings for _ in range(10))

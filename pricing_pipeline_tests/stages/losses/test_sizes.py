@@ -8,6 +8,7 @@ from scipy import stats
 from pricing_pipeline import InputError, load_tariff
 from pricing_pipeline.demo.books import write_demo
 from pricing_pipeline.demo.commercial import risk as commercial
+from pricing_pipeline.stages.losses.net_amounts import settle_basis
 from pricing_pipeline.stages.losses.size_laws import Claims, SizeLaw, best_law
 from pricing_pipeline_tests.stages.losses.sized import deductible_study, heavy, net_cost, with_deductibles
 from pricing_pipeline_tests.support import build, write_study
@@ -93,6 +94,25 @@ def test_amounts_that_could_be_gross_stop_the_run_and_one_above_its_limit_is_nam
     assert any(
         "claims cost more than their limit" in note.text for note in made("ultimate_losses").stamp.notes
     )
+
+
+@pytest.mark.parametrize("deductibles", [[500], [150, 500, 1500]])
+@pytest.mark.parametrize(
+    "law",
+    [stats.lognorm(0.8, scale=1200), stats.lognorm(1.8, scale=1200), stats.gamma(2, scale=800)],
+    ids=["narrow", "wide", "gamma"],
+)
+def test_whole_losses_stop_the_run_even_with_those_below_the_deductible(law, deductibles):
+    rng = np.random.default_rng(0)
+    loss, deductible = law.rvs(4000, random_state=rng), rng.choice(deductibles, 4000)
+    whole = pd.DataFrame({"amount": loss, "deductible": deductible, "grossed_up": False})
+    with pytest.raises(InputError, match="Set claim_amounts: gross, or net"):
+        list(settle_basis(whole, "auto"))
+    net = whole.assign(amount=loss - deductible).query("amount > 0")
+    ((text, stake),) = settle_basis(net, "auto")
+    assert "taken as what the insurer pays" in text
+    if_whole = (net["amount"] - net["deductible"]).clip(lower=0).sum()
+    assert stake == pytest.approx(1 - if_whole / net["amount"].sum())
 
 
 def test_a_deductible_that_is_added_back_is_not_charged_for(tmp_path):

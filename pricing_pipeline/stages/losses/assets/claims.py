@@ -62,7 +62,8 @@ def ultimate_losses(
     from pricing_pipeline.stages.losses.layers import check_levels
 
     rows, levels, _ = _claim_rows(db, reserves, origin_periods, study)
-    log.note(*net_amounts.settle_basis(rows, study.claim_amounts))
+    for text, stake in net_amounts.settle_basis(rows, study.claim_amounts):
+        log.warn(text, stake=stake)
     rows["amount"] = net_amounts.net_amounts(rows, study.claim_amounts)
     log.warn(*net_amounts.above_limits(rows))
     for name in study.large_losses.segmenting_factors:
