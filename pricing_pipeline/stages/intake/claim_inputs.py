@@ -194,7 +194,8 @@ def _note_matching(db: Connection, study: Study, log: Log) -> None:
     if found["stated"] and found["stated"] != found["counted"]:
         log.warn(
             f"The claim count in the contracts adds up to {found['stated']:,.0f}, but "
-            f"{found['counted']:,.0f} claims of the claims input match those rows. The claims input is used."
+            f"{found['counted']:,.0f} claims of the claims input match those rows. The claims input is used.",
+            stake=found["stated"] / max(found["counted"], 1) - 1,
         )
 
 

@@ -1,6 +1,6 @@
 """Says what was unusual in the contracts that were kept, and what was done about it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -32,6 +32,11 @@ def note_contracts(db: Connection, study: Study, shape: Mapping[str, Any], log: 
 
 def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
     found = Query("intake/contract_oddities", shape=shape).frame(db).iloc[0]
+
+    def warning(name: str, text: str) -> tuple[Callable[[str], None], str, str]:
+        """At stake is the share of the rows that it concerns."""
+        return partial(log.warn, stake=found[name] / max(found["kept"], 1)), name, text
+
     log.counts(
         found,
         (
@@ -39,8 +44,7 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
             "capped",
             "exposures above max_exposure were capped, which removes {capped_years:,.1f} years.",
         ),
-        (
-            log.warn,
+        warning(
             "long",
             "exposures exceed one year, and are used as given. If a row is one policy and year, "
             "max_exposure would cap them.",
@@ -48,20 +52,15 @@ def _note_rows(db: Connection, shape: Mapping[str, Any], log: Log) -> None:
         (log.note, "open", "periods have no end date, and run to their cancellation or the valuation date."),
         (log.note, "cancelled", "periods end early, on the day before their cancellation."),
         (log.note, "unexpired", "periods are cut at the valuation date."),
-        (log.warn, "uncounted", "rows have a blank claim count and no cost, and count as free of claims."),
+        warning("uncounted", "rows have a blank claim count and no cost, and count as free of claims."),
         (
             log.warn,
             "cut_with_claims",
             "rows are cut at the valuation date and keep all their claims, as if none came after it.",
         ),
         (log.note, "unpriced", "rows have no premium, and are left out of loss ratios."),
-        (
-            partial(log.warn, stake=found["repeats"] / max(found["kept"], 1)),
-            "repeats",
-            "contract rows repeat others exactly, and count once.",
-        ),
-        (
-            log.warn,
+        warning("repeats", "contract rows repeat others exactly, and count once."),
+        warning(
             "trimmed",
             "periods overlap a later one of the same policy. The later one keeps the {shared_days:,.0f} "
             "shared days, which count once.",

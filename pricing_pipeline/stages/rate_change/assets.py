@@ -79,7 +79,9 @@ def _proposal(
     moves = dislocation.by_factor(decision, proposal, [*split_factors(known, study.factors), *sources])
     levels, figures = review.relativities(proposal), dislocation.summary(decision, proposal)
     log.note(*remarks.notes(review))
-    log.warn(*remarks.warnings(review, proposal, figures, remarks.below_cost(levels, moves), study.factors))
+    log.warn(*remarks.warnings(review, proposal, study.factors))
+    for text, stake in remarks.shortfalls(review, proposal, figures, levels, moves):
+        log.warn(text, stake=stake)
     log.figure("overall change", figures["overall_change"])
     premiums = book.policies[["policy_id", "contract_id", "current_premium"]].assign(
         tariff_premium=proposal.tariff, proposed_premium=proposal.proposed, technical_premium=book.technical

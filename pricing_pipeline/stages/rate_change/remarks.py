@@ -61,8 +61,6 @@ def notes(review: Review) -> Iterator[str]:
 def warnings(
     review: Review,
     proposal: Proposal,
-    figures: Mapping[str, float],
-    short: pd.DataFrame,
     factors: Mapping[str, Factor],
 ) -> Iterator[str]:
     book = review.book
@@ -76,33 +74,52 @@ def warnings(
             "Many contract rows have over a year of exposure. If a row stands for several policies, the "
             "overall change is not weighted for that: each row counts once."
         )
+    if unsigned := len({each.where for each in review.selections if not (each.reason and each.author)}):
+        yield f"{unsigned:,} selection{'s have' if unsigned > 1 else ' has'} no reason or no author."
+    yield from _mixed_bases(review)
+    yield from _about_tables(review, proposal, factors)
+
+
+def shortfalls(
+    review: Review,
+    proposal: Proposal,
+    figures: Mapping[str, float],
+    levels: pd.DataFrame,
+    moves: pd.DataFrame,
+) -> Iterator[tuple[str, float | None]]:
+    """Warnings about money, each with the year's premium in question as a share of the expected losses."""
+    book, short = review.book, below_cost(levels, moves)
+    losses = book.technical.sum()
     if len(short):
         named = [
             f"{row.factor} {row.level} ({row.against_cost:+.0%})"
             for row in short.head(MOST_NAMED).itertuples()
         ]
         more = f"; and {len(short) - MOST_NAMED} more" if len(short) > MOST_NAMED else ""
-        yield (
+        # Levels of different factors share policies, so their shortfalls do not add up.
+        sized = short[["factor", "level"]].merge(moves)
+        lacking = sized["proposed_premium"] * -sized["against_cost"] / (1 + sized["against_cost"])
+        text = (
             "The proposal leaves these levels well below their cost's share of the premium: "
             f"{'; '.join(named)}{more}."
         )
-    if abs(figures["tariff_change"] - figures["overall_change"]) > LARGEST_QUIET_GAP:
-        yield (
+        yield text, lacking.groupby(sized["factor"]).sum().max() / losses if len(sized) else None
+    if abs(gap := figures["tariff_change"] - figures["overall_change"]) > LARGEST_QUIET_GAP:
+        text = (
             f"To meet {figures['overall_change']:+.1%} under the caps, the tariff itself is set at "
             f"{figures['tariff_change']:+.1%}. New business pays that at once, and the book as the caps "
             "unwind."
         )
+        yield text, gap * book.current.sum() / losses
     if proposal.scale < 1 - LARGEST_QUIET_GAP:
-        yield (
+        text = (
             f"The proposed base rates allow for {1 - proposal.scale:.0%} less than the indicated losses and "
             "margin. Any policy that pays the tariff, such as new business, falls short by as much."
         )
-    if book.minimum and (under := (proposal.proposed < book.minimum).sum()):
-        yield f"The cap on increases keeps {under:,} of the policies below the minimum premium."
-    if unsigned := len({each.where for each in review.selections if not (each.reason and each.author)}):
-        yield f"{unsigned:,} selection{'s have' if unsigned > 1 else ' has'} no reason or no author."
-    yield from _mixed_bases(review)
-    yield from _about_tables(review, proposal, factors)
+        yield text, 1 - proposal.scale
+    if book.minimum and (under := proposal.proposed < book.minimum).any():
+        text = f"The cap on increases keeps {under.sum():,} of the policies below the minimum premium."
+        yield text, (book.minimum - proposal.proposed[under]).sum() / losses
 
 
 def _mixed_bases(review: Review) -> Iterator[str]:
