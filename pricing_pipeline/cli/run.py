@@ -22,7 +22,7 @@ def run(
 ) -> None:
     """Run what is out of date in the study, and publish its warehouse, report and exports."""
     started = time.monotonic()
-    from pricing_pipeline.cli.terminal import print_line, print_table, print_warnings
+    from pricing_pipeline.cli.terminal import print_headlines, print_line, print_warnings
     from pricing_pipeline.graph.planning import plan
     from pricing_pipeline.report.overview import ranked_warnings
     from pricing_pipeline.running.run import publishes, run_pipeline
@@ -47,9 +47,9 @@ def run(
         print_warnings(ranked_warnings(db.table("notes").df(), None)["text"])
         print_line()
         headlines = db.execute("SELECT label, value, detail FROM findings WHERE headline").fetchall()
-        print_table(["", "", ""], headlines, figures=[1])
-        print_line()
     print_line(f"{'Published' if made else 'Nothing has changed since'} release {release.id}:", "bold")
     for name in release.manifest.files:
         if name != STUDY:
             print_line(f"  {(out or pipeline.out) / name}")
+    print_line()
+    print_headlines(headlines)

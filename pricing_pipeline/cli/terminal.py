@@ -1,9 +1,12 @@
 """Prints to the terminal. Users' text is never read as markup."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich.console import Console
 from rich.table import Table
+
+WIDEST_PROSE = 100
 
 
 def console() -> Console:
@@ -32,3 +35,13 @@ def print_table(
 def print_warnings(texts: Iterable[str]) -> None:
     for text in texts:
         print_line(f"Warning: {text}", "yellow")
+
+
+def print_headlines(headlines: Iterable[Sequence[str]]) -> None:
+    """Each is a label, a value and a sentence or two, as on the report's first screen."""
+    width = min(console().width, WIDEST_PROSE)
+    for label, value, detail in headlines:
+        print_line(f"{label}: {value}", "bold")
+        print_line(
+            textwrap.fill(detail, width, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+        )

@@ -1,6 +1,6 @@
 """What a stage's section is made of. All text is plain, and is escaped when the page is written."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ from pricing_pipeline.report.formats import Format
 
 # Groups of fewer policies, policy-years, offers or customers are left out: they nearly show an individual.
 FEWEST_SHOWN = 20
+MOST_LEVELS = 25
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,20 @@ class Chart:
     height: int = 320
 
 
+Figure = Chart | Grid
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Like figures in the place of one, picked from a list. The first is shown, so it should matter most."""
+
+    prompt: str
+    options: Mapping[str, Figure]
+
+
 @dataclass(frozen=True)
 class Folded:
-    """Detail that stays closed until it is asked for, or printed."""
+    """Detail that stays closed, and off the paper, until it is asked for."""
 
     summary: str
     blocks: Sequence["Block"]
@@ -63,7 +75,8 @@ class Markup:
     html: str
 
 
-Block = Heading | Text | Grid | Chart | Folded | Markup
+Block = Heading | Text | Grid | Chart | Choice | Folded | Markup
+"""A table, choice or fold with nothing in it is left off the page."""
 
 
 @dataclass(frozen=True)
@@ -85,3 +98,30 @@ class Section:
     title: str
     blocks: Sequence[Block]
     findings: Sequence[Finding] = ()
+
+
+def is_empty(block: Block) -> bool:
+    if isinstance(block, Folded):
+        return all(map(is_empty, block.blocks))
+    if isinstance(block, Choice):
+        return all(map(is_empty, block.options.values()))
+    return isinstance(block, Grid) and block.frame.empty
+
+
+def figures(blocks: Sequence[Block]) -> Iterator[Figure]:
+    """Every chart and table, at any depth."""
+    for block in blocks:
+        if isinstance(block, Folded):
+            yield from figures(block.blocks)
+        elif isinstance(block, Choice):
+            yield from block.options.values()
+        elif isinstance(block, Chart | Grid):
+            yield block
+
+
+def largest(levels: pd.DataFrame, size: str, most: int = MOST_LEVELS) -> tuple[pd.DataFrame, str]:
+    """The levels that a chart has room for, in their own order, and what its title must then add."""
+    if len(levels) <= most:
+        return levels, ""
+    kept = levels.index.isin(levels[size].nlargest(most).index)
+    return levels[kept], f", for the {most} largest of {len(levels):,} levels"

@@ -1,13 +1,16 @@
 """Plotly charts, as plain data. Users' text is escaped here, because Plotly reads tags in labels."""
 
 import html
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report.blocks import Chart
+from pricing_pipeline.report.formats import Format
 
 Trace = dict[str, Any]
 
@@ -16,6 +19,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e0
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 GREY, PALE = "#6b7280", "#d9dee5"
 SIGNIFICANT_DIGITS = 6
+VOLUME_HEIGHT = 0.35
+"""The share of a chart that its tallest pale bar takes."""
 
 
 def label(text: object) -> str:
@@ -24,19 +29,17 @@ def label(text: object) -> str:
 
 def values(items: Iterable[Any]) -> list[Any]:
     """JSON-ready values: numbers rounded to keep the page small, gaps as nulls, text escaped."""
-    return [_value(item) for item in items]
+    return [_value(item) for item in (items.tolist() if hasattr(items, "tolist") else items)]
 
 
 def _value(item: Any) -> Any:
-    if isinstance(item, list | tuple | np.ndarray):
-        return values(item)
-    if pd.isna(item):
-        return None
+    if isinstance(item, float | np.floating):
+        return float(f"{item:.{SIGNIFICANT_DIGITS}g}") if math.isfinite(item) else None
     if isinstance(item, int | np.integer):
         return int(item)
-    if isinstance(item, float | np.floating):
-        return float(f"{item:.{SIGNIFICANT_DIGITS}g}") if np.isfinite(item) else None
-    return label(item)
+    if isinstance(item, list | tuple | np.ndarray):
+        return values(item)
+    return None if pd.isna(item) else label(item)
 
 
 def trace(name: str, x: Iterable[Any], y: Iterable[Any], **options: Any) -> Trace:
@@ -70,17 +73,44 @@ def points(
     *,
     lower: Iterable[float] | None = None,
     upper: Iterable[float] | None = None,
+    across: bool = False,
 ) -> Trace:
-    """Markers, with an interval on each if `lower` and `upper` are given."""
-    heights = np.asarray(list(y), dtype=float)
-    drawn = trace(name, x, heights, type="scatter", mode="markers", marker={"color": colour, "size": 6})
+    """Markers, with an interval on each if `lower` and `upper` are given. `across`, it lies along `x`."""
+    drawn = trace(name, x, y, type="scatter", mode="markers", marker={"color": colour, "size": 8})
     if lower is not None and upper is not None:
-        above, below = (
-            np.asarray(list(upper), dtype=float) - heights,
-            heights - np.asarray(list(lower), dtype=float),
-        )
-        drawn["error_y"] = {"array": values(above), "arrayminus": values(below), "thickness": 1, "width": 2}
+        along = "x" if across else "y"
+        low, middle, high = (np.array(list(each), dtype=float) for each in (lower, drawn[along], upper))
+        ends = {"array": values(high - middle), "arrayminus": values(middle - low)}
+        drawn[f"error_{along}"] = ends | {"thickness": 2 if across else 1, "width": 3}
     return drawn
+
+
+def with_errors(name: str, x: pd.Series, y: pd.Series, errors: pd.Series, colour: str = BLUE) -> Trace:
+    """Markers with the 95% intervals that their standard errors give."""
+    return points(name, x, y, colour, lower=y - Z_95 * errors, upper=y + Z_95 * errors)
+
+
+def captioned(drawn: Trace, texts: Iterable[str], position: str = "top center") -> Trace:
+    """Writes a figure beside each marker."""
+    return drawn | {
+        "mode": "markers+text",
+        "text": values(texts),
+        "textposition": position,
+        "cliponaxis": False,
+    }
+
+
+def rule(axis: str, at: float, colour: str = GREY) -> dict[str, Any]:
+    """A dashed line right through a chart, for its `shapes`."""
+    other = "y" if axis == "x" else "x"
+    ends = {
+        f"{axis}0": float(at),
+        f"{axis}1": float(at),
+        f"{other}ref": "paper",
+        f"{other}0": 0,
+        f"{other}1": 1,
+    }
+    return {"type": "line", **ends, "line": {"color": colour, "dash": "dash", "width": 1}}
 
 
 def bars(
@@ -108,7 +138,7 @@ def _translucent(colour: str) -> str:
 
 def volume(name: str, x: Iterable[Any], y: Iterable[float]) -> Trace:
     """Pale bars behind the other traces, against a second axis that takes their name."""
-    return bars(name, x, y, PALE) | {"yaxis": "y2"}
+    return bars(name, x, y, PALE) | {"yaxis": "y2", "showlegend": False}
 
 
 def heatmap(name: str, grid: pd.DataFrame, *, middle: float | None = None) -> Trace:
@@ -145,13 +175,56 @@ def chart(
     **layout: Any,
 ) -> Chart:
     """A chart whose title says what it shows. `x` and `y` are axis titles, or the results of `axis`."""
-    axes = {}
+    axes: dict[str, Any] = {}
     for name, given in (("x", x), ("y", y)):
         drawn = axis(given) if isinstance(given, str) else given
         # Without this, Plotly reads levels such as "01" or "2020-01" as numbers or dates.
         texts = any(isinstance(value, str) for t in traces for value in t.get(name, [])[:1])
         axes[f"{name}axis"] = {**({"type": "category"} if texts else {}), **drawn}
     if behind := [t for t in traces if t.get("yaxis") == "y2"]:
+        top = max(filter(None, behind[0]["y"]), default=1)
         axes["yaxis2"] = {"title": {"text": behind[0]["name"]}, "side": "right", "showgrid": False}
+        axes["yaxis2"] |= {"range": [0, top / VOLUME_HEIGHT], "tickvals": [0, float(f"{top:.1g}")]}
         axes["yaxis"] |= {"overlaying": "y2", "tickmode": "auto"}
     return Chart(title, table, traces, axes | layout, wide, height)
+
+
+def down(title: str = "", **options: Any) -> dict[str, Any]:
+    """An axis of names that read from the top. They need no title if they explain themselves."""
+    return axis(title, autorange="reversed", showgrid=False, dtick=1, **options)
+
+
+def waterfall(
+    title: str,
+    table: str,
+    steps: Mapping[str, float],
+    total: str,
+    x: dict[str, Any],
+    write: Format,
+    *,
+    rise_is_good: bool = True,
+    from_zero: bool = False,
+) -> Chart:
+    """From the first of `steps`, or `from_zero`, through the others to their sum, which is called `total`."""
+    amounts, reached = [*steps.values(), sum(steps.values())], np.cumsum([0, *steps.values()])
+    up, off = (GREEN, RED) if rise_is_good else (RED, GREEN)
+    colours = {"increasing": up, "decreasing": off, "totals": BLUE}
+    drawn = trace(
+        total,
+        amounts,
+        [*steps, total],
+        type="waterfall",
+        orientation="h",
+        measure=["relative" if from_zero else "absolute", *["relative"] * (len(steps) - 1), "total"],
+        text=[write(amount) for amount in amounts],
+        textposition="outside",
+        cliponaxis=False,
+        hoverinfo="text",
+        connector={"line": {"color": GREY, "width": 1}},
+        **{kind: {"marker": {"color": colour}} for kind, colour in colours.items()},
+    )
+    # The figures stand beyond the bars' ends.
+    room = 0.35 * np.ptp(reached) or 1
+    falls_to = min((end for end, step in zip(reached[1:], amounts, strict=False) if step < 0), default=room)
+    span = [min(reached.min(), falls_to - room), reached.max() + room]
+    return chart(title, table, [drawn], x | {"range": values(span)}, down())

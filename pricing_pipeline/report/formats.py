@@ -42,6 +42,20 @@ def compact(value: float) -> str:
     return whole(value)
 
 
+def signed(amount: float) -> str:
+    """Such as +59.9 M."""
+    return ("+" if round(amount) > 0 else "") + compact(amount)
+
+
+def p_value(value: float) -> str:
+    return "under 0.001" if value < 0.001 else ratio(value)
+
+
+def words(name: object) -> str:
+    """One of our own names, as prose. Users' names stay as they are."""
+    return MISSING if pd.isna(name) else str(name).replace("_", " ")
+
+
 def automatic(value: object) -> str:
     """For a cell whose column has no format of its own."""
     if pd.isna(value):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pricing_pipeline.report import formats
-from pricing_pipeline.report.blocks import Finding, Section
+from pricing_pipeline.report.blocks import Finding, Section, figures
 
 ROOM = 8
 """In cards. One with a picture takes two."""
@@ -62,3 +62,14 @@ def ranked_warnings(notes: pd.DataFrame, yearly_losses: float | None) -> pd.Data
     return ranked.assign(
         money=ranked["stake"].map(money), shown=pressing & (pressing.cumsum() <= WARNINGS_SHOWN)
     )
+
+
+def place_notes(notes: pd.DataFrame, sections: Sections) -> pd.DataFrame:
+    """Adds each note's `section`: the first of its stage to draw on its table, or else the stage's first."""
+    homes: dict[tuple[str, str | None], str] = {}
+    for stage, own in sections.items():
+        for section in own:
+            for table in (None, *(figure.table for figure in figures(section.blocks))):
+                homes.setdefault((stage, table), section.title)
+    places = zip(notes["stage"], notes["asset"], strict=True)
+    return notes.assign(section=[homes.get(place) or homes.get((place[0], None), "") for place in places])

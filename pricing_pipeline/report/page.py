@@ -8,11 +8,12 @@ import jinja2
 import pandas as pd
 
 from pricing_pipeline.report import formats
-from pricing_pipeline.report.blocks import Grid
-from pricing_pipeline.report.overview import Sections, place_findings, ranked_warnings
+from pricing_pipeline.report.blocks import Grid, is_empty
+from pricing_pipeline.report.overview import Sections, place_findings, place_notes, ranked_warnings
 from pricing_pipeline.study.settings import BaseStudy
 
 LONGEST_UNWRAPPED = 24
+WRITTEN_NUMBER = re.compile(rf"[+-]?\d[\d,.]*%?|{formats.MISSING}")
 
 
 def templates(*packages: str) -> jinja2.Environment:
@@ -32,6 +33,7 @@ def templates(*packages: str) -> jinja2.Environment:
         columns=_columns,
         quoted=lambda text: re.sub(r"`([^`]+)`", r"‘\1’", text),
     )
+    environment.tests["empty"] = is_empty
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -44,6 +46,7 @@ def render_page(
     yearly_losses: float | None,
 ) -> str:
     """`menu` lists the stages under each of its headings."""
+    notes = place_notes(notes, sections)
     page = templates().get_template("page.html")
     return page.render(
         study=study,
@@ -51,19 +54,20 @@ def render_page(
         menu={title: [own for stage in stages for own in sections[stage]] for title, stages in menu.items()},
         headlines=[placed for placed in place_findings(sections) if placed.headline],
         warnings=list(ranked_warnings(notes, yearly_losses).itertuples()),
-        notes=list(notes.itertuples()),
+        notes=list(notes[notes["level"] == "note"].itertuples()),
         plotly=files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8"),
     )
 
 
 def _columns(grid: Grid) -> list[tuple[str, str, list[str]]]:
     """Each column's header, its CSS class, and its cells as text."""
-    columns = []
+    columns: list[tuple[str, str, list[str]]] = []
     for name, cells in grid.frame.head(grid.most_rows).items():
         is_year = str(name) in ("year", "origin") and pd.api.types.is_numeric_dtype(cells)
         write = grid.formats.get(name, formats.year if is_year else formats.automatic)
         numeric = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
         texts = [write(cell) for cell in cells.tolist()]
+        numeric = numeric or (bool(columns) and all(map(WRITTEN_NUMBER.fullmatch, texts)))
         style = "n" if numeric else "prose" if any(len(text) > LONGEST_UNWRAPPED for text in texts) else ""
-        columns.append((str(name).replace("_", " "), style, texts))
+        columns.append((formats.words(name), style, texts))
     return columns

@@ -1,5 +1,5 @@
-// What a reader would find cramped in the drawn charts: "title: fault" for each.
-() => [...document.querySelectorAll(".chart")].flatMap((chart) => {
+// What a reader would find cramped in the charts in sight: "title: fault" for each.
+() => inSight(document).flatMap((chart) => {
   const box = (element) => element.getBoundingClientRect();
   const all = (selector) => [...chart.querySelectorAll(selector)].filter((element) => box(element).width);
   const frame = box(chart), plot = box(chart.querySelector(".nsewdrag")), faults = [];
@@ -18,6 +18,6 @@
     if (b) faults.push(`"${a.textContent}" runs into "${b.textContent}"`);
   });
   if (all(".scrollbar").length) faults.push("the legend scrolls");
-  if (Math.min(plot.width, plot.height) < 110) faults.push(`the plot is ${plot.width} by ${plot.height}`);
+  if (Math.min(plot.width, plot.height) < (chart.matches(".small") ? 85 : 110)) faults.push(`the plot is ${plot.width} by ${plot.height}`);
   return faults.slice(0, 2).map((fault) => `${chart.ariaLabel}: ${fault}`);
 })

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricing_pipeline.report.overview import ranked_warnings
+from pricing_pipeline.cli.terminal import print_headlines
+from pricing_pipeline.report.blocks import Folded, Grid, Section
+from pricing_pipeline.report.overview import place_notes, ranked_warnings
 from pricing_pipeline_tests.stages.optimisation.test_studies import past_offers, study_of
 from pricing_pipeline_tests.support import build, real_study, small_book
 
@@ -66,3 +68,27 @@ def test_the_first_screen_has_the_warnings_with_most_at_stake():
 
 def test_a_triangle_alone_leads_with_its_reserve(tmp_path):
     assert leading(report_of(real_study("taylor_ashe", tmp_path)))["Still to develop"][0] == "18.7 M"
+
+
+def test_a_note_goes_to_the_view_that_shows_its_table():
+    trends = Folded("More", [Grid("Trends", "trends", pd.DataFrame({"rate": [0.02]}))])
+    sections = {"tariff": [Section("Tariff", []), Section("Trend", [trends])], "zoning": []}
+    notes = pd.DataFrame({"stage": ["tariff", "tariff", "zoning"], "asset": ["trends", "glm_fits", "zones"]})
+    assert place_notes(notes, sections)["section"].tolist() == ["Trend", "Tariff", ""]
+
+
+def test_the_demos_shortfall_is_sized_in_money(demo):
+    (stake,) = demo.query("SELECT stake FROM notes WHERE text LIKE '%well below their cost%'")["stake"]
+    policies = demo.query("FROM proposed_premiums JOIN contracts USING (contract_id)")
+    business = policies[policies["use"] == "business"]
+    losses = policies["technical_premium"].sum()
+    fair = business["technical_premium"].sum() / losses * policies["proposed_premium"].sum()
+    # Fixed expenses make a cost's share differ a little from the losses' share.
+    assert stake * losses == pytest.approx(fair - business["proposed_premium"].sum(), rel=0.15)
+
+
+def test_the_terminals_headlines_are_wrapped_and_not_padded(capsys):
+    print_headlines([("Indicated rate change", "-3.3%", "word " * 50)])
+    first, *rest = capsys.readouterr().out.splitlines()
+    assert first == "Indicated rate change: -3.3%"
+    assert len(rest) == 3 and all(len(line) <= 100 and line == line.rstrip() for line in rest)

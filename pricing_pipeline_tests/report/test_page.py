@@ -21,10 +21,10 @@ def opened(page, path):
     )
     page.set_default_timeout(120_000)
     page.goto(f"{path.as_uri()}#everything")
-    page.evaluate("dispatchEvent(new Event('beforeprint')); dispatchEvent(new Event('afterprint'))")
-    page.wait_for_function(
-        "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.main-svg'))"
-    )
+    page.get_by_role("button", name="Open every fold").click()
+    page.evaluate("document.querySelectorAll('.option').forEach(option => option.hidden = false)")
+    page.evaluate("inSight(document).forEach(draw)")
+    assert page.locator(".chart:not(:has(.main-svg))").count() == 0
     return problems
 
 
@@ -54,8 +54,14 @@ def test_the_demo_opens_on_one_screen_and_each_view_has_a_link(demo, page):
     assert page.locator("#zoning > :nth-child(2) strong").first.is_visible(), (
         "a view leads with its conclusion"
     )
+    maps = page.locator("#zoning figure").first
+    assert maps.locator(".drawn").count() == 1, "a chart is drawn only once it is asked for"
+    maps.get_by_label("Map").select_option("Raw risk, by area")
+    maps.locator("[aria-label='Raw risk, by area'] .main-svg").first.wait_for()
+    assert maps.locator(".chart:visible").count() == 1
     page.go_back()
     page.wait_for_selector("#findings")
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
 
 
 def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):
@@ -70,7 +76,8 @@ def test_every_chart_has_a_title_axes_and_the_name_of_a_published_table(demo):
     ):
         chart = json.loads(text)
         assert any(trace.get("x") or trace.get("z") for trace in chart["data"]), title
-        assert all(chart["layout"][axis]["title"]["text"] for axis in ("xaxis", "yaxis")), title
+        for axis in (chart["layout"]["xaxis"], chart["layout"]["yaxis"]):
+            assert axis["title"]["text"] or axis["type"] == "category", title
 
 
 def test_the_report_names_no_policy_claim_or_customer(demo):

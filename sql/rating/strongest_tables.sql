@@ -10,7 +10,7 @@ WITH means AS (
     GROUP BY cover, factor
 )
 
-SELECT cover, factor
+SELECT cover, factor, sqrt(mean_square - mean ** 2) AS spread
 FROM means
 WHERE mean_square - mean ** 2 > 1e-12
-ORDER BY mean_square - mean ** 2 DESC, cover, factor
+ORDER BY spread DESC, cover, factor

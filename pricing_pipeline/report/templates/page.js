@@ -1,7 +1,7 @@
 // Charts are drawn as they come into view, so that a long report opens at once.
 const FONT_SIZE = innerWidth < 500 ? 10 : 12;
 const LETTER = 0.58 * FONT_SIZE, LINE = 1.35 * FONT_SIZE;
-const LOWEST_PLOT = 190, LABEL_SHARE = 0.38;
+const LOWEST_PLOT = 190, LOWEST_PICTURE = 90, LABEL_SHARE = 0.38;
 const OPTIONS = { responsive: true, displayModeBar: false };
 const AXIS = {
   automargin: true,
@@ -49,7 +49,7 @@ function draw(chart) {
   const width = chart.clientWidth;
   // A map keeps its shape, so a narrow one needs less height.
   if (layout.yaxis.scaleanchor) chart.style.height = `${Math.min(chart.clientHeight, 0.85 * width)}px`;
-  const needed = Math.max(chart.classList.contains("small") ? LOWEST_PLOT / 2 : LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
+  const needed = Math.max(chart.classList.contains("small") ? LOWEST_PICTURE : LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
   for (const trace of data) trace.name &&= wrapped(trace.name, 0.65 * width);
   // Plotly writes into the layout that it is given.
   const plot = () => Plotly.newPlot(chart, data, structuredClone({ template: TEMPLATE, ...layout }), OPTIONS);
@@ -64,6 +64,27 @@ function draw(chart) {
   if (lacking > 0 || layout.xaxis.title.text !== title) plot();
 }
 
+const inSight = (within) => [...within.querySelectorAll(".chart")].filter((chart) => !chart.closest("[hidden], details:not([open])"));
+
+// A chart that was hidden while the window changed has the old width.
+function refit(within) {
+  const stale = (chart) => Math.abs(chart.querySelector(".main-svg")?.getAttribute("width") - chart.clientWidth) > 1;
+  inSight(within).filter(stale).forEach((chart) => Plotly.Plots.resize(chart));
+}
+
+document.addEventListener("toggle", (event) => refit(event.target), true);
+document.addEventListener("change", ({ target }) => {
+  if (!target.matches(".choice select")) return;
+  const figure = target.closest("figure");
+  figure.querySelectorAll(".option").forEach((option, at) => (option.hidden = at !== target.selectedIndex));
+  refit(figure);
+});
+document.getElementById("unfold").addEventListener("click", ({ target }) => {
+  const open = target.classList.toggle("opened");
+  document.querySelectorAll("details").forEach((details) => (details.open = open));
+  target.textContent = `${open ? "Close" : "Open"} every fold`;
+});
+
 // The address names the one view that is shown, so each has a link, and the back button works.
 function route() {
   const views = [...document.querySelectorAll("main > section")], wanted = decodeURIComponent(location.hash.slice(1));
@@ -73,8 +94,7 @@ function route() {
     link.ariaCurrent = link.hash === `#${shown}` ? "page" : null;
     if (link.ariaCurrent) link.scrollIntoView({ block: "nearest", inline: "center" });
   }
-  // A chart that was hidden while the window changed has the old width.
-  document.querySelectorAll("section:not([hidden]) .chart.drawn").forEach((chart) => chart.offsetParent && Plotly.Plots.resize(chart));
+  refit(document);
   scrollTo(0, 0);
 }
 addEventListener("hashchange", route);
@@ -87,10 +107,10 @@ const watcher = new IntersectionObserver(
 );
 document.querySelectorAll(".chart").forEach((chart) => watcher.observe(chart));
 
-// The view that is open is printed. On paper nothing scrolls or unfolds, and each drawing is scaled to its column.
+// What is open is printed, and every warning. Each drawing is scaled to its column.
 addEventListener("beforeprint", () => {
-  document.querySelectorAll("section:not([hidden]) details").forEach((details) => (details.open = true));
-  document.querySelectorAll("section:not([hidden]) .chart").forEach(draw);
+  document.querySelectorAll(".warning details").forEach((details) => (details.open = true));
+  inSight(document).forEach(draw);
   document.querySelectorAll(".chart .main-svg").forEach((svg) => {
     svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
   });

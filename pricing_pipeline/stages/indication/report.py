@@ -1,61 +1,67 @@
 """The report's section on the rate indication."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Finding, Grid, Section, Text
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.indication.books import defaults
 from pricing_pipeline.stages.indication.schemas import BOOK, CONCLUSION, STEPS, as_lines
 
 NOTICED = 0.0005
+MOST_COVERS = 5
 
 
 def sections(results: Results) -> list[Section]:
     if not results.has("rate_indications"):
         return []
     indications, steps = results.frame("rate_indications"), results.frame("indication_exhibit")
-    unsaid = list(defaults(results.study, rerated="rerated_premiums" in results.outputs))
-    drivers = _drivers(indications.iloc[-1], steps, results.frame("year_levels"))
+    findings = [
+        _headline(indications, bool(results.study.commercial)),
+        *_drivers(indications.iloc[-1], steps, results.frame("year_levels")),
+    ]
+    exhibits = {
+        cover: Grid(
+            "From premium and losses to the loss ratio" + f": {cover}" * (cover != BOOK),
+            "indication_exhibit",
+            as_lines(steps[steps["cover"] == cover], STEPS, "year"),
+        )
+        for cover in steps.groupby("cover")["projected_losses"].sum().nlargest(len(steps)).index
+    }
     blocks: list[Block] = [
+        *(finding.picture for finding in findings if finding.picture),
         Text(
             "Indicated change = (loss ratio × (1 + safety loading) + fixed expenses) / (1 − variable "
             "expenses) − 1, for the policies in force. The pure premium method gives the same. "
             "indication.xlsx has every step as a live formula."
         ),
-        *[Text(f"Left at their defaults: {'; '.join(unsaid)}.", warning=not results.study.commercial)]
-        * bool(unsaid),
-        by_cover(indications),
-        *[finding.picture for finding in drivers if finding.picture],
         Grid(
             "From the loss ratio to the indicated change",
             "rate_indications",
             as_lines(indications, CONCLUSION, "cover"),
         ),
+        Choice("Cover", exhibits),
     ]
-    for position, cover in enumerate(
-        steps.groupby("cover")["projected_losses"].sum().nlargest(len(steps)).index
-    ):
-        title = "From premium and losses to the loss ratio" + f": {cover}" * (cover != BOOK)
-        grid = Grid(title, "indication_exhibit", as_lines(steps[steps["cover"] == cover], STEPS, "year"))
-        blocks.append(Folded(title, [grid]) if position else grid)
-    return [
-        Section("Rate indication", blocks, [_headline(indications, bool(results.study.commercial)), *drivers])
-    ]
+    if unsaid := list(defaults(results.study, rerated="rerated_premiums" in results.outputs)):
+        blocks.insert(0, Text(f"Left at their defaults: {'; '.join(unsaid)}."))
+    return [Section("Rate indication", blocks, findings)]
 
 
-def by_cover(indications: pd.DataFrame) -> Chart:
-    bounds = {end: indications[end] for end in ("lower", "upper")}
+def _by_cover(indications: pd.DataFrame) -> Chart:
+    """The book first, then its largest covers."""
+    shown = indications.nlargest(MOST_COVERS + 1, "current_premium", keep="last")
+    names = shown["cover"].replace(BOOK, "Whole book") + ": " + shown["indicated_change"].map(formats.change)
+    bounds = {end: shown[end] for end in ("lower", "upper")}
+    drawn = charts.points("Indicated", shown["indicated_change"], names, charts.BLUE, across=True, **bounds)
     return charts.chart(
         "The indicated change in rates, with its 95% interval",
         "rate_indications",
-        [
-            charts.points(
-                "Indicated", indications["cover"], indications["indicated_change"], charts.BLUE, **bounds
-            )
-        ],
-        "Cover",
-        charts.axis("Change in rates", percent=True, rangemode="tozero"),
+        [drawn],
+        charts.axis("Change in rates, with its 95% interval", percent=True, rangemode="tozero"),
+        charts.down() | {"autorange": False, "range": [len(shown) - 0.5, -0.5]},
+        height=240,
     )
 
 
@@ -69,44 +75,37 @@ def _drivers(book: pd.Series, steps: pd.DataFrame, levels: pd.DataFrame) -> list
         book["loss_ratio"] * (1 + book["safety_loading"]) / (1 - book["variable_expense_ratio"]) / cost.sum()
     )
     uninflated = cost / last["severity_trend"] / last["index_ahead"]
-    parts = {
-        "Today's costs": book["experience_change"]
-        - cost.sum()
-        + (uninflated / last["frequency_trend"]).sum(),
-        "Frequency trend": (uninflated - uninflated / last["frequency_trend"]).sum(),
-        "Cost of claims": (cost - uninflated).sum(),
+    untrended = uninflated / last["frequency_trend"]
+    later = {
+        "Trend in frequency": (uninflated - untrended).sum(),
+        "Trend in cost per claim": (cost - uninflated).sum(),
         "Credibility": book["indicated_change"] - book["experience_change"],
     }
-    parts = {name: points for name, points in parts.items() if abs(points) > NOTICED}
-    if len(parts) < 2:
+    if not (later := {name: points for name, points in later.items() if abs(points) > NOTICED}):
         return []
-    measures = ["relative"] * len(parts) + ["total"]
-    colours = {
-        name: {"marker": {"color": colour}}
-        for name, colour in (
-            ("increasing", charts.RED),
-            ("decreasing", charts.GREEN),
-            ("totals", charts.BLUE),
-        )
-    }
-    walk = charts.trace(
-        "Change", [*parts, "Indicated"], [*parts.values(), 0], type="waterfall", measure=measures, **colours
-    )
-    picture = charts.chart(
+    today = book["indicated_change"] - sum(later.values())
+    trend = sum(later.values()) - later.get("Credibility", 0)
+    picture = charts.waterfall(
         "What drives the indicated change",
         "indication_exhibit",
-        [walk],
-        "Cause",
+        {"At today's costs": today, **later},
+        "Indicated",
         charts.axis("Change in rates", percent=True),
-        showlegend=False,
+        formats.change,
+        rise_is_good=False,
+        from_zero=True,
     )
-    largest = max(parts, key=lambda name: abs(parts[name]))
-    detail = "; ".join(f"{name.lower()} {formats.change(points)}" for name, points in parts.items())
-    return [
-        Finding(
-            "What drives it most", largest, f"In points of premium: {detail}.", lead=True, picture=picture
+    detail = (
+        f"At the latest year's level of claims, rates would need {formats.change(today)}. Trend to the "
+        f"rating period adds {100 * trend:+z.1f} points"
+        + (
+            f", and partial credibility {100 * later['Credibility']:+z.1f}."
+            if "Credibility" in later
+            else "."
         )
-    ]
+    )
+    value = f"{formats.change(today)} today, {formats.change(trend)} trend"
+    return [Finding("What drives it", value, detail, lead=True, picture=replace(picture, height=240))]
 
 
 def _headline(indications: pd.DataFrame, has_expenses: bool) -> Finding:
@@ -120,5 +119,5 @@ def _headline(indications: pd.DataFrame, has_expenses: bool) -> Finding:
         + f" The experience is {formats.percent(book['credibility'], 0)} credible."
         * bool(book["credibility"] < 0.995),
         lead=True,
-        picture=by_cover(indications) if len(indications) > 1 else None,
+        picture=_by_cover(indications),
     )

@@ -3,17 +3,17 @@
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Finding, Folded, Grid, Section
 from pricing_pipeline.report.results import Results
 
-CHARTED_FACTORS = 2
+CHARTED_FACTORS = 6
 
 
 def sections(results: Results) -> list[Section]:
     if not results.has("monitoring"):
         return []
     signals = results.frame("monitoring")
-    signals["check"] = signals["check_name"].str.replace("_", " ")
+    signals["check"] = signals["check_name"].map(formats.words)
     release, tripped = signals["previous_release"].iloc[0], signals[signals["tripped"]]
     checks = signals["check"].nunique()
     if len(tripped):
@@ -32,12 +32,12 @@ def sections(results: Results) -> list[Section]:
         "value", ascending=False, kind="stable"
     )
     main = signals[signals["tripped"] | (signals["check_name"] != "factor_drift")]
-    blocks: list[Block] = [Text(detail, warning=len(tripped) > 0)]
-    blocks += [_grid("Each check against its baseline", main)] if len(main) else []
+    blocks: list[Block] = [_grid("Each check against its baseline", main)]
     if len(drifts):
         mixes = results.frame("factor_shares")
         by_subject = mixes.groupby(mixes["factor"] + ", in " + mixes["basis"])
-        blocks += [_mix(s, by_subject.get_group(s)) for s in drifts["subject"].head(CHARTED_FACTORS)]
+        drawn = {s: _mix(s, by_subject.get_group(s)) for s in drifts["subject"].head(CHARTED_FACTORS)}
+        blocks.append(Choice("Factor", drawn))
         blocks.append(Folded("Every factor's drift", [_grid("Population stability index", drifts)]))
     return [Section("Monitoring", blocks, [finding])]
 

@@ -4,7 +4,17 @@ import pandas as pd
 
 from pricing_pipeline.quoting.tariff_file import Tariff
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Finding, Grid, Heading, Markup, Section, Text
+from pricing_pipeline.report.blocks import (
+    Block,
+    Choice,
+    Finding,
+    Folded,
+    Grid,
+    Heading,
+    Markup,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.level_charts import LevelCharts
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.quick_quote.form import form_html
@@ -16,8 +26,8 @@ NAMES = {
     "quick": "Quick tariff, refitted",
     "full": "New full tariff",
 }
-MOST_FACTORS = 20
-GAPS = LevelCharts("Gap", "quick_quote_gaps", "Exposure (years)", "Quick against full", unfolded=2)
+MOST_FACTORS = 12
+GAPS = LevelCharts("Gap", "quick_quote_gaps", "Exposure (years)", "Quick against full")
 
 
 def sections(results: Results) -> list[Section]:
@@ -37,9 +47,10 @@ def sections(results: Results) -> list[Section]:
         Heading("What each question is worth"),
         Text("Measured by the share of the full tariff's price differences that the answers can reproduce."),
         *_worth_blocks(results.frame("question_worth"), results.frame("question_sets")),
-        Heading("Where the quick quote departs from the full tariff"),
-        _tree_grid(tree),
-        *_gap_blocks(results.frame("quick_quote_gaps")),
+        Folded(
+            "Where the quick quote departs from the full tariff",
+            [_gaps(results.frame("quick_quote_gaps")), _tree_grid(tree)],
+        ),
     ]
     return [Section("Quick quote", blocks, [_finding(scores, tree, len(questions))])]
 
@@ -106,7 +117,6 @@ def _worth_blocks(worth: pd.DataFrame, sets: pd.DataFrame) -> list[Block]:
     order = charts.axis(
         "Factor", categoryorder="array", categoryarray=charts.values(worth["factor"]), dtick=1
     )
-    height = max(320, 24 * len(worth) + 90)
     return [
         charts.chart(
             "What each factor adds to the other questions",
@@ -114,17 +124,8 @@ def _worth_blocks(worth: pd.DataFrame, sets: pd.DataFrame) -> list[Block]:
             added,
             charts.axis(share, percent=True),
             order,
-            height=height,
             barmode="overlay",
             showlegend=True,
-        ),
-        charts.chart(
-            "What the best set reproduces, for each number of questions",
-            "question_sets",
-            [charts.line("Best set", sets["size"], sets["reproduced"], charts.BLUE, marks=True)],
-            charts.axis("Number of questions", dtick=1),
-            charts.axis(share, percent=True, range=[0, 1.02]),
-            height=height,
         ),
         Grid(
             "The best set for each number of questions",
@@ -154,7 +155,7 @@ def _tree_grid(tree: pd.DataFrame) -> Grid:
     )
 
 
-def _gap_blocks(gaps: pd.DataFrame) -> list[Block]:
+def _gaps(gaps: pd.DataFrame) -> Choice:
     misplaced = (gaps["quick_premium"] - gaps["full_premium"]).abs() * gaps["exposure"]
     names = {name: f"{name} (not asked)" for name in gaps.loc[~gaps["asked"], "factor"]}
-    return GAPS.blocks(gaps.assign(volume=gaps["exposure"], change=gaps["gap"], money=misplaced), names)
+    return GAPS.choice(gaps.assign(volume=gaps["exposure"], change=gaps["gap"], money=misplaced), names)

@@ -1,22 +1,19 @@
 """The report's section on the released premiums."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.modelling.intervals import total_log_variance
-from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
-from pricing_pipeline.report.level_charts import LevelCharts
+from pricing_pipeline.report.level_charts import LevelCharts, spread_of_changes
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.rating.impact import BY_CHANGE, NOTICEABLE_CHANGE
 from pricing_pipeline.warehouse.sql import Query
 
-STRONGEST_NAMED = 3
-CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current", unfolded=3)
+STRONGEST_NAMED, STRONGEST_DRAWN = 3, 6
+CHANGES = LevelCharts("Change in premium", "premium_impact", "Policies", "New against current")
 
 
 def sections(results: Results) -> list[Section]:
@@ -38,17 +35,12 @@ def sections(results: Results) -> list[Section]:
     elif results.has("premium_impact"):
         impact = results.frame("premium_impact")
         book = impact[impact["factor"] == PORTFOLIO].iloc[0]
-        terms = results.study.commercial
-        # A proposal, where there is one, says who moves.
-        movement = replace(
-            _movement(book, terms),
-            lead=not results.has("rate_change_summary"),
-            picture=_spread_of_changes(impact, book),
-        )
+        movement = _movement(results, impact, book)
         findings = [_earnings(book, margin_of_error), movement]
-        blocks += _impact_blocks(impact, book, terms)
+        blocks += _impact_blocks(results, impact, book, movement.picture)
     else:
         findings = [_cost(results, covers, margin_of_error), *_spread(results, covers)]
+        blocks += [finding.picture for finding in findings if finding.picture]
     return [Section("Premiums", [*blocks, *_match_blocks(results), *_tariff_blocks(results)], findings)]
 
 
@@ -75,18 +67,26 @@ def _cost(results: Results, covers: pd.DataFrame, error: float) -> Finding:
 
 def _spread(results: Results, covers: pd.DataFrame) -> list[Finding]:
     """With no current premiums to correct, what there is to learn is where the risk lies."""
-    largest, tables = covers.iloc[0], results.query(Query("rating/strongest_tables"))
-    strongest = tables.loc[tables["cover"] == largest["cover"], "factor"].head(STRONGEST_NAMED)
+    main, tables = covers.iloc[0], results.query(Query("rating/strongest_tables"))
+    tables = tables[tables["cover"] == main["cover"]].head(STRONGEST_DRAWN)
+    strongest = tables["factor"].head(STRONGEST_NAMED)
     if strongest.empty:
         return []
-    low, high = largest[["5th_percentile", "95th_percentile"]]
+    low, high = main[["5th_percentile", "95th_percentile"]]
     return [
         Finding(
-            "How far prices should differ" + (f": {largest['cover']}" if len(covers) > 1 else ""),
+            "How far prices should differ" + (f": {main['cover']}" if len(covers) > 1 else ""),
             f"{high / low:.1f} times",
             f"Nine contracts in ten have a technical premium from {formats.money(low)} to "
             f"{formats.money(high)} a year. What moves it most: {', '.join(strongest)}.",
             lead=True,
+            picture=charts.chart(
+                "How far each rating table spreads prices",
+                "rating_tables",
+                [charts.bars("Spread", tables["spread"], tables["factor"], charts.BLUE, across=True)],
+                charts.axis("Standard deviation of the log relativity", percent=True),
+                charts.down(),
+            ),
         )
     ]
 
@@ -114,15 +114,23 @@ def _earnings(book: pd.Series, error: float) -> Finding:
     )
 
 
-def _movement(book: pd.Series, terms: Commercial | None) -> Finding:
-    moves = (
-        f"{formats.percent(book['share_up'], 0)} of policies would rise by over {NOTICEABLE_CHANGE:.0%}, and "
-        f"{formats.percent(book['share_down'], 0)} fall by as much."
+def _movement(results: Results, impact: pd.DataFrame, book: pd.Series) -> Finding:
+    up, down = (formats.percent(book[share], 0) for share in ("share_up", "share_down"))
+    detail = f"{up} of policies would rise by over {NOTICEABLE_CHANGE:.0%}, and {down} fall by as much. "
+    if results.study.commercial:
+        detail += f"With no cap or credibility, the total would move by {formats.change(book['change'])}."
+    else:
+        detail += "The total premium is held as it is."
+    sizes = impact[impact["factor"] == BY_CHANGE]
+    return Finding(
+        "Policies that the new tariff would move",
+        formats.percent(book["share_up"] + book["share_down"], 0),
+        detail,
+        lead=not results.has("rate_change_summary"),  # A proposal, where there is one, says who moves.
+        picture=spread_of_changes(
+            "How many policies move, and by how much", "premium_impact", sizes, "New against current premium"
+        ),
     )
-    if terms:
-        return Finding("New commercial premiums against current", formats.change(book["change"]), moves)
-    moved = formats.percent(book["share_up"] + book["share_down"], 0)
-    return Finding("Policies that the new tariff would move", moved, f"At the same total premium, {moves}")
 
 
 def _cover_grid(covers: pd.DataFrame) -> Grid:
@@ -136,31 +144,27 @@ def _cover_grid(covers: pd.DataFrame) -> Grid:
     return Grid("Annual technical premiums by cover", "technical_premiums", shown, money | others)
 
 
-def _spread_of_changes(impact: pd.DataFrame, book: pd.Series) -> Chart:
-    sizes = impact[impact["factor"] == BY_CHANGE]
-    return charts.chart(
-        "How many policies move, and by how much",
-        "premium_impact",
-        [charts.bars("Policies", sizes["level"], sizes["policies"] / book["policies"], charts.BLUE)],
-        "New against current premium",
-        charts.axis("Share of policies", percent=True),
-    )
-
-
-def _impact_blocks(impact: pd.DataFrame, book: pd.Series, terms: Commercial | None) -> list[Block]:
+def _impact_blocks(
+    results: Results, impact: pd.DataFrame, book: pd.Series, spread: Chart | None
+) -> list[Block]:
     basis = (
         "The new premiums are the commercial ones, compared before tax."
-        if terms
+        if results.study.commercial
         else "The study has no commercial terms, so the technical premiums are scaled to the current total."
     )
     levels = impact[~impact["factor"].isin([PORTFOLIO, BY_CHANGE])]
     moved = (levels["change"] - book["change"]).abs() * levels["current_premium"]
-    return [
+    blocks: list[Block] = [
         Heading("Who goes up and who goes down"),
         Text(f"The policies in force whose current premium is known, before any customer reacts. {basis}"),
-        _spread_of_changes(impact, book),
-        *CHANGES.blocks(levels.assign(volume=levels["policies"], money=moved)),
+        *filter(None, [spread]),
     ]
+    if results.has("rate_change_summary"):
+        return [
+            *blocks,
+            Text("The view on the rate change shows who moves under the proposal, level by level."),
+        ]
+    return [*blocks, CHANGES.choice(levels.assign(volume=levels["policies"], money=moved))]
 
 
 def _match_blocks(results: Results) -> list[Block]:
@@ -191,10 +195,8 @@ def _tariff_blocks(results: Results) -> list[Block]:
         "GROUP BY ALL ORDER BY contracts DESC, cover, fallback"
     )
     ratios = dict.fromkeys(["lowest", "highest", "highest_over_lowest"], formats.ratio)
-    blocks: list[Block] = []
-    if len(flagged):
-        blocks.append(Grid("Contracts that were priced by a fallback", "technical_premiums", flagged))
-    if len(ranges):
-        grid = Grid("The range of each table's relativities", "rating_tables", ranges, ratios, most_rows=100)
-        blocks.append(Folded("The rating tables at a glance", [grid]))
-    return blocks
+    grid = Grid("The range of each table's relativities", "rating_tables", ranges, ratios, most_rows=100)
+    return [
+        Grid("Contracts that were priced by a fallback", "technical_premiums", flagged),
+        Folded("The rating tables at a glance", [grid]),
+    ]

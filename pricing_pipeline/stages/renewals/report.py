@@ -34,12 +34,4 @@ def sections(results: Results) -> list[Section]:
             "and they count the insurer's own cancellations as lapses."
         )
         blocks.insert(0, Text(text, warning=True))
-    if results.has("rejected_rows"):
-        left_out = results.query(
-            "SELECT input, reason, count(*) AS offers FROM rejected_rows "
-            "WHERE input IN ('renewals', 'upcoming_renewals') "
-            "GROUP BY ALL ORDER BY offers DESC, reason, input"
-        )
-        if len(left_out):
-            blocks.append(Grid("Offers left out", "rejected_rows", left_out, {"offers": formats.whole}))
     return [Section("Renewals", blocks, [Finding("Retention", formats.percent(retention), detail)])]

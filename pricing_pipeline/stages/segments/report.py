@@ -10,6 +10,7 @@ from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
@@ -20,8 +21,8 @@ from pricing_pipeline.report.blocks import (
 from pricing_pipeline.report.results import Results
 
 TARGET_NAMES = {"elr": "expected loss ratio", "loss_ratio": "observed loss ratio", "lapse": "lapse rate"}
-HISTOGRAM_BINS = 50
-OPEN_FACTORS, MOST_FACTORS, MOST_PAIRS, MOST_BOXES, MOST_TRAITS = 3, 30, 2, 12, 8
+HISTOGRAM_BINS, MOST_DRAWN = 50, 5
+MOST_FACTORS, MOST_PAIRS, MOST_BOXES, MOST_TRAITS = 12, 2, 8, 8
 
 
 def sections(results: Results) -> list[Section]:
@@ -75,12 +76,25 @@ def _headline(results: Results, boxes: pd.DataFrame) -> list[Finding]:
                 f"{_name(direction)} segments",
                 f"{formats.compact(abs(group['money_at_stake'].sum()))} a year",
                 f"{where} {top['description']}: {formats.whole(top['policies'])} policies whose mean "
-                f"{TARGET_NAMES[target]} is {formats.percent(top['mean'])} ({proof}), against "
-                f"{formats.percent(top['book_mean'])} for the book.",
+                f"{TARGET_NAMES[target]} is {formats.percent(top['mean'])} ({proof}), against a plain "
+                f"mean of {formats.percent(top['book_mean'])} for the book.",
                 lead=position == 0,
+                picture=_at_stake(boxes) if position == 0 and not results.has("rate_indications") else None,
             )
         )
     return findings
+
+
+def _at_stake(boxes: pd.DataFrame) -> Chart:
+    top = boxes.loc[boxes["money_at_stake"].abs().nlargest(MOST_DRAWN).index]
+    names = [f"{_name(box.direction)} {box.box}" for box in top.itertuples()]
+    colours = [charts.RED if money > 0 else charts.GREEN for money in top["money_at_stake"]]
+    bars = charts.bars("Money", top["money_at_stake"].abs(), names, across=True) | {
+        "marker": {"color": colours}
+    }
+    return charts.chart(
+        "The money at stake in each segment", "prim_boxes", [bars], "Money at stake, a year", charts.down()
+    )
 
 
 def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
@@ -124,22 +138,22 @@ def _segments(results: Results, boxes: pd.DataFrame) -> list[Block]:
     }
     blocks.append(Grid("The segments and the money at stake", "prim_boxes", shown, styles))
     trajectories, frequencies = results.frame("prim_trajectories"), results.frame("prim_frequencies")
-    for position, box in boxes.sort_values("box", kind="stable").head(MOST_BOXES).iterrows():
-        detail = [
-            _trajectory(_of(trajectories, box), box, TARGET_NAMES[target]),
-            _traits(_of(frequencies, box)),
-        ]
-        title = f"{_name(box['direction'])} {box['box']}: {box['description']}"
-        rule = Text(f"In SQL: {box['rule']}")
-        blocks += [Heading(title), rule, *detail] if position == 0 else [Folded(title, [rule, *detail])]
-    if results.has("prim_dissimilarities"):
-        apart = results.frame("prim_dissimilarities").sort_values("dissimilarity", kind="stable")
-        for side in ("direction", "other_direction"):
-            apart[side] = apart[side].map(_name)
-        title = "Share of the book between two segments; near 0%, they are one region"
-        grid = Grid(title, "prim_dissimilarities", apart, {"dissimilarity": formats.percent})
-        blocks.append(Folded("How far apart the segments lie", [grid]))
-    return blocks
+    found = {
+        f"{_name(box['direction'])} {box['box']}": box
+        for _, box in boxes.sort_values("box", kind="stable").head(MOST_BOXES).iterrows()
+    }
+    traits = {name: _traits(name, _of(frequencies, box)) for name, box in found.items()}
+    peeled = {
+        name: _trajectory(_of(trajectories, box), box, TARGET_NAMES[target]) for name, box in found.items()
+    }
+    rules = pd.DataFrame({"segment": shown["segment"], "rule": boxes["rule"]})
+    return [
+        *blocks,
+        Folded(
+            "How each segment was found, and its rule in SQL",
+            [Choice("Segment", traits), Choice("Segment", peeled), Grid("Rules", "prim_boxes", rules)],
+        ),
+    ]
 
 
 def _trajectory(points: pd.DataFrame, box: pd.Series, target: str) -> Chart:
@@ -159,12 +173,12 @@ def _trajectory(points: pd.DataFrame, box: pd.Series, target: str) -> Chart:
     )
 
 
-def _traits(levels: pd.DataFrame) -> Chart:
+def _traits(segment: str, levels: pd.DataFrame) -> Chart:
     excess = levels["inside"] - levels["outside"]
     top = levels.loc[excess.nlargest(MOST_TRAITS).index[::-1]]
     names = [f"{level.factor}: {level.level}" for level in top.itertuples()]
     return charts.chart(
-        "The levels that most set its policies apart",
+        f"What sets {segment.lower()} apart",
         "prim_frequencies",
         [
             charts.bars("Other policies", top["outside"], names, charts.PALE, across=True),
@@ -178,18 +192,14 @@ def _traits(levels: pd.DataFrame) -> Chart:
 def _loss_ratios(results: Results, book: pd.Series, levels: pd.DataFrame) -> list[Block]:
     misfit = (levels["elr"] - book["elr"]).abs() * levels["current_premium"]
     ranked = misfit.groupby(levels["factor"]).sum().nlargest(MOST_FACTORS).index
-    drawn = [_one_way(levels[levels["factor"] == name], book["elr"]) for name in ranked]
-    blocks: list[Block] = [Heading("Expected loss ratios"), _distribution(results)]
-    blocks += drawn[:OPEN_FACTORS]
+    drawn = {name: _one_way(levels[levels["factor"] == name], book["elr"]) for name in ranked}
     if results.has("elr_by_pair"):
-        blocks += _pairs(results.frame("elr_by_pair"), levels, book["elr"])
-    if rest := drawn[OPEN_FACTORS:]:
-        blocks.append(Folded("Expected loss ratio by the other factors", rest))
-    return blocks
+        drawn |= _pairs(results.frame("elr_by_pair"), levels, book["elr"])
+    return [Heading("Expected loss ratios"), _distribution(results), Choice("Factor", drawn)]
 
 
 def _distribution(results: Results) -> Chart:
-    ratios = results.frame("expected_loss_ratios", ["elr"])["elr"]
+    ratios = results.outputs["expected_loss_ratios"].frame(["elr"])["elr"]
     low, high = ratios.quantile([0.002, 0.998])
     counts, edges = np.histogram(ratios.clip(low, high), HISTOGRAM_BINS, (low - 1e-3, high + 1e-3))
     return charts.chart(
@@ -208,16 +218,16 @@ def _one_way(levels: pd.DataFrame, book_elr: float) -> Chart:
         "elr_by_factor",
         [
             charts.volume("Current premium", levels["level"], levels["current_premium"]),
-            charts.points("Ratio of sums", levels["level"], levels["elr"], charts.BLUE),
-            charts.points("Plain mean", levels["level"], levels["mean_elr"], charts.ORANGE),
-            charts.line("Book", levels["level"], [book_elr] * len(levels), charts.GREY, dashed=True),
+            charts.points("Expected loss ratio", levels["level"], levels["elr"], charts.BLUE),
         ],
         name,
-        charts.axis("Expected loss ratio", percent=True),
+        charts.axis("Loss ratio (dashed: the book)", percent=True),
+        shapes=[charts.rule("y", book_elr)],
+        showlegend=False,
     )
 
 
-def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> list[Chart]:
+def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> dict[str, Chart]:
     """The pairs that depart most from what their two factors give alone."""
     cells = cells[cells["policies"] >= FEWEST_SHOWN]
     alone = levels.set_index(["factor", "level"])["elr"]
@@ -226,7 +236,7 @@ def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> list[C
         for side in ("", "other_")
     )
     misfit = (cells["elr"] - first * second / book_elr) ** 2 * cells["current_premium"]
-    drawn = []
+    drawn = {}
     for rows, columns in (
         misfit.groupby([cells["factor"], cells["other_factor"]]).sum().nlargest(MOST_PAIRS).index
     ):
@@ -235,9 +245,8 @@ def _pairs(cells: pd.DataFrame, levels: pd.DataFrame, book_elr: float) -> list[C
         grid = grid.reindex(index=alone[rows].index, columns=alone[columns].index)
         heat = charts.heatmap("Expected loss ratio", grid, middle=book_elr)
         heat["colorbar"]["tickformat"] = ".0%"
-        drawn.append(
-            charts.chart(f"Expected loss ratio by {rows} and {columns}", "elr_by_pair", [heat], columns, rows)
-        )
+        both = f"{rows} and {columns}"
+        drawn[both] = charts.chart(f"Expected loss ratio by {both}", "elr_by_pair", [heat], columns, rows)
     return drawn
 
 

@@ -2,15 +2,16 @@
 
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
-    Heading,
     Section,
     Text,
 )
@@ -20,7 +21,7 @@ from pricing_pipeline.stages.value.life.report import fund_section
 from pricing_pipeline.stages.value.non_life.report import non_life_blocks
 from pricing_pipeline.stages.value.survival.report import break_even_section, durations_section
 
-MOST_SEGMENT_CHARTS = 4
+MOST_SEGMENT_CHARTS = 6
 MOST_TERMS = 12
 
 
@@ -53,8 +54,8 @@ def _value_section(results: Results) -> Section:
         "Value of a customer",
         formats.whole(totals["value"] / count),
         f"The mean over {count:,.0f} customers of a total of {split}; "
-        f"{formats.percent(totals['negative'] / count)} are worth less than nothing. It is an expectation "
-        f"under the study's assumptions.{_leverage(results, count)}",
+        f"{formats.percent(totals['negative'] / count)} are worth less than nothing. "
+        f"{_how_sure(results, totals['value'], count)}{_leverage(results, count)}",
     )
     blocks: list[Block] = [
         Text(
@@ -65,8 +66,23 @@ def _value_section(results: Results) -> Section:
     if results.has("value_segments"):
         blocks += [*_segments(results.frame("value_segments"), parts), *non_life_blocks(results)]
     if results.has("value_fits"):
-        blocks += _drivers(results)
+        blocks.append(Folded("What explains value", _drivers(results)))
     return Section("Customer value", blocks, [finding])
+
+
+def _how_sure(results: Results, total: float, customers: float) -> str:
+    if not results.has("non_life_totals"):
+        return "It is an expectation under the study's assumptions."
+    book = results.frame("non_life_totals", product="all").iloc[-1]
+    if pd.isna(book["lower"]):
+        return "The loss ratios are assumed, so it has no interval."
+    low, high = (formats.whole((total + book[end] - book["value"]) / customers) for end in ("lower", "upper"))
+    text = f"It could be from {low} to {high} (95%)"
+    if pd.notna(book["cost_error"]):
+        text += (
+            f", as the level of claims is known only to within {formats.percent(Z_95 * book['cost_error'])}"
+        )
+    return f"{text}."
 
 
 def _leverage(results: Results, customers: float) -> str:
@@ -88,13 +104,13 @@ def _segments(segments: pd.DataFrame, parts: list[str]) -> list[Block]:
     # Which single products are held is already in the chart of the sets of them.
     charted = shown[(shown["level"] != NOT_HELD) | (shown["factor"] == "savings")]
     gaps = charted.groupby("factor", sort=False)["value"].agg(lambda means: means.max() - means.min())
-    drawn = [
-        _segment_chart(factor, shown[shown["factor"] == factor], parts)
+    drawn = {
+        factor: _segment_chart(factor, shown[shown["factor"] == factor], parts)
         for factor in gaps[gaps > 0].nlargest(MOST_SEGMENT_CHARTS).index
-    ]
+    }
     whole = dict.fromkeys(("non_life_value", "life_value", "value"), formats.whole)
     grid = Grid("Mean value by segment", "value_segments", shown, whole, most_rows=150)
-    return [*drawn, Folded(f"Every segment of at least {FEWEST_SHOWN} customers", [grid])]
+    return [Choice("Factor", drawn), Folded(f"Every segment of at least {FEWEST_SHOWN} customers", [grid])]
 
 
 def _segment_chart(factor: str, rows: pd.DataFrame, parts: list[str]) -> Chart:
@@ -107,20 +123,18 @@ def _segment_chart(factor: str, rows: pd.DataFrame, parts: list[str]) -> Chart:
         "value_segments",
         traces,
         "Value, in money",
-        charts.axis(factor, autorange="reversed"),
+        charts.down(),
         barmode="relative",
     )
 
 
 def _drivers(results: Results) -> list[Block]:
     fits = results.frame("value_fits").set_index("model")
-    coefficients, residuals = results.frame("value_coefficients"), results.frame("value_residuals")
+    coefficients = results.frame("value_coefficients")
     glm = coefficients[coefficients["model"] == "glm"]
     leading = glm[glm["importance"] > 0].nlargest(MOST_TERMS, "importance")
     effects = leading["importance"].where(leading["coefficient"] > 0, -leading["importance"])
-    left = residuals[residuals["model"] == "glm"]
     return [
-        Heading("What explains value"),
         Text(
             f"On held-out customers the GLM explains {formats.percent(fits['test_r2']['glm'], 0)} of the "
             f"variance in value, and the LASSO {formats.percent(fits['test_r2']['lasso'], 0)} with "
@@ -133,27 +147,6 @@ def _drivers(results: Results) -> list[Block]:
             "value_coefficients",
             [charts.bars("effect", effects, term_labels(leading), charts.BLUE, across=True)],
             "Value added by one standard deviation",
-            charts.axis("Term", autorange="reversed"),
-        ),
-        charts.chart(
-            "Held-out residuals of the GLM, by tenth of predicted value",
-            "value_residuals",
-            [
-                *charts.band("10th to 90th percentile", left["predicted"], left["lower"], left["upper"]),
-                charts.line("mean", left["predicted"], left["residual"], charts.BLUE, marks=True),
-            ],
-            "Predicted value, in money",
-            "Value less prediction",
-        ),
-        Folded(
-            "The coefficients of both models",
-            [
-                Grid(
-                    "Coefficients",
-                    "value_coefficients",
-                    coefficients.drop(columns="importance"),
-                    most_rows=150,
-                )
-            ],
+            charts.down(),
         ),
     ]

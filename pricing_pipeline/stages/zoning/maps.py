@@ -50,9 +50,6 @@ class Canvas:
         distances, found = tree.query(np.indices(self.shape).transpose(1, 2, 0))
         return np.where(distances <= max(np.quantile(apart, 0.9), 0.8), found, -1)
 
-    def paint(self, places: pd.DataFrame, values: pd.Series) -> np.ndarray:
-        return np.append(values.to_numpy(dtype=float), np.nan)[self.nearest(places)]
-
     def raw_ratios(self, places: pd.DataFrame) -> pd.Series:
         """Actual over expected claims, pooled over blocks just large enough to show more than chance."""
         positions = self.positions(places)

@@ -1,12 +1,13 @@
 """The report's section on geographic zoning."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
 
 MOST_COVERS, MOST_FINDINGS = 6, 2
@@ -26,7 +27,7 @@ MODELS = {
 def sections(results: Results) -> list[Section]:
     if not results.has("zoning"):
         return []
-    tables = [results.frame(name) for name in ("zoning", "zones", "zoning_fits", "zone_confusion")]
+    tables = [results.frame(name) for name in ("zoning", "zones", "zoning_fits")]
     covers = list(tables[0]["cover"].unique())
     shown = covers[:MOST_COVERS]
     side = min(int(np.sqrt(SQUARES / (MAPS_PER_COVER * len(shown)))), MOST_SIDE)
@@ -38,16 +39,16 @@ def sections(results: Results) -> list[Section]:
     ]
     findings = []
     for cover in covers:
-        places, zones, fits, confusion = (table[table["cover"] == cover] for table in tables)
+        places, zones, fits = (table[table["cover"] == cover] for table in tables)
         findings.append(_finding("Zones" if len(covers) == 1 else f"Zones, {cover}", zones, fits))
         if cover not in shown:
             continue
-        own: list[Block] = [Text(findings[-1].detail), *_maps(places, zones, side)]
-        own += [*_relativities(zones), *_confusion(confusion), _fits(fits)]
+        own: list[Block] = [Text(findings[-1].detail)] if len(findings) > MOST_FINDINGS else []
+        own += [Choice("Map", _maps(places, zones, side)), Choice("Zones", _relativities(zones)), _fits(fits)]
         if cover != covers[0]:
-            own = [Folded(f"Cover {cover}", own)]
+            own = [Folded(f"Cover: {cover}", own)]
         elif len(covers) > 1:
-            own.insert(0, Heading(f"Cover {cover}"))
+            own.insert(0, Heading(f"Cover: {cover}"))
         blocks += own
     if len(covers) > len(shown):
         blocks.append(Text("The other covers are in the tables zoning, zones and zoning_fits."))
@@ -70,12 +71,24 @@ def _finding(label: str, zones: pd.DataFrame, fits: pd.DataFrame) -> Finding:
     return Finding(
         label,
         span,
-        f"Place multiplies claim frequency by {span}, over {len(rated)} zones. They "
+        f"Place multiplies claim frequency by {span}, over {_count(zones)}. They "
         f"{'lower' if change < 0 else 'raise'} the deviance {where} by {formats.percent(abs(change), 2)}.",
     )
 
 
-def _maps(places: pd.DataFrame, zones: pd.DataFrame, side: int) -> list[Chart]:
+def _count(zones: pd.DataFrame) -> str:
+    """Areas and cells are two maps of the same ground, so their zones do not add up."""
+    sizes = zones[zones["zone"] > 0].groupby("method", sort=False).size()
+    if len(sizes) == 1:
+        return f"{sizes.iloc[0]} zones"
+    return " and ".join(f"{size} {_grain(method)} zones" for method, size in sizes.items())
+
+
+def _grain(method: object) -> str:
+    return "cell" if method == "voronoi" else "area"
+
+
+def _maps(places: pd.DataFrame, zones: pd.DataFrame, side: int) -> dict[str, Chart]:
     from pricing_pipeline.stages.zoning.maps import Canvas
 
     places = places.dropna(subset="latitude")
@@ -84,62 +97,59 @@ def _maps(places: pd.DataFrame, zones: pd.DataFrame, side: int) -> list[Chart]:
         name: rows for name, rows in (("area", places[~is_cell]), ("cell", places[is_cell])) if len(rows)
     }
     if not grains:
-        return []
+        return {}
     canvas, (grain, first) = Canvas.around(places, side), next(iter(grains.items()))
     span = 100 * max((zones["relativity"] - 1).abs().max(), LEAST_COLOUR_SPAN)
 
-    def draw(title: str, rows: pd.DataFrame, values: pd.Series, name: str, **colours: object) -> Chart:
-        squares = canvas.paint(rows, values)
+    nearest = {name: canvas.nearest(rows) for name, rows in grains.items()}
+
+    def draw(title: str, grain: str, values: pd.Series, name: str, **colours: object) -> Chart:
+        squares = np.append(values.to_numpy(dtype=float), np.nan)[nearest[grain]]
         (south, west), (height, width) = canvas.corner.tolist(), canvas.degrees.tolist()
         heat = charts.heatmap(name, pd.DataFrame(), middle=100) | colours
         del heat["x"], heat["y"]
         heat |= {"x0": west, "dx": width, "y0": south, "dy": height}
-        heat["z"] = [[None if np.isnan(value) else round(value) for value in row] for row in squares.tolist()]
+        heat["z"] = [
+            [None if math.isnan(value) else round(value) for value in row] for row in squares.tolist()
+        ]
         heat["hovertemplate"] = "%{y:.2f}°, %{x:.2f}°: %{z}<extra></extra>"
         plain: dict[str, Any] = {"showgrid": False, "zeroline": False, "constrain": "domain"}
         y = charts.axis("Latitude (°)", scaleanchor="x", scaleratio=width / height, **plain)
-        return charts.chart(title, "zoning", [heat], charts.axis("Longitude (°)", **plain), y, height=420)
+        return charts.chart(
+            f"{title}, by {grain}", "zoning", [heat], charts.axis("Longitude (°)", **plain), y, height=420
+        )
 
     scale = {"zmin": 100 - span, "zmax": 100 + span, "zauto": False}
-    maps = [
-        draw(f"{title}, by {grain}", first, 100 * values, "Actual over expected claims (%)", **scale)
-        for title, values in (("Raw risk", canvas.raw_ratios(first)), ("Smoothed risk", first["smoothed"]))
-    ]
-    return maps + [
-        draw(
-            f"Zones, by {name}", rows, rows["zone"], "Zone, in rising risk", zmid=None, colorscale="Portland"
-        )
+    smoothed, raw = (
+        draw(title, grain, 100 * values, "Actual over expected claims (%)", **scale)
+        for title, values in (("Smoothed risk", first["smoothed"]), ("Raw risk", canvas.raw_ratios(first)))
+    )
+    zoned = [
+        draw("Zones", name, rows["zone"], "Zone, in rising risk", zmid=None, colorscale="Portland")
         for name, rows in grains.items()
     ]
+    return {chart.title: chart for chart in (*zoned, smoothed, raw)}
 
 
-def _relativities(zones: pd.DataFrame) -> list[Chart]:
-    drawn = []
+def _relativities(zones: pd.DataFrame) -> dict[str, Chart]:
+    drawn = {}
     for method, rows in zones[zones["zone"] > 0].groupby("method", sort=False):
         names = rows["label"] if method == "lookup" else rows["zone"].astype(str)
         observed = rows["claims"] / rows["expected_claims"].where(rows["expected_claims"] > 0)
         traces = [
             charts.volume("Exposure (years)", names, rows["exposure"]),
             charts.line("Frequency", names, rows["relativity"], charts.BLUE, marks=True),
-            charts.points(
-                "Actual over expected, in the claims that drew the zones", names, observed, charts.ORANGE
-            ),
+            charts.points("Observed, in the claims that drew the zones", names, observed, charts.ORANGE),
         ]
         traces = traces if rows["exposure"].any() else traces[1:2]
         if (rows["severity"] != 1).any():
             traces.append(charts.line("Cost of a claim", names, rows["severity"], charts.GREEN, marks=True))
-        title = f"Relativity of each {'cell' if method == 'voronoi' else 'area'} zone"
-        drawn.append(charts.chart(title, "zones", traces, "Zone", "Times the book's mean"))
+        grain = _grain(method)
+        title = f"Relativity of each {grain} zone"
+        drawn[f"By {grain}"] = charts.chart(
+            title, "zones", traces, "Zone", "Times the book's mean", height=420
+        )
     return drawn
-
-
-def _confusion(confusion: pd.DataFrame) -> list[Chart]:
-    if len(confusion) < 2:
-        return []
-    grid = confusion.pivot(index="area_zone", columns="cell_zone", values="exposure").round()
-    heat = charts.heatmap("Exposure (years)", grid)
-    title = "Geocoded contracts, by the zones of their area and of their cell"
-    return [charts.chart(title, "zone_confusion", [heat], "Cell zone", "Area zone")]
 
 
 def _fits(fits: pd.DataFrame) -> Grid:

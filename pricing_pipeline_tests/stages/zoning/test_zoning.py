@@ -5,7 +5,7 @@ import pytest
 from pricing_pipeline.demo.country import risk_surface, simulate_country
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting.zone_map import BY_AREA, BY_MEAN, BY_PREFIX, ZoneMap
-from pricing_pipeline.report.blocks import Chart
+from pricing_pipeline.report.blocks import Chart, figures
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.zoning.report import sections
 from pricing_pipeline_tests.support import build, real_study, write_study
@@ -58,9 +58,9 @@ def said(made):
 
 
 def charts_of(made):
-    outputs = {name: made(name) for name in ("zoning", "zones", "zoning_fits", "zone_confusion")}
+    outputs = {name: made(name) for name in ("zoning", "zones", "zoning_fits")}
     (section,) = sections(Results(None, outputs, None))
-    return [block.title for block in section.blocks if isinstance(block, Chart)]
+    return [block.title for block in figures(section.blocks) if isinstance(block, Chart)]
 
 
 @pytest.fixture(scope="module")

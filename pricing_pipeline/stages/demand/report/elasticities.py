@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
@@ -24,14 +26,9 @@ from pricing_pipeline.stages.demand.report.limits import limits
 from pricing_pipeline.stages.demand.report.parts import (
     ELASTICITY,
     MOST_FACTORS,
-    OPEN_FACTORS,
     WIDEST_DRAWN,
-    Z_95,
-    largest,
-    p_value,
+    largest_levels,
     two,
-    with_errors,
-    words,
 )
 from pricing_pipeline.stages.demand.settings import PriceTest
 
@@ -40,14 +37,15 @@ METHOD_NAMES = {"logistic": "Logistic model", "variation_rate": "Variation rate"
 
 def price_section(results: Results) -> Section:
     book = next(results.frame("elasticity_evidence").itertuples())
-    value = f"{two(book.elasticity)}, {words(book.evidence)}" if book.usable else "none usable"
+    value = f"{two(book.elasticity)}, {formats.words(book.evidence)}" if book.usable else "none usable"
     blocks = [
         *_price_charts(results),
         *_confounding(results),
         *_by_level(results, book),
-        *_comparison(results),
         *limits(results),
-        *_next_test(results, book),
+        *_comparison(results),
+        Folded("The elasticity by each method", list(_methods(results))),
+        Folded("The next price test", list(_next_test(results, book))),
     ]
     if not book.usable:
         blocks.insert(0, Text("With no usable elasticity, no renewal price is optimised.", warning=True))
@@ -63,7 +61,7 @@ def _price_charts(results: Results) -> Iterator[Block]:
             "plasticity",
             [
                 charts.volume("Offers", bands["band"], bands["offers"]),
-                with_errors(
+                charts.with_errors(
                     "Retention", bands["band"], bands["retention"], bands["retention_std_error"], charts.BLUE
                 ),
             ],
@@ -78,7 +76,7 @@ def _price_charts(results: Results) -> Iterator[Block]:
         yield charts.chart(
             f"Retention by {kind}",
             "compared_groups",
-            [with_errors("Retention", labels, groups["retention"], errors, charts.GREEN)],
+            [charts.with_errors("Retention", labels, groups["retention"], errors, charts.GREEN)],
             f"{kind.capitalize()} (price gap)",
             charts.axis("Retention", percent=True),
         )
@@ -103,8 +101,20 @@ def _confounding(results: Results) -> Iterator[Block]:
                 f"The uncontrolled slope, {raw}, would mislead: the price changes went to customers who "
                 f"differ in other ways. Among comparable offers the slope is {held}."
             )
-    title = "Slope of the log-odds of lapse on the log price, as more is held constant"
-    yield Grid(title, "price_slopes", slopes, {"slope": two, "std_error": two})
+
+
+def _methods(results: Results) -> Iterator[Grid]:
+    if results.has("elasticity_tables"):
+        book = results.frame("elasticity_tables", factor="portfolio")[
+            ["method", "evidence", "elasticity", "std_error"]
+        ]
+        book = book.assign(
+            method=book["method"].map(METHOD_NAMES), evidence=book["evidence"].map(formats.words)
+        )
+        yield Grid("The book's elasticity", "elasticity_tables", book, {"elasticity": two, "std_error": two})
+    if results.has("price_slopes"):
+        title = "Slope of the log-odds of lapse on the log price, as more is held constant"
+        yield Grid(title, "price_slopes", results.frame("price_slopes"), {"slope": two, "std_error": two})
 
 
 def _by_level(results: Results, book: Any) -> Iterator[Block]:
@@ -112,20 +122,11 @@ def _by_level(results: Results, book: Any) -> Iterator[Block]:
         return
     rows = results.frame("elasticity_tables")
     whole = rows["factor"] == "portfolio"
-    summary = rows.loc[whole, ["method", "evidence", "elasticity", "std_error"]]
-    summary = summary.assign(
-        method=summary["method"].map(METHOD_NAMES), evidence=summary["evidence"].map(words)
-    )
-    yield Grid(
-        "The book's elasticity, by method",
-        "elasticity_tables",
-        summary,
-        {"elasticity": two, "std_error": two},
-    )
     rows = rows[~whole & (rows["std_error"] < WIDEST_DRAWN) & ~(rows["offers"] < FEWEST_SHOWN)]
     factors = [(name, own) for name, own in rows.groupby("factor", sort=False) if own["level"].nunique() > 1]
     factors.sort(key=lambda pair: -_scatter(pair[1]))
-    drawn = [_level_chart(name, own, book) for name, own in factors[:MOST_FACTORS]]
+    names = {name: "mispriced segment" if name == "prim_box" else name for name, _ in factors}
+    drawn = {names[name]: _level_chart(names[name], own, book) for name, own in factors[:MOST_FACTORS]}
     if drawn:
         yield Heading("Who reacts most")
         yield Text(
@@ -133,34 +134,23 @@ def _by_level(results: Results, book: Any) -> Iterator[Block]:
             "The elasticity that prices a policy keeps only the differences that pass a test, and no "
             "protected factor."
         )
-        yield from drawn[:OPEN_FACTORS]
-    if drawn[OPEN_FACTORS:]:
-        yield Folded("Elasticities by the other factors", drawn[OPEN_FACTORS:])
-    if results.has("rho_choice"):
-        title = "How one-way elasticities combine: 0 multiplies them, 1 adds them"
-        yield Grid(title, "rho_choice", results.frame("rho_choice"), {"error": formats.ratio})
+        yield Choice("Factor", drawn)
 
 
 def _scatter(levels: pd.DataFrame) -> float:
     """How far the levels differ, beyond what chance would give."""
-    weights = levels["std_error"].clip(lower=1e-6) ** -2
-    return float(
-        weights @ (levels["elasticity"] - np.average(levels["elasticity"], weights=weights)) ** 2
-        - len(levels)
-    )
+    found, weights = levels["elasticity"].to_numpy(), levels["std_error"].to_numpy().clip(1e-6) ** -2
+    return float(weights @ (found - np.average(found, weights=weights)) ** 2 - len(levels))
 
 
-def _level_chart(factor: str, rows: pd.DataFrame, book: Any) -> Chart:
-    name = "mispriced segment" if factor == "prim_box" else factor
+def _level_chart(name: str, rows: pd.DataFrame, book: Any) -> Chart:
     rows = rows[
-        rows["level"].isin(largest(rows.drop_duplicates("level").fillna({"offers": np.inf}))["level"])
+        rows["level"].isin(largest_levels(rows.drop_duplicates("level").fillna({"offers": np.inf}))["level"])
     ]
     traces = [
-        with_errors(METHOD_NAMES[method], own["level"], own["elasticity"], own["std_error"], colour)
+        charts.with_errors(METHOD_NAMES[method], own["level"], own["elasticity"], own["std_error"], colour)
         for (method, own), colour in zip(rows.groupby("method", sort=False), charts.PALETTE, strict=False)
     ]
-    line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": book.elasticity, "y1": book.elasticity}
-    style = {"line": {"color": charts.GREY, "dash": "dash", "width": 1}}
     return charts.chart(
         f"Elasticity by {name}, with 95% intervals" + (" and the book's dashed" if book.usable else ""),
         "elasticity_tables",
@@ -168,7 +158,7 @@ def _level_chart(factor: str, rows: pd.DataFrame, book: Any) -> Chart:
         name,
         charts.axis(ELASTICITY, rangemode="tozero"),
         scattermode="group",
-        shapes=[line | style] if book.usable else [],
+        shapes=[charts.rule("y", book.elasticity)] if book.usable else [],
     )
 
 
@@ -193,22 +183,21 @@ def _comparison(results: Results) -> Iterator[Block]:
                 "Balance of the groups",
                 "group_balance",
                 balance,
-                {"largest_gap": formats.percent, "p_value": p_value},
+                {"largest_gap": formats.percent, "p_value": formats.p_value},
             ),
         ],
     )
 
 
 def _next_test(results: Results, book: Any) -> Iterator[Block]:
-    from pricing_pipeline.stages.demand.price_tests import PLANNING_ELASTICITY
-
     if not results.has("price_test_designs"):
         return
+    from pricing_pipeline.stages.demand.price_tests import PLANNING_ELASTICITY
+
     designs = (
         results.frame("price_test_designs").drop(columns=["std_error", "bias"]).dropna(axis=1, how="all")
     )
     wanted = results.study.demand.price_test or PriceTest()
-    yield Heading("The next price test")
     yield Text(
         f"Each design gives the book's elasticity a standard error of {wanted.std_error:g}. A share above "
         "100% needs more than a year's offers. A negative cost is a gain in that year, before the later "

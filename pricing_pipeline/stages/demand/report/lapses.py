@@ -5,16 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Choice, Finding, Folded, Grid, Section
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.demand.report.parts import (
     MOST_FACTORS,
-    OPEN_FACTORS,
-    largest,
-    p_value,
+    largest_levels,
     two,
-    with_errors,
-    words,
 )
 
 MOST_ROWS = 150
@@ -32,23 +28,12 @@ def lapse_section(results: Results) -> Iterator[Section]:
         f"Its standard error is {formats.ratio(fit['auc_std_error'])}.",
     )
     yield Section(
-        "Who lapses", [*_fit_charts(results, fit["sample"]), *_terms(results), *_pivots(results)], [finding]
+        "Who lapses", [*_fit_charts(results, fit["sample"]), *_pivots(results), *_terms(results)], [finding]
     )
 
 
 def _fit_charts(results: Results, sample: str) -> Iterator[Chart]:
     names = {"train": "Training offers", "test": "Hold-out"}
-    curves = [
-        charts.line(names[name], own["false_positive_rate"], own["true_positive_rate"])
-        for name, own in results.frame("lapse_roc").groupby("sample")
-    ]
-    yield charts.chart(
-        "Leavers found against false alarms (ROC curve)",
-        "lapse_roc",
-        [*curves, charts.line("Chance", [0, 1], [0, 1], charts.GREY, dashed=True)],
-        charts.axis("Share of renewals flagged", percent=True),
-        charts.axis("Share of leavers flagged", percent=True),
-    )
     deciles = results.frame("lapse_calibration")
     deciles = deciles[deciles["sample"] == sample]
     rate = deciles["lapse_rate"]
@@ -56,7 +41,7 @@ def _fit_charts(results: Results, sample: str) -> Iterator[Chart]:
         f"{names[sample]}: the top decile lapses {two(deciles['lift'].iloc[-1])} times as often as all",
         "lapse_calibration",
         [
-            with_errors(
+            charts.with_errors(
                 "Observed",
                 deciles["decile"],
                 rate,
@@ -72,8 +57,10 @@ def _fit_charts(results: Results, sample: str) -> Iterator[Chart]:
 
 def _terms(results: Results) -> Iterator[Block]:
     terms = results.frame("lapse_terms").sort_values("chi_square", ascending=False)
-    terms["status"] = terms["status"].map(words)
-    tests = Grid("Type III tests", "lapse_terms", terms, {"chi_square": formats.fixed(1), "p_value": p_value})
+    terms["status"] = terms["status"].map(formats.words)
+    tests = Grid(
+        "Type III tests", "lapse_terms", terms, {"chi_square": formats.fixed(1), "p_value": formats.p_value}
+    )
     model = results.frame("lapse_model")
     model = model[model["role"] != "intercept"]
     levelled = model["role"].isin(["factor", "period"])
@@ -90,8 +77,8 @@ def _terms(results: Results) -> Iterator[Block]:
         ),
         Grid("Slopes of the log-odds of lapse. Only those on price are effects", "lapse_model", slopes),
     ]
-    if grids := [grid for grid in grids if len(grid.frame)]:
-        yield Folded("The model's terms and odds ratios", grids)
+    tables = dict(zip(("Tests", "Odds ratios", "Slopes"), grids, strict=True))
+    yield Folded("The model's terms and odds ratios", [Choice("Table", tables)])
 
 
 def _pivots(results: Results) -> Iterator[Block]:
@@ -100,9 +87,9 @@ def _pivots(results: Results) -> Iterator[Block]:
     pivots = results.frame("lapse_pivots")
     paired = pivots["other_factor"].notna()
     strength = results.frame("lapse_terms").groupby("term")["chi_square"].max()
-    factors = [(name, largest(own)) for name, own in pivots[~paired].groupby("factor", sort=False)]
-    drawn = [
-        charts.chart(
+    factors = [(name, largest_levels(own)) for name, own in pivots[~paired].groupby("factor", sort=False)]
+    drawn = {
+        name: charts.chart(
             f"Lapse rate by {name}",
             "lapse_pivots",
             [
@@ -115,18 +102,12 @@ def _pivots(results: Results) -> Iterator[Block]:
         )
         for name, own in sorted(factors, key=lambda pair: -strength.get(pair[0], 0))[:MOST_FACTORS]
         if len(own) > 1
-    ]
+    }
     for (one, other), cells in pivots[paired].groupby(["factor", "other_factor"], sort=False):
         grid = cells[cells["offers"] >= FEWEST_SHOWN].pivot_table(
             "lapse_rate", "level", "other_level", sort=False
         )
         if grid.size:
-            title = f"Observed lapse rate by {one} and {other}"
-            drawn.append(
-                charts.chart(
-                    title, "lapse_pivots", [charts.heatmap("Lapse rate (%)", 100 * grid)], other, one
-                )
-            )
-    yield from drawn[:OPEN_FACTORS]
-    if drawn[OPEN_FACTORS:]:
-        yield Folded("Lapse rates by the other factors, and by pairs", drawn[OPEN_FACTORS:])
+            both, heat = f"{one} and {other}", charts.heatmap("Lapse rate (%)", 100 * grid)
+            drawn[both] = charts.chart(f"Observed lapse rate by {both}", "lapse_pivots", [heat], other, one)
+    yield Choice("Factor", drawn)

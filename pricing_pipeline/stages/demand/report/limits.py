@@ -4,10 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Heading, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Choice, Folded, Grid, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.demand.report.parts import ELASTICITY, WIDEST_DRAWN, Z_95, interval, with_errors
+from pricing_pipeline.stages.demand.report.parts import (
+    ELASTICITY,
+    WIDEST_DRAWN,
+    interval,
+)
 
 RENEWALS_AHEAD = 3
 MEMORY = {
@@ -26,7 +31,10 @@ def limits(results: Results) -> list[Block]:
         *_plasticity(results),
         *_periods(results),
     ]
-    return [Heading("Where one elasticity is not enough"), *blocks] if blocks else []
+    doubts = [block for block in blocks if isinstance(block, Text) and block.warning]
+    texts = [block for block in blocks if not isinstance(block, Chart) and block not in doubts]
+    drawn = {block.title.partition(",")[0]: block for block in blocks if isinstance(block, Chart)}
+    return [*doubts, Folded("Where one elasticity is not enough", [*texts, Choice("Chart", drawn)])]
 
 
 def _plasticity(results: Results) -> Iterator[Block]:
@@ -36,7 +44,11 @@ def _plasticity(results: Results) -> Iterator[Block]:
         yield charts.chart(
             "Elasticity by size of the price change, with 95% intervals",
             "plasticity",
-            [with_errors("Elasticity", bands["band"], bands["elasticity"], bands["std_error"], charts.BLUE)],
+            [
+                charts.with_errors(
+                    "Elasticity", bands["band"], bands["elasticity"], bands["std_error"], charts.BLUE
+                )
+            ],
             "Price change, before any test",
             charts.axis(ELASTICITY, rangemode="tozero"),
         )
@@ -56,8 +68,6 @@ def _bends(results: Results) -> Iterator[Block]:
 
 
 def _memory(results: Results) -> Iterator[Block]:
-    from pricing_pipeline.stages.demand.behaviour import policies_left
-
     for test in results.frame("price_memory").itertuples():
         text = (
             f"{MEMORY[test.verdict]} On {formats.whole(test.offers)} offers that follow another, the "
@@ -65,6 +75,8 @@ def _memory(results: Results) -> Iterator[Block]:
             f"{interval(test.lagged_elasticity, test.lagged_std_error)} to last year's ({test.evidence})."
         )
         if test.verdict == "cumulative":
+            from pricing_pipeline.stages.demand.behaviour import policies_left
+
             left = formats.change(policies_left(test.elasticity, 0.01, RENEWALS_AHEAD))
             text += f" A lasting 1% rise changes the policies left after {RENEWALS_AHEAD} renewals by {left}."
         yield Text(text)
@@ -102,7 +114,9 @@ def _periods(results: Results) -> Iterator[Block]:
         "Retention by year, against what its mix and prices explain",
         "retention_by_period",
         [
-            with_errors("Observed", years, periods["retention"], periods["retention_std_error"], charts.BLUE),
+            charts.with_errors(
+                "Observed", years, periods["retention"], periods["retention_std_error"], charts.BLUE
+            ),
             charts.line("Expected", years, periods["expected_retention"], charts.ORANGE),
         ],
         "Year of offer",
@@ -112,7 +126,11 @@ def _periods(results: Results) -> Iterator[Block]:
         yield charts.chart(
             "Elasticity by year, with 95% intervals",
             "retention_by_period",
-            [with_errors("Elasticity", years, periods["elasticity"], periods["std_error"], charts.BLUE)],
+            [
+                charts.with_errors(
+                    "Elasticity", years, periods["elasticity"], periods["std_error"], charts.BLUE
+                )
+            ],
             "Year of offer",
             charts.axis(ELASTICITY, rangemode="tozero"),
         )

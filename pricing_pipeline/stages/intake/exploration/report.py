@@ -8,63 +8,77 @@ from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
-    Heading,
     Section,
     Text,
 )
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.intake.exploration.pooling import SIGNIFICANCE
 
-MOST_ONE_WAYS = 90
-OPEN_ONE_WAYS = 2
-MOST_FACTORS_MAPPED = 20
-MIXES_SHOWN = 2
+MOST_ONE_WAYS = 24
+MOST_COVERS = 6
+MOST_PAIRS = 8
 # The mean cost of fewer claims would tell of one person's.
 FEWEST_CLAIMS_COSTED = 5
 STRONG_ASSOCIATION = 0.5
 
 
 def portfolio(results: Results) -> Section | None:
-    blocks, findings = _one_ways(results) + _associations(results), []
-    if results.has("source_mix") or results.has("pooling_tests"):
-        blocks += [Heading("Can the sources be pooled?"), *_mixes(results)]
+    blocks: list[Block] = []
+    findings: list[Finding] = []
+    if results.has("one_ways"):
+        table = results.frame("one_ways")
+        if len(table := table[table["exposure"] >= FEWEST_SHOWN]):
+            findings.append(_book(table))
+            blocks += _one_ways(table, results.study.has_amounts)
+    if results.has("factor_associations"):
+        pairs = results.frame("factor_associations")
+        findings.append(_closest(pairs))
+        blocks.append(_associations(pairs))
+    pooling = _mixes(results)
     if results.has("pooling_tests"):
         tests = results.frame("pooling_tests")
-        blocks += _pooling(tests)
+        pooling += _pooling(tests)
         findings.append(_pooling_finding(tests))
-    return Section("Portfolio", blocks, findings) if blocks else None
+    return (
+        Section("Portfolio", [*blocks, Folded("Can the sources be pooled?", pooling)], findings)
+        if blocks or pooling
+        else None
+    )
 
 
-def _one_ways(results: Results) -> list[Block]:
-    if not results.has("one_ways"):
-        return []
-    table = results.frame("one_ways")
-    table = table[table["exposure"] >= FEWEST_SHOWN]
-    if table.empty:
-        return []
-    blocks: list[Block] = [
-        Heading("One factor at a time"),
-        Text(
-            "Claims are as reported, so the latest years look lighter than they will end. Each chart mixes "
-            "in the effects of correlated factors, which the tariff takes apart. The factors over which "
-            "frequency varies most come first."
-            if table["claims"].any()
-            else "There are no claims, so the charts show exposure alone."
-        ),
-    ]
-    for cover, rows in table.groupby("cover"):
-        ranked = sorted((own for _, own in rows.groupby("factor", sort=False)), key=_spread, reverse=True)
-        drawn = [
-            _one_way(str(cover), own, results.study.has_amounts)
-            for own in ranked[: max(MOST_ONE_WAYS // table["cover"].nunique(), 1)]
-        ]
-        blocks += drawn[:OPEN_ONE_WAYS]
-        if rest := drawn[OPEN_ONE_WAYS:]:
-            blocks.append(Folded(f"{len(rest)} more of the {len(ranked)} one-ways for {_named(cover)}", rest))
-    return blocks
+def _book(table: pd.DataFrame) -> Finding:
+    cover = table.groupby(["cover", "factor"])["claims"].sum().idxmax()[0]
+    factors = [own for _, own in table[table["cover"] == cover].groupby("factor")]
+    if not table["claims"].any():
+        return Finding("Claims", "none", "The charts show exposure alone.")
+    rows = max(factors, key=_spread)
+    low, high = (rows.loc[at] for at in (rows["frequency"].idxmin(), rows["frequency"].idxmax()))
+    return Finding(
+        "Claim frequency varies most by",
+        rows["factor"].iloc[0],
+        f"For {_named(cover)}, from {formats.ratio(low['frequency'])} a year ({low['level']}) to "
+        f"{formats.ratio(high['frequency'])} ({high['level']}), with nothing else held constant.",
+    )
+
+
+def _one_ways(table: pd.DataFrame, has_amounts: bool) -> list[Block]:
+    covers = table.groupby("cover")["claims"].sum().nlargest(MOST_COVERS).index
+    drawn = {}
+    for cover in covers:
+        factors = [own for _, own in table[table["cover"] == cover].groupby("factor", sort=False)]
+        for own in sorted(factors, key=_spread, reverse=True)[: MOST_ONE_WAYS // len(covers)]:
+            name = own["factor"].iloc[0] + f": {cover}" * (len(covers) > 1)
+            drawn[name] = _one_way(cover, own, has_amounts)
+    text = Text(
+        "Claims are as reported, so the latest years look lighter than they will end. Each chart mixes in "
+        "the effects of correlated factors, which the tariff takes apart. The list starts with the factors "
+        "over which frequency varies most."
+    )
+    return [*[text] * bool(table["claims"].any()), Choice("Factor", drawn)]
 
 
 def _named(cover: object) -> str:
@@ -73,8 +87,9 @@ def _named(cover: object) -> str:
 
 def _spread(rows: pd.DataFrame) -> float:
     """Pearson's statistic of one frequency for all levels, less what chance would give."""
-    expected = rows["exposure"] * rows["claims"].sum() / rows["exposure"].sum()
-    return float(((rows["claims"] - expected) ** 2 / expected).sum()) - len(rows)
+    exposure, claims = rows["exposure"].to_numpy(), rows["claims"].to_numpy()
+    expected = exposure * claims.sum() / exposure.sum()
+    return float(((claims - expected) ** 2 / expected).sum()) - len(rows) if claims.any() else 0.0
 
 
 def _one_way(cover: str, rows: pd.DataFrame, has_amounts: bool) -> Chart:
@@ -83,16 +98,17 @@ def _one_way(cover: str, rows: pd.DataFrame, has_amounts: bool) -> Chart:
         bars = [charts.bars("Exposure", levels, rows["exposure"], charts.BLUE)]
         return charts.chart(f"Exposure by {factor}: {_named(cover)}", "one_ways", bars, factor, "Years")
     # The square root of a Poisson count has a standard deviation near a half, even for few claims.
-    lower = (np.sqrt(rows["claims"]) - 0.98).clip(lower=0) ** 2 / rows["exposure"]
-    upper = (np.sqrt(rows["claims"] + 1) + 0.98) ** 2 / rows["exposure"]
+    exposure, claims = rows["exposure"].to_numpy(), rows["claims"].to_numpy()
+    lower = (np.sqrt(claims) - 0.98).clip(0) ** 2 / exposure
+    upper = (np.sqrt(claims + 1) + 0.98) ** 2 / exposure
     frequency = charts.points(
         "Frequency, with its 95% interval", levels, rows["frequency"], charts.BLUE, lower=lower, upper=upper
     )
     frequency["text"] = [
-        f"severity {formats.whole(row.severity)}, loss ratio {formats.percent(row.loss_ratio, 0)}"
-        if has_amounts and row.claims >= FEWEST_CLAIMS_COSTED
+        f"severity {formats.whole(severity)}, loss ratio {formats.percent(ratio, 0)}"
+        if has_amounts and count >= FEWEST_CLAIMS_COSTED
         else ""
-        for row in rows.itertuples()
+        for count, severity, ratio in zip(claims, rows["severity"], rows["loss_ratio"], strict=True)
     ]
     return charts.chart(
         f"Claim frequency by {factor}: {_named(cover)}",
@@ -103,34 +119,30 @@ def _one_way(cover: str, rows: pd.DataFrame, has_amounts: bool) -> Chart:
     )
 
 
-def _associations(results: Results) -> list[Block]:
-    if not results.has("factor_associations"):
-        return []
-    pairs = results.frame("factor_associations")
-    names = list(pd.unique(pairs[["factor", "other"]].to_numpy().ravel())[:MOST_FACTORS_MAPPED])
-    half = pairs.pivot(index="factor", columns="other", values="cramers_v").reindex(
-        index=names, columns=names
+def _closest(pairs: pd.DataFrame) -> Finding:
+    strong, closest = int((pairs["cramers_v"] >= STRONG_ASSOCIATION).sum()), pairs.iloc[0]
+    return Finding(
+        "Pairs of factors that overlap",
+        f"{strong} of {len(pairs):,}",
+        f"From a Cramér's V of {STRONG_ASSOCIATION}, two factors' effects are hard to separate. The closest "
+        f"are {closest['factor']} and {closest['other']}, at {closest['cramers_v']:.2f}.",
     )
-    strong = int((pairs["cramers_v"] >= STRONG_ASSOCIATION).sum())
-    closest = pairs.iloc[0]
-    return [
-        Heading("Factors that go together"),
-        Text(
-            f"The closest pair is {closest['factor']} and {closest['other']}, with a Cramér's V of "
-            f"{closest['cramers_v']:.2f} on a scale from 0 to 1. From {STRONG_ASSOCIATION}, two factors "
-            f"carry much the same information and their effects are hard to separate: {strong} of the "
-            f"{len(pairs):,} pairs {'is' if strong == 1 else 'are'} that close."
-        ),
-        charts.chart(
-            "Association between factors",
-            "factor_associations",
-            [charts.heatmap("Cramér's V", half.fillna(half.T)) | {"zmin": 0, "zmax": 1}],
-            "Factor",
-            charts.axis("Factor", autorange="reversed"),
-            wide=True,
-            height=200 + 24 * len(names),
-        ),
-    ]
+
+
+def _associations(pairs: pd.DataFrame) -> Chart:
+    top = pairs.head(MOST_PAIRS)
+    return charts.chart(
+        "The factors that go together most",
+        "factor_associations",
+        [
+            charts.bars(
+                "Pair", top["cramers_v"], top["factor"] + " and " + top["other"], charts.BLUE, across=True
+            )
+        ],
+        charts.axis("Cramér's V", range=[0, 1]),
+        charts.down(),
+        shapes=[charts.rule("x", STRONG_ASSOCIATION)],
+    )
 
 
 def _mixes(results: Results) -> list[Block]:
@@ -140,7 +152,7 @@ def _mixes(results: Results) -> list[Block]:
     gaps = (mix["share"] - mix.groupby(["factor", "level"])["share"].transform("mean")).abs()
     return [
         charts.chart(
-            f"Each source's mix of {factor}, one of the factors on which they differ most",
+            f"Each source's mix of {factor}, the factor on which they differ most",
             "source_mix",
             [
                 charts.line(str(source), rows["level"], rows["share"], marks=True)
@@ -149,14 +161,14 @@ def _mixes(results: Results) -> list[Block]:
             factor,
             charts.axis("Share of the source's exposure", percent=True, rangemode="tozero"),
         )
-        for factor in gaps.groupby(mix["factor"]).sum().nlargest(MIXES_SHOWN).index
+        for factor in gaps.groupby(mix["factor"]).sum().nlargest(1).index
     ]
 
 
 def _pooling(tests: pd.DataFrame) -> list[Block]:
     summary = tests[["cover", "model", "statistic", "degrees_of_freedom", "p_value"]].drop_duplicates()
-    effects: list[Block] = [
-        charts.chart(
+    effects = {
+        f"{model}: {_named(cover)}": charts.chart(
             f"Claim {model} by source: {_named(cover)}",
             "pooling_tests",
             [
@@ -173,9 +185,12 @@ def _pooling(tests: pd.DataFrame) -> list[Block]:
             "Source",
             "Ratio to the largest source",
         )
-        for (model, cover), rows in tests.groupby(["model", "cover"])
-    ]
+        for (model, cover), rows in tests.sort_values("p_value", kind="stable").groupby(
+            ["model", "cover"], sort=False
+        )
+    }
     return [
+        Choice("Model", effects),
         Text(
             "A different mix is no obstacle, since the tariff prices it. What matters is a difference in "
             "risk that is left once the factors and the year are allowed for. A p-value under "
@@ -185,20 +200,16 @@ def _pooling(tests: pd.DataFrame) -> list[Block]:
             "Likelihood-ratio tests of a source effect",
             "pooling_tests",
             summary,
-            {"statistic": formats.fixed(1), "p_value": _p_value},
+            {"statistic": formats.fixed(1), "p_value": formats.p_value},
         ),
-        *effects[:OPEN_ONE_WAYS],
-        *([Folded("The other source effects", effects[OPEN_ONE_WAYS:])] if effects[OPEN_ONE_WAYS:] else []),
     ]
-
-
-def _p_value(value: float) -> str:
-    return "under 0.001" if value < 0.001 else formats.ratio(value)
 
 
 def _pooling_finding(tests: pd.DataFrame) -> Finding:
     worst = tests.loc[tests["p_value"].idxmin()]
-    subject = f"{worst['model']} of {_named(worst['cover'])}, has a p-value of {_p_value(worst['p_value'])}"
+    subject = (
+        f"{worst['model']} of {_named(worst['cover'])}, has a p-value of {formats.p_value(worst['p_value'])}"
+    )
     if worst["p_value"] < SIGNIFICANCE:
         detail = f"The factors do not explain the gap between sources. The clearest test, on the {subject}."
         return Finding("Pooling of sources", "In doubt", detail)

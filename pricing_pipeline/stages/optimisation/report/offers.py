@@ -1,6 +1,7 @@
 """The section on the optimised renewal offers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
@@ -18,6 +20,7 @@ from pricing_pipeline.report.blocks import (
     Text,
 )
 from pricing_pipeline.report.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axis, chart
+from pricing_pipeline.report.formats import signed
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.optimisation.levels import BOXES
 from pricing_pipeline.stages.optimisation.report.parts import (
@@ -27,7 +30,7 @@ from pricing_pipeline.stages.optimisation.report.parts import (
     fine,
     gain_interval,
     gap_text,
-    signed,
+    in_full,
     with_interval,
 )
 from pricing_pipeline.stages.optimisation.settings import Optimisation
@@ -35,7 +38,7 @@ from pricing_pipeline.warehouse.sql import Query
 
 TITLE = "Renewal offers"
 EXTREMES_SHOWN = 7
-NOTABLE_SHARE = 0.1
+NOTABLE_SHARE, SMALLEST_SHARE_SHOWN = 0.1, 0.0005
 SMALLEST_GAP_SHOWN = 1e-4
 
 CAVEATS = {
@@ -54,17 +57,23 @@ def offers_section(scenarios: pd.DataFrame, results: Results) -> Section:
     changes = results.frame("price_changes")
     book, changes = changes.iloc[0], changes[changes["policies"] >= FEWEST_SHOWN]
     ranked = _ranked_levels(changes, book["policies"])
-    blocks = [
-        *_introduction(scenarios.loc["optimised"], results),
-        _parts_of_gain(scenarios.loc["optimised"]),
+    frontier, histogram = (
         _frontier(results.frame("efficient_frontier"), solvers, settings),
         _histogram(results),
+    )
+    blocks = [
+        *_introduction(scenarios.loc["optimised"], results),
+        frontier,
+        histogram,
+        _parts_of_gain(scenarios.loc["optimised"]),
         *_who_pays(changes, ranked),
-        *_proof(solvers, results),
         *_plan(results),
+        Folded("What set the prices", list(_proof(solvers, results))),
     ]
     findings = [
-        _what_to_change(book, ranked),
+        replace(
+            _what_to_change(book, ranked), picture=None if results.has("rate_indications") else histogram
+        ),
         _gain(scenarios, results),
         _how_sure(scenarios.loc["optimised"], solvers.loc[settings.solver, "gap"]),
     ]
@@ -73,7 +82,7 @@ def offers_section(scenarios: pd.DataFrame, results: Results) -> Section:
 
 def _gain(scenarios: pd.DataFrame, results: Results) -> Finding:
     before, after = scenarios.loc["baseline"], scenarios.loc["optimised"]
-    objective, today = OBJECTIVES[results.study.optimisation.objective], formats.compact(before["objective"])
+    objective, today = in_full(results.study.optimisation.objective), formats.compact(before["objective"])
     retention = with_interval(scenarios, "retention", formats.percent)["optimised"]
     what_if = "" if "upcoming_renewals" in results.outputs else ", as a what-if on the past book"
     ignored = results.frame("ignored_effects")
@@ -121,12 +130,11 @@ def _how_sure(optimised: pd.Series, gap: float) -> Finding:
 def _introduction(optimised: pd.Series, results: Results) -> Iterator[Block]:
     settings = results.study.optimisation
     yield Text(
-        f"The offers maximise the book's {OBJECTIVES[settings.objective]} within the study's limits. "
-        f"The premium asked moves by {formats.change(optimised['total_change'])}. Every figure here is an "
-        "expectation under the fitted demand curves. The prices are in renewal_offers.csv."
+        f"The offers maximise the book's {in_full(settings.objective)} within the study's limits. "
+        "Every figure here is an expectation under the fitted demand curves. The prices are "
+        "in renewal_offers.csv."
     )
-    yield Text(CAVEATS[optimised["evidence"]], warning=optimised["evidence"] != "randomised")
-    if pd.notna(optimised["outside_observed"]):
+    if optimised[["outside_observed", "outside_usual"]].max() >= SMALLEST_SHARE_SHOWN:
         yield Text(
             f"{formats.percent(optimised['outside_observed'])} of the offers move further from the current "
             f"premium than any past offer did, and {formats.percent(optimised['outside_usual'])} lie outside "
@@ -162,7 +170,7 @@ def _frontier(frontier: pd.DataFrame, solvers: pd.DataFrame, settings: Optimisat
         traces.append(charts.points(name, row["retention"], row["objective"]) | {"marker": marker})
     objective = OBJECTIVES[settings.objective]
     return chart(
-        f"The most {objective} at each retention, and where today's offers stand",
+        f"The most {in_full(settings.objective)} at each retention",
         "efficient_frontier",
         traces,
         axis("Expected retention", percent=True),
@@ -210,20 +218,22 @@ def _who_pays(changes: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Block]:
                 | {"marker": {"color": colours}}
             ],
             axis("Change in premium asked", percent=True),
-            "Factor and level",
+            axis(""),
             wide=True,
-            height=420,
+            height=380,
         )
     shown = changes.drop(columns=["offered_premium", "optimised_premium"])
-    if len(boxes := shown[shown["factor"] == BOXES].drop(columns="factor").rename(columns={"level": "box"})):
-        yield Grid("Changes in the segments that PRIM found", "price_changes", boxes, FORMATS)
+    if len(
+        boxes := shown[shown["factor"] == BOXES].drop(columns="factor").rename(columns={"level": "segment"})
+    ):
+        boxes["segment"] = boxes["segment"].map(formats.words)
+        yield Grid("Changes in the mispriced segments", "price_changes", boxes, FORMATS)
     if len(shown := shown[shown["factor"] != BOXES]):
         grid = Grid("Changes by level", "price_changes", shown, FORMATS, MOST_ROWS)
         yield Folded("Changes by factor, protected ones included", [grid])
 
 
 def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
-    yield Heading("What set the prices")
     settings = results.study.optimisation
     columns = ["chosen", "feasible", "total_change", "retention", "loss_ratio", "margin", "objective", "gap"]
     shown = solvers[columns].drop(columns=["objective"] if settings.objective == "margin" else [])
@@ -251,11 +261,13 @@ def _proof(solvers: pd.DataFrame, results: Results) -> Iterator[Block]:
         "rate_book": "The best multipliers by level",
         "grid": "Multipliers of the best grid scenario",
     }
-    grids = [
-        Grid(titles[method], "renewal_rate_books", rows.drop(columns="method"), FORMATS, MOST_ROWS)
+    grids = {
+        formats.words(method): Grid(
+            titles[method], "renewal_rate_books", rows.drop(columns="method"), FORMATS, MOST_ROWS
+        )
         for method, rows in books.groupby("method", sort=False)
-    ]
-    yield Folded("The rate books", grids)
+    }
+    yield Folded("The rate books", [Choice("Solver", grids)])
 
 
 def _plan(results: Results) -> Iterator[Block]:

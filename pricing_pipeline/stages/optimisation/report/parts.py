@@ -5,9 +5,15 @@ from collections.abc import Callable
 import pandas as pd
 
 from pricing_pipeline.report import formats
+from pricing_pipeline.report.formats import signed
 
 MOST_ROWS = 150
 OBJECTIVES = {"margin": "expected margin", "revenue": "expected premium", "value": "discounted margin"}
+
+
+def in_full(objective: str) -> str:
+    """The rate change's margin is after fixed expenses, so this one says that it is not."""
+    return OBJECTIVES[objective] + " before fixed expenses" * (objective == "margin")
 
 
 def fine(share: float) -> str:
@@ -15,7 +21,7 @@ def fine(share: float) -> str:
 
 
 def gap_text(gap: float) -> str:
-    return formats.MISSING if pd.isna(gap) else fine(gap) if gap >= 1e-4 else f"{gap:.1e}" if gap else "0"
+    return formats.MISSING if pd.isna(gap) else fine(gap) if gap >= 1e-4 else "under 0.01%" if gap else "0"
 
 
 FORMATS: dict[str, formats.Format] = {
@@ -28,10 +34,6 @@ FORMATS: dict[str, formats.Format] = {
     "multiplier": formats.ratio,
     "gap": gap_text,
 }
-
-
-def signed(amount: float) -> str:
-    return ("+" if round(amount) > 0 else "") + formats.compact(amount)
 
 
 def gain_interval(scenario: pd.Series) -> str:

@@ -6,13 +6,14 @@ import pandas as pd
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section, Text
 from pricing_pipeline.report.charts import BLUE, GREY, ORANGE, axis, chart
+from pricing_pipeline.report.formats import signed
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.optimisation.report.parts import (
     FORMATS,
     MOST_ROWS,
     OBJECTIVES,
     gain_interval,
-    signed,
+    in_full,
     with_interval,
 )
 from pricing_pipeline.stages.optimisation.settings import Optimisation
@@ -33,7 +34,7 @@ def strategy_section(scenarios: pd.DataFrame, results: Results) -> Section:
     finding = Finding(
         f"One {step} step",
         signed(one_step["gain"]),
-        f"In {OBJECTIVES[settings.objective]} ({gain_interval(one_step)}), with retention at "
+        f"In {in_full(settings.objective)} ({gain_interval(one_step)}), with retention at "
         f"{formats.percent(one_step['retention'])}. By share of offers: {split}.",
     )
     large = decisions[decisions["policies"] >= FEWEST_SHOWN]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.quoting.tariff_file import Tariff
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Markup, Section, Text
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Heading, Markup, Section, Text
 from pricing_pipeline.report.page import templates
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.rate_change.dislocation import BY_CHANGE, NOTICEABLE_CHANGE
@@ -30,9 +30,7 @@ def memorandum(results: Results) -> str:
         Section("Trend", evidence.trend(results)),
         Section("Indication", evidence.indication(results)),
         Section("Selections", [*proposal.selections(results), *_largest_steps(results)]),
-        Section(
-            "Impact", [Markup(spread), _movers(moves), *proposal.impact(results), *proposal.caps(results)]
-        ),
+        Section("Impact", [Markup(spread), _movers(moves), *proposal.impact(results), *_caps(results)]),
     ]
     notes = results.frame("notes")
     warnings = notes[(notes["level"] == "warning") & notes["stage"].isin(PRICING_STAGES)]
@@ -69,18 +67,23 @@ def _proposal(results: Results) -> list[Block]:
         f"Premiums are annual, and {'include' if terms and terms.premiums_include_tax else 'before'} tax.",
     ]
     return [
-        Text(proposal.headline(results)),
+        Text(f"{proposal.headline(results)} {proposal.movement(proposal.whole(results))}"),
         proposal.reaction(results),
         Text(" ".join(filter(None, sentences))),
     ]
+
+
+def _caps(results: Results) -> list[Block]:
+    blocks = proposal.caps(results)
+    return [Heading("What the caps cost"), *blocks] if blocks else []
 
 
 def _largest_steps(results: Results) -> list[Block]:
     """What is not selected is signed too."""
     levels = results.frame("selected_relativities").query(f"not is_selected and policies >= {FEWEST_SHOWN}")
     steps = np.abs(np.log(levels["selected"] / levels["current"]))
-    largest = (steps * levels["policies"])[steps >= NOTICEABLE_CHANGE].nlargest(2 * MOVERS_SHOWN).index
-    shown = levels.loc[largest, ["cover", "factor", "level", "policies", "current", "indicated", "change"]]
+    top = (steps * levels["policies"])[steps >= NOTICEABLE_CHANGE].nlargest(2 * MOVERS_SHOWN).index
+    shown = levels.loc[top, ["cover", "factor", "level", "policies", "current", "indicated", "change"]]
     title = "The largest steps from current to indicated that are taken in full, with their premiums' change"
     return [Grid(title, "selected_relativities", shown, proposal.FORMATS)] if len(shown) else []
 

@@ -5,13 +5,7 @@ import pandas as pd
 
 from pricing_pipeline.labels import PORTFOLIO
 from pricing_pipeline.report import formats
-from pricing_pipeline.report.blocks import (
-    FEWEST_SHOWN,
-    Block,
-    Grid,
-    Heading,
-    Text,
-)
+from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Grid, Text
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.rate_change.dislocation import BY_CHANGE, NOTICEABLE_CHANGE
 from pricing_pipeline.stages.rate_change.remarks import WELL_BELOW_COST, below_cost
@@ -64,7 +58,7 @@ def headline(results: Results) -> str:
         text += " The indicated change in rates is {}, with a 95% interval of {} to {}.".format(
             *map(formats.change, book)
         )
-    return f"{text} {movement(summary)}"
+    return text
 
 
 def selections(results: Results) -> list[Block]:
@@ -150,8 +144,8 @@ def reaction(results: Results) -> Text:
     text = (
         f"On the {formats.whole(book['with_elasticity'])} policies that have an elasticity, expected "
         f"retention is {formats.percent(book['retention_before'])} at unchanged premiums and "
-        f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin, after fixed "
-        f"expenses too, goes from {formats.compact(book['margin_before'])} to "
+        f"{formats.percent(book['retention_after'])} at the proposed ones. The expected margin after fixed "
+        f"expenses goes from {formats.compact(book['margin_before'])} to "
         f"{formats.compact(book['margin_after'])}."
     )
     if book["beyond_evidence"] >= SMALLEST_EFFECT_SHOWN:
@@ -199,4 +193,4 @@ def caps(results: Results) -> list[Block]:
     unwinding = results.frame("cap_unwinding")
     shown = unwinding[["renewal", "capped_up", "capped_down", "given_up", "held_back", "change"]]
     title = "How the caps unwind, if every policy stayed and the tariff stood still"
-    return [Heading("What the caps cost"), Text(text), Grid(title, "cap_unwinding", shown, FORMATS)]
+    return [Text(text), Grid(title, "cap_unwinding", shown, FORMATS)]

@@ -7,6 +7,7 @@ from pricing_pipeline.report.blocks import (
     FEWEST_SHOWN,
     Block,
     Chart,
+    Choice,
     Finding,
     Folded,
     Grid,
@@ -60,20 +61,8 @@ def _bridge(today: pd.Series, margin: bool) -> Chart:
         "PVFP": today["pvfp"],
         **{name: -today[part] for name, part in ({"TVOG": "tvog"} | costs).items()},
     }
-    steps["VIF"] = today["vif"]
-    colours = {"increasing": charts.GREEN, "decreasing": charts.RED, "totals": charts.BLUE}
-    waterfall = charts.trace(
-        "value",
-        steps,
-        steps.values(),
-        type="waterfall",
-        measure=["absolute", *["relative"] * (len(steps) - 2), "total"],
-        text=[formats.compact(step) for step in steps.values()],
-        textposition="outside",
-        cliponaxis=False,
-        **{kind: {"marker": {"color": colour}} for kind, colour in colours.items()},
-    )
-    return charts.chart("From central profits to the VIF", "vif", [waterfall], "Part", "Value, in money")
+    value = charts.axis("Value, in money")
+    return charts.waterfall("From central profits to the VIF", "vif", steps, "VIF", value, formats.compact)
 
 
 def _allocations(results: Results) -> list[Block]:
@@ -103,10 +92,15 @@ def _allocations(results: Results) -> list[Block]:
             "is what a model point adds, on average over the orders in which the points could join; a "
             f"marginal value is what it adds last. {_precision(shapley)}"
         ),
-        _side_by_side("guaranteed rate", by_guarantee),
-        _side_by_side("age", by_age),
+        Choice(
+            "By",
+            {
+                name: _side_by_side(name, groups)
+                for name, groups in (("guaranteed rate", by_guarantee), ("age", by_age))
+            },
+        ),
         *_later_years(results, weights),
-        *([Folded(f"Model points of at least {FEWEST_SHOWN} policies", [grid])] if len(listed) else []),
+        Folded(f"Model points of at least {FEWEST_SHOWN} policies", [grid]),
     ]
 
 
@@ -147,7 +141,7 @@ def _tests(results: Results, today: pd.Series) -> list[Block]:
     tests, leak = results.frame("martingale_tests"), results.frame("leak_tests").set_index("test").loc["mean"]
     paid = today["best_estimate"] + today["pvfp"] - today["tvog"] + today["taxes"]
     lines = [
-        charts.line(str(asset).replace("_", " "), rows["year"], rows["ratio"])
+        charts.line(formats.words(asset), rows["year"], rows["ratio"])
         for asset, rows in tests.groupby("asset", sort=False)
     ]
     text = (

@@ -16,7 +16,7 @@ def non_life_blocks(results: Results) -> list[Block]:
         for product, rows in projection.groupby("product", sort=False)
     ]
     by_shift = [
-        charts.bars(name, rows["change"], rows["assumption"].str.replace("_", " "), colour, across=True)
+        charts.bars(name, rows["change"], rows["assumption"].map(formats.words), colour, across=True)
         for (_, rows), name, colour in zip(
             shifts.groupby("shift"), ("one point lower", "one point higher"), charts.PALETTE, strict=False
         )
@@ -37,15 +37,30 @@ def non_life_blocks(results: Results) -> list[Block]:
             "value_sensitivities",
             by_shift,
             "Change in value, in money",
-            charts.axis("Assumption", autorange="reversed"),
+            charts.down(),
             barmode="relative",
         ),
-        *_retention(results),
+        Folded("Who stays, and how their contracts move", [*_drift(results), *_retention(results)]),
         Folded(
             "This year's accounts, by product",
             [Grid("Year 0", "non_life_projection", today, dict.fromkeys(today.columns[1:], formats.whole))],
         ),
     ]
+
+
+def _drift(results: Results) -> Iterator[Block]:
+    if not results.has("contract_drift"):
+        return
+    products = results.frame("contract_drift").groupby("product", sort=False)
+    lines = [
+        charts.line(
+            f"{product}: {name}", [0, *rows["years_on"]], [1, *rows[name]], colour, dashed=name == "premium"
+        )
+        for (product, rows), colour in zip(products, charts.PALETTE, strict=False)
+        for name in ("premium", "claims")
+    ]
+    title = "How a kept contract moves, at today's rates and costs"
+    yield charts.chart(title, "contract_drift", lines, "Years from today", "Multiple of today's")
 
 
 def _retention(results: Results) -> Iterator[Block]:

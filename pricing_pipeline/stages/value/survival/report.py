@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Choice,
+    Finding,
+    Folded,
+    Grid,
+    Section,
+    Text,
+)
 from pricing_pipeline.report.results import Results
 from pricing_pipeline.stages.value.attributes import EVERYONE, term_labels
 from pricing_pipeline.stages.value.survival.significance import is_significant
@@ -97,29 +107,28 @@ def _analysis(results: Results, analysis: str, wording: Wording, suffix: str = "
         rows[rows["analysis"] == analysis].drop(columns="analysis")
         for rows in map(results.frame, ("survival_curves", "survival_tests", "hazard_ratios"))
     )
-    blocks: list[Block] = []
+    drawn = {}
     ranked = tests[tests["test"] == "log_rank"].sort_values(["p_value", "statistic"], ascending=[True, False])
     for test in ranked.head(MOST_FACTOR_CHARTS).itertuples():
         groups = curves[curves["factor"] == test.factor].groupby("level", sort=False)
         large = {str(level): rows for level, rows in groups if rows["at_risk"].max() >= FEWEST_SHOWN}
         if large:
-            title = f"by {test.factor}{suffix} (log-rank p: {_p_value(test.p_value)})"
-            blocks.append(_curve_chart(title, large, wording))
+            title = f"by {test.factor}{suffix} (log-rank p: {formats.p_value(test.p_value)})"
+            drawn[test.factor] = _curve_chart(title, large, wording)
+    models: list[Block] = []
     if len(ratios):
-        blocks += [_ratio_chart(ratios[ratios["model"] == "cox"], wording, suffix), _verdict(tests, ratios)]
-    grids = [
-        Grid(title, name, rows, {"p_value": _p_value}, most_rows=120)
+        models += [_ratio_chart(ratios[ratios["model"] == "cox"], wording, suffix), _verdict(tests, ratios)]
+    grids = {
+        title: Grid(title, name, rows, {"p_value": formats.p_value}, most_rows=120)
         for title, name, rows in (
             ("Tests", "survival_tests", tests),
             ("Hazard ratios", "hazard_ratios", ratios.drop(columns=["coefficient", "std_error"])),
         )
-        if len(rows)
+    }
+    return [
+        Choice("Factor", drawn),
+        Folded(f"Hazard ratios and tests{suffix}", [*models, Choice("Table", grids)]),
     ]
-    return [*blocks, Folded(f"Every test and hazard ratio{suffix}", grids)] if grids else blocks
-
-
-def _p_value(value: float) -> str:
-    return "below 0.001" if value < 0.001 else formats.ratio(value)
 
 
 def _curve_chart(title: str, curves: dict[str, pd.DataFrame], wording: Wording) -> Chart:
@@ -140,23 +149,19 @@ def _curve_chart(title: str, curves: dict[str, pd.DataFrame], wording: Wording) 
 
 def _ratio_chart(ratios: pd.DataFrame, wording: Wording, suffix: str) -> Chart:
     rows = ratios.nsmallest(MOST_TERMS, "p_value").sort_index()
-    ratio = rows["hazard_ratio"]
-    interval = {
-        "array": charts.values(rows["upper"] - ratio),
-        "arrayminus": charts.values(ratio - rows["lower"]),
-        "thickness": 1,
-        "width": 2,
-    }
-    marks = {"type": "scatter", "mode": "markers", "marker": {"color": charts.BLUE}, "error_x": interval}
-    no_effect = {"type": "line", "x0": 1, "x1": 1, "yref": "paper", "y0": 0, "y1": 1}
+    bounds = {end: rows[end] for end in ("lower", "upper")}
     return charts.chart(
         f"Cox hazard ratios{suffix}: above 1 {wording.sooner}",
         "hazard_ratios",
-        [charts.trace("hazard ratio", ratio, term_labels(rows), **marks)],
+        [
+            charts.points(
+                "hazard ratio", rows["hazard_ratio"], term_labels(rows), charts.BLUE, across=True, **bounds
+            )
+        ],
         charts.axis("Hazard ratio, with its 95% interval", log=True),
-        charts.axis("Term", autorange="reversed"),
+        charts.down(),
         height=max(320, 100 + 20 * len(rows)),
-        shapes=[no_effect | {"line": {"color": charts.GREY, "width": 1, "dash": "dash"}}],
+        shapes=[charts.rule("x", 1)],
     )
 
 
@@ -169,8 +174,8 @@ def _verdict(tests: pd.DataFrame, ratios: pd.DataFrame) -> Text:
         return Text("Schoenfeld's tests find no factor whose hazard ratio changes with time.")
     text = f"The hazard ratios of {', '.join(failing)} change with time, so those charted are averages."
     if (ratios["model"] == "extended").any():
-        text += " The extended model, in the table below, gives them by episode."
+        text += " The extended model, in the table of hazard ratios, gives them by episode."
     for test in tests[tests["test"] == "separate_strata"].itertuples():
         enough = "separate models fit better" if is_significant(test.p_value) else "one model serves them all"
-        text += f" With the groups of {test.factor} as strata, {enough} (p: {_p_value(test.p_value)})."
+        text += f" With the groups of {test.factor} as strata, {enough} (p: {formats.p_value(test.p_value)})."
     return Text(text)

@@ -4,10 +4,16 @@ import pandas as pd
 
 from pricing_pipeline.quoting.tariff_file import RatingPeriod
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Heading, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Finding, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
 
 TESTED = "What happened, against what the years before predicted"
+MOST_COVERS = 6
+TREND_FORMATS: dict[str, formats.Format] = {
+    **dict.fromkeys(["fitted", "selected", "indexation"], formats.change),
+    "std_error": formats.percent,
+    "factor": formats.ratio,
+}
 
 
 def sections(results: Results) -> list[Section]:
@@ -18,27 +24,34 @@ def sections(results: Results) -> list[Section]:
     sizes = levels.groupby("cover")["losses"].sum().sort_values(ascending=False, kind="stable")
     period = factors["period"].iloc[0]
     about = RatingPeriod.model_validate_json(period).description if period else "No trend is applied."
-    rates = dict.fromkeys(["fitted", "selected", "indexation"], formats.change)
     blocks: list[Block] = [
         Text(
-            f"{about} Each year's level is its claims over what the tariff expects of its risks, so a "
+            "Each year's level is its claims over what the tariff expects of its risks, so a "
             "change of mix is no trend. Rates are yearly, and the factor takes the whole experience to the "
             "rating period."
         ),
-        Grid("Trends", "trends", trends, rates | {"std_error": formats.percent, "factor": formats.ratio}),
+        Grid("Trends", "trends", trends, TREND_FORMATS),
     ]
     tests = results.frame("backtests") if results.has("backtests") else pd.DataFrame(columns=["cover"])
-    for position, cover in enumerate(sizes.index):
-        own, tested = levels[levels["cover"] == cover], tests[tests["cover"] == cover]
-        drawn: list[Block] = [_levels(own, m, cover) for m in trends["measure"].unique() if len(own) > 1]
-        drawn += [_against_predicted(f"{TESTED}: {cover}", tested, "year", money)] if len(tested) else []
-        blocks += [Folded(f"Cover: {cover}", drawn)] if position and drawn else drawn
+    covers = sizes.index[:MOST_COVERS]
+    years = {cover: own for cover in covers if len(own := levels[levels["cover"] == cover]) > 1}
+    for measure in trends["measure"].unique():
+        blocks.append(Choice("Cover", {cover: _levels(own, measure, cover) for cover, own in years.items()}))
     ahead = (sizes * factors["cost"]).sum() / sizes.sum() - 1
     findings = [_trend(trends[trends["cover"] == sizes.index[0]], ahead, about)] if period else []
     if len(tests):
-        blocks += [Heading("Back-tests"), _tests_grid(tests, money)]
+        tested = {cover: own for cover in covers if len(own := tests[tests["cover"] == cover])}
+        drawn = {
+            cover: _against_predicted(TESTED + _of(cover), own, "year", money)
+            for cover, own in tested.items()
+        }
+        blocks += [Heading("Back-tests"), Choice("Cover", drawn), _tests_grid(tests, money)]
         findings.append(_last_prediction(tests, money))
     return [Section("Trend and back-tests", blocks, findings)]
+
+
+def _of(cover: str) -> str:
+    return "" if cover == "all" else f": {cover}"
 
 
 def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
@@ -47,7 +60,7 @@ def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
     ahead = years["weight"] @ (level * trend)
     horizon = years["year"].iloc[-1] + years["trend_years"].iloc[-1]
     return charts.chart(
-        f"The level of {measure} by year, and its trend: {cover}",
+        f"The level of {measure} by year, and its trend{_of(cover)}",
         "year_levels",
         [
             charts.points(
@@ -64,15 +77,25 @@ def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
 
 
 def _against_predicted(title: str, tests: pd.DataFrame, along: str, money: bool) -> Chart:
-    x, surprise = tests[along].astype(str), tests["surprise"]
+    names = tests[along].astype(str)
     lower, upper, actual = (tests[name] / tests["predicted"] - 1 for name in ("lower", "upper", "actual"))
-    traces = [
-        charts.points("Predicted, 95%", x, 0 * actual, charts.GREY, lower=lower, upper=upper),
-        charts.points("Actual", x[~surprise], actual[~surprise], charts.BLUE),
-        charts.points("Surprise", x[surprise], actual[surprise], charts.RED),
-    ]
-    y = charts.axis(f"{'Losses' if money else 'Claims'} against predicted", percent=True)
-    return charts.chart(title, "backtests", [trace for trace in traces if trace["x"]], along.capitalize(), y)
+    allowed = charts.bars("95% interval", upper - lower, names, charts.PALE, across=True)
+    happened = charts.points("Actual", actual, names, across=True)
+    happened["marker"]["color"] = [charts.RED if surprise else charts.BLUE for surprise in tests["surprise"]]
+    return charts.chart(
+        title,
+        "backtests",
+        [
+            allowed | {"base": charts.values(lower), "width": 0.6, "hoverinfo": "skip"},
+            charts.captioned(happened, map(formats.change, actual), "middle right"),
+        ],
+        charts.axis(
+            f"{'Losses' if money else 'Claims'} against predicted (grey: 95% interval)", percent=True
+        ),
+        charts.down(),
+        height=240,
+        showlegend=False,
+    )
 
 
 def _tests_grid(tests: pd.DataFrame, money: bool) -> Grid:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Folded, Grid, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Folded, Grid
 
 Rows = Callable[[str], pd.DataFrame]
 """From a table's name to the cover's rows of it."""
@@ -25,20 +25,14 @@ def gini(score: pd.Series) -> str:
 
 
 def blocks(rows: Rows) -> list[Block]:
-    fits, curves = rows("glm_fits"), rows("lift_curves")
+    fits = rows("glm_fits")
+    challengers = [_comparison(judged(fits)), *_importance(rows("factor_importance"))]
     return [
-        _comparison(judged(fits)),
-        *_lift(curves),
-        *_importance(rows("factor_importance")),
-        Folded("The choice of distributions, and the residuals", [*_families(fits), *_residuals(rows)]),
-        Folded(
-            "The search: which factors stay, and how smooth", [*_tests(rows("factor_tests")), *_paths(rows)]
-        ),
+        Choice("Lift", _lift(rows("lift_curves"))),
+        Folded("Against the challengers", challengers),
+        Folded("Which factors stay, and why", [Choice("Model", _tests(rows("factor_tests")))]),
+        Folded("The choice of distributions", [*_families(fits), Choice("Model", _residuals(rows))]),
     ]
-
-
-def _words(names: pd.Series) -> pd.Series:
-    return names.str.replace("_", " ")
 
 
 def _comparison(scores: pd.DataFrame) -> Grid:
@@ -46,8 +40,8 @@ def _comparison(scores: pd.DataFrame) -> Grid:
     shown = scores[scores["family"] != "constant"]
     frame = pd.DataFrame(
         {
-            "predicts": _words(shown["model"]),
-            "model": _words(shown["family"]) + np.where(shown["selected"], " (chosen)", ""),
+            "predicts": shown["model"].map(formats.words),
+            "model": shown["family"].map(formats.words) + np.where(shown["selected"], " (chosen)", ""),
             "deviance": shown["deviance"],
             "deviance against flat": shown["deviance"] / shown["model"].map(flat["deviance"]) - 1,
             "RMSE against flat": shown["rmse"] / shown["model"].map(flat["rmse"]) - 1,
@@ -70,13 +64,18 @@ def _comparison(scores: pd.DataFrame) -> Grid:
     )
 
 
-def _lift(curves: pd.DataFrame) -> list[Chart]:
-    where, drawn = SAMPLES[curves["sample"].iloc[0]], []
-    lorenz = [charts.line("Flat premium", [0, 1], [0, 1], charts.GREY, dashed=True)]
-    for curve, title, order, unit in (
-        ("frequency", "Lift of the frequency", "the tariff's frequency", "Claims"),
-        ("technical_premium", "Lift of the premium", "premium", "Losses"),
-        ("double_lift", "Where the tariff and boosting disagree", "tariff over boosting", "Claims"),
+def _lift(curves: pd.DataFrame) -> dict[str, Chart]:
+    where, drawn = SAMPLES[curves["sample"].iloc[0]], {}
+    for curve, name, title, order, unit in (
+        ("technical_premium", "Premium", "Lift of the premium", "premium", "Losses"),
+        ("frequency", "Frequency", "Lift of the frequency", "the tariff's frequency", "Claims"),
+        (
+            "double_lift",
+            "Against boosting",
+            "Where the tariff and boosting disagree",
+            "tariff over boosting",
+            "Claims",
+        ),
     ):
         bands = curves[curves["curve"] == curve]
         if len(bands) < 2:
@@ -87,19 +86,9 @@ def _lift(curves: pd.DataFrame) -> list[Chart]:
         ]
         if curve == "double_lift":
             traces.append(charts.line("Boosting", bands["band"], bands["rival"], charts.GREEN))
-        elif bands["observed"].any():
-            x, y = (
-                np.r_[0, each.cumsum()] for each in (bands["exposure"], bands["exposure"] * bands["observed"])
-            )
-            lorenz.append(charts.line(unit, x / x[-1], y / y[-1], charts.PALETTE[len(lorenz) - 1]))
         along = f"Equal bands of exposure, by {order}"
-        drawn.append(charts.chart(f"{title}, {where}", "lift_curves", traces, along, f"{unit} per year"))
-    if len(lorenz) == 1:
-        return drawn
-    axes = (
-        charts.axis(title, percent=True) for title in ("Share of exposure, cheapest first", "Share of total")
-    )
-    return [*drawn, charts.chart(f"Lorenz curves, {where}", "lift_curves", lorenz, *axes)]
+        drawn[name] = charts.chart(f"{title}, {where}", "lift_curves", traces, along, f"{unit} per year")
+    return drawn
 
 
 def _importance(importance: pd.DataFrame) -> list[Grid]:
@@ -119,8 +108,8 @@ def _families(fits: pd.DataFrame) -> list[Block]:
     tried = tried[~tried["family"].isin(["constant", "tree", "forest", "boosting"])]
     frame = pd.DataFrame(
         {
-            "predicts": _words(tried["model"]),
-            "family": _words(tried["family"]),
+            "predicts": tried["model"].map(formats.words),
+            "family": tried["family"].map(formats.words),
             "AIC": tried["aic"],
             "BIC": tried["bic"],
             "out-of-fold deviance": tried["cv_deviance"],
@@ -136,30 +125,25 @@ def _families(fits: pd.DataFrame) -> list[Block]:
     return [Grid("The distributions that were tried, on the training rows", "glm_fits", frame, styles)]
 
 
-def _residuals(rows: Rows) -> list[Block]:
-    drawn: list[Block] = [
-        Text(
-            "Quantile residuals lie on the dashed line if the distribution is right. Deviance and Pearson "
-            "residuals need not: those of rare claims are far from normal even then."
-        )
-    ]
-    for model, quantiles in rows("residual_quantiles").groupby("model", sort=False):
+def _residuals(rows: Rows) -> dict[str, Chart]:
+    """Deviance and Pearson residuals of rare claims are far from normal even if the distribution is right."""
+    drawn = {}
+    for model, quantiles in (
+        rows("residual_quantiles").query("kind == 'quantile'").groupby("model", sort=False)
+    ):
         ends = [quantiles["normal"].min(), quantiles["normal"].max()]
-        traces = [charts.line("Normal", ends, ends, charts.GREY, dashed=True)]
-        for colour, (kind, each) in zip(
-            charts.PALETTE[2::-1], quantiles.groupby("kind", sort=False), strict=False
-        ):
-            traces.append(charts.line(kind.capitalize(), each["normal"], each["residual"], colour))
-        title = f"Residuals of the {model} model against the normal"
-        drawn.append(charts.chart(title, "residual_quantiles", traces, "Normal quantile", "Residual"))
+        traces = [
+            charts.line("If the distribution is right", ends, ends, charts.GREY, dashed=True),
+            charts.line("Found", quantiles["normal"], quantiles["residual"], charts.BLUE),
+        ]
+        title = f"Quantile residuals of the {formats.words(model)} model"
+        drawn[formats.words(model)] = charts.chart(
+            title, "residual_quantiles", traces, "Normal quantile", "Residual"
+        )
     return drawn
 
 
-def _p_value(value: float) -> str:
-    return "< 0.001" if value < 0.001 else formats.ratio(value)
-
-
-def _tests(tests: pd.DataFrame) -> list[Grid]:
+def _tests(tests: pd.DataFrame) -> dict[str, Grid]:
     headers = {
         "factor": "factor",
         "retained": "kept",
@@ -172,33 +156,15 @@ def _tests(tests: pd.DataFrame) -> list[Grid]:
     }
     styles: dict[str, formats.Format] = {
         **dict.fromkeys(["chi-square", "freedom"], formats.fixed(1)),
-        **dict.fromkeys(["p, ratio", "p, Wald", "p, score"], _p_value),
+        **dict.fromkeys(["p, ratio", "p, Wald", "p, score"], formats.p_value),
     }
     ranked = tests.sort_values(["retained", "likelihood_ratio"], ascending=False, kind="stable")
-    return [
-        Grid(
-            f"Type III tests of the {model}",
+    return {
+        formats.words(model): Grid(
+            f"Type III tests of the {formats.words(model)}",
             "factor_tests",
             each[list(headers)].rename(columns=headers),
             styles,
         )
         for model, each in ranked.groupby("model")
-    ]
-
-
-def _paths(rows: Rows) -> list[Chart]:
-    drawn = []
-    for (model, path), points in rows("search_paths").groupby(["model", "path"]):
-        if points["cv_deviance"].round(9).nunique() < 2:
-            continue
-        smoothing = path == "smoothing"
-        x = points["value"] if smoothing else points["added"].fillna("(flat)")
-        chosen = points["selected"]
-        traces = [
-            charts.line("Out of fold", x, points["cv_deviance"], charts.BLUE, marks=True),
-            charts.points("Chosen", x[chosen], points["cv_deviance"][chosen], charts.ORANGE),
-        ]
-        along = charts.axis("Multiple of the estimated penalties", log=True) if smoothing else "Term added"
-        title = f"Accuracy of the {model} against {'smoothing' if smoothing else 'the number of terms'}"
-        drawn.append(charts.chart(title, "search_paths", traces, along, "Mean deviance (lower is better)"))
-    return drawn
+    }

@@ -1,5 +1,6 @@
 """One cover's factors, level by level, for the report."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import product
 
@@ -7,68 +8,92 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.terms import PAIR_SEPARATOR, CoverTariff, Term
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import FEWEST_SHOWN, Block, Chart, Folded, Grid, Text
-from pricing_pipeline.stages.tariff.report_models import Rows
+from pricing_pipeline.report.blocks import (
+    FEWEST_SHOWN,
+    Block,
+    Chart,
+    Choice,
+    Folded,
+    Grid,
+    Text,
+    figures,
+    largest,
+)
+from pricing_pipeline.stages.tariff.report.models import Rows
 
-OPEN_FACTORS, MOST_FACTORS, MOST_PAIRS = 2, 16, 12
+MOST_FACTORS, MOST_UNRATED, MOST_PAIRS = 16, 4, 12
 MOST_LEVELS, MOST_UNRATED_LEVELS, MOST_STABILITY_LEVELS, MOST_YEARS = 60, 12, 5, 12
 LONGEST_LABEL = 18
 # A cell that expects fewer claims is left out of the test of stability.
 LEAST_EXPECTED = 5
+UNSTABLE = 0.01
 
 
-def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> list[Block]:
+def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> tuple[list[Block], list[Block]]:
+    """The rating tables, then the checks on them."""
     levels, strength = rows("level_fits"), rows("factor_tests").groupby("factor")["likelihood_ratio"].sum()
     factors = dict(list(levels.groupby("factor", sort=False)))
+    curves = {term.name: term.levels[0] for term in tariff.terms if isinstance(term.levels[0], Curve)}
+    has_frequency = "frequency" in set(rows("glm_fits")["model"])
 
-    def strongest(status: str) -> list[str]:
+    def having(status: str) -> list[str]:
         names = levels.loc[levels["status"] == status, "factor"].unique()
         return sorted(names, key=lambda name: -strength.get(name, 0))[:MOST_FACTORS]
 
     def fit(name: str, most: int) -> Chart:
-        if "frequency" not in set(rows("glm_fits")["model"]):
+        if not has_frequency:
             return _losses(factors[name], most)
-        return _fit(factors[name], most, ordered=name not in unordered)
+        return _fit(factors[name], most, ordered=name not in unordered and name not in curves)
 
-    rated = [[fit(name, MOST_LEVELS), _relativities(factors[name])] for name in strongest("rated")]
-    pairs = [term for term in tariff.terms if len(term.levels) > 1][:MOST_PAIRS]
-    folded: dict[str, Sequence[Block]] = {
-        "The other rating factors": [chart for both in rated[OPEN_FACTORS:] for chart in both],
-        "Pairs of factors": [_pair(term) for term in pairs],
-        "Factors with no table of their own": [
-            fit(name, MOST_UNRATED_LEVELS) for name in strongest("unrated")
-        ],
-        "Stability by year": _stability(rows("relativity_stability"), strongest("rated")),
+    rated = having("rated")
+    tables = {
+        name: _curve(factors[name], curves[name]) if name in curves else _relativities(factors[name])
+        for name in rated
     }
+    pairs = [term for term in tariff.terms if len(term.levels) > 1][:MOST_PAIRS]
+    tables |= {term.name: _pair(term) for term in pairs}
+    fits = {name: fit(name, MOST_LEVELS) for name in rated}
+    missed = sorted(having("unrated"), key=lambda name: -_misfit(factors[name]))[:MOST_UNRATED]
+    fits |= {f"{name} (no table)": fit(name, MOST_UNRATED_LEVELS) for name in missed}
+    checks: list[Block] = [Folded("Stability by year", _stability(rows("relativity_stability"), rated))]
     proxies = rows("protected_proxies")
-    for name in strongest("protected"):
-        folded[f"Protected factor: {name}"] = _protected(factors[name], proxies[proxies["protected"] == name])
-    opened = [chart for both in rated[:OPEN_FACTORS] for chart in both]
-    return [*opened, *(Folded(summary, inside) for summary, inside in folded.items() if inside)]
+    for name in having("protected"):
+        inside = _protected(factors[name], proxies[proxies["protected"] == name])
+        checks.append(Folded(f"Protected factor: {name}", inside))
+    return [Choice("Table", tables), Choice("Factor", fits)], checks
+
+
+def _misfit(levels: pd.DataFrame) -> float:
+    """Pearson's statistic less what chance would give: high for a factor that the tariff may lack."""
+    expected = levels["fitted_frequency"].to_numpy() * levels["exposure"].to_numpy()
+    known = expected > 0
+    return float(((levels["claims"].to_numpy() - expected)[known] ** 2 / expected[known]).sum() - known.sum())
 
 
 def points(drawn: Sequence[Block]) -> int:
     """How many the charts hold, which is what makes the page heavy."""
-    inside = sum(points(block.blocks) for block in drawn if isinstance(block, Folded))
-    return inside + sum(len(t["x"]) for block in drawn if isinstance(block, Chart) for t in block.traces)
+    return sum(len(t["x"]) for each in figures(drawn) if isinstance(each, Chart) for t in each.traces)
 
 
 def _short(labels: Sequence[str]) -> list[str]:
     """Shortened labels that still differ."""
-    cut = pd.Series(
-        [x if len(x) <= LONGEST_LABEL else f"{x[: LONGEST_LABEL - 1]}…" for x in labels], dtype=str
-    )
-    repeat = cut.groupby(cut).cumcount()
-    return [f"{label} ({count + 1})" if count else label for label, count in zip(cut, repeat, strict=True)]
+    seen: Counter[str] = Counter()
+    short = []
+    for label in labels:
+        cut = label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 1]}…"
+        seen[cut] += 1
+        short.append(f"{cut} ({seen[cut]})" if seen[cut] > 1 else cut)
+    return short
 
 
 def _largest(levels: pd.DataFrame, most: int) -> tuple[pd.DataFrame, list[str], str]:
     """The levels with most exposure in their own order, their labels, and the axis title."""
-    shown, name = levels.nlargest(most, "exposure").sort_values("position"), levels["factor"].iloc[0]
-    title = name if len(levels) <= most else f"{name}: the {most} largest of {len(levels)} levels"
-    return shown, _short(shown["level"].tolist()), title
+    shown, part = largest(levels, "exposure", most)
+    shown = shown.sort_values("position")
+    return shown, _short(shown["level"].tolist()), levels["factor"].iloc[0] + part
 
 
 def _fit(levels: pd.DataFrame, most: int, *, ordered: bool) -> Chart:
@@ -113,6 +138,25 @@ def _relativities(levels: pd.DataFrame) -> Chart:
     return charts.chart(title, "level_fits", traces, along, "Multiple of the base level", height=360)
 
 
+def _curve(levels: pd.DataFrame, curve: Curve) -> Chart:
+    """On a log scale, the straight lines between the knots are the curve itself."""
+    ranked = levels.sort_values("position")
+    knots, blank = ranked.iloc[: len(curve.knots)], ranked["relativity"].iloc[len(curve.knots) :]
+    traces = [
+        *charts.band("95% interval", curve.knots, knots["relativity_lower"], knots["relativity_upper"]),
+        charts.line("Relativity", curve.knots, knots["relativity"], charts.BLUE, marks=True),
+    ]
+    along = curve.factor + "".join(f" (a blank has {formats.ratio(each)})" for each in blank)
+    return charts.chart(
+        f"Premium relativities of {curve.factor}, on a curve",
+        "level_fits",
+        traces,
+        charts.axis(along, log=curve.scale == "log"),
+        charts.axis("Multiple of the base (log scale)", log=True),
+        height=360,
+    )
+
+
 def _pair(term: Term) -> Chart:
     """The factor with most levels runs across, and the others down."""
     widest = int(np.argmax(term.shape))
@@ -122,51 +166,52 @@ def _pair(term: Term) -> Chart:
     grid = pd.DataFrame(cells, labels, _short(across.labels))
     title = f"Further relativities of {term.name}"
     trace = charts.heatmap("Relativity", grid, middle=1)
-    return charts.chart(
-        title, "rating_tables", [trace], across.factor, PAIR_SEPARATOR.join(each.factor for each in down)
-    )
+    side = PAIR_SEPARATOR.join(each.factor for each in down)
+    return charts.chart(title, "rating_tables", [trace], across.factor, side, height=360)
 
 
 def _stability(stability: pd.DataFrame, names: Sequence[str]) -> list[Block]:
     if stability.empty:
         return []
-    drawn, tests = [], []
-    for name in names:
-        cells = stability[stability["factor"] == name]
-        tests.append((name, _same_each_year(cells)))
-        recent = cells[cells["year"].isin(np.unique(cells["year"])[-MOST_YEARS:])]
-        largest = recent.groupby("position")["expected_claims"].sum().nlargest(MOST_STABILITY_LEVELS).index
-        levels = [recent[recent["position"] == position] for position in sorted(largest)]
-        traces = [
-            charts.line(label, each["year"], each["relativity"], marks=True)
-            for label, each in zip(_short([each["level"].iloc[0] for each in levels]), levels, strict=True)
-        ]
-        title = f"Frequency relativities of the largest levels of {name}, year by year"
-        years = charts.axis("Year", dtick=1, tickformat="d")
-        drawn.append(charts.chart(title, "relativity_stability", traces, years, "Multiple of the base level"))
-    table = pd.DataFrame(tests, columns=["factor", "p_value"])
+    factors = {name: stability[stability["factor"] == name] for name in names}
+    tests = {name: _same_each_year(cells) for name, cells in factors.items()}
     return [
-        Text(
-            "A p-value below 0.01 says that a factor's relativities move between years by more than chance."
-        ),
         Grid(
-            "Is each factor's effect the same each year?",
+            f"Is each factor's effect the same each year? Below {UNSTABLE}, it moves by more than chance",
             "relativity_stability",
-            table,
-            {"p_value": formats.ratio},
+            pd.DataFrame(tests.items(), columns=["factor", "p_value"]),
+            {"p_value": formats.p_value},
         ),
-        *drawn,
+        Choice("Factor", {name: _by_year(name, factors[name]) for name in names if tests[name] < UNSTABLE}),
     ]
+
+
+def _by_year(name: str, cells: pd.DataFrame) -> Chart:
+    recent = cells[cells["year"].isin(np.unique(cells["year"])[-MOST_YEARS:])]
+    positions = recent.groupby("position")["expected_claims"].sum().nlargest(MOST_STABILITY_LEVELS).index
+    levels = [recent[recent["position"] == position] for position in sorted(positions)]
+    traces = [
+        charts.line(label, each["year"], each["relativity"], marks=True)
+        for label, each in zip(_short([each["level"].iloc[0] for each in levels]), levels, strict=True)
+    ]
+    title = f"Frequency relativities of the largest levels of {name}, year by year"
+    years = charts.axis("Year", dtick=1, tickformat="d")
+    return charts.chart(title, "relativity_stability", traces, years, "Multiple of the base level")
 
 
 def _same_each_year(cells: pd.DataFrame) -> float:
     """The p-value of Pearson's test, once each level's mean over the years is allowed for."""
-    cells = cells[cells["expected_claims"] >= LEAST_EXPECTED]
-    sums = cells.groupby("position")[["claims", "expected_claims"]].transform("sum")
-    expected = cells["expected_claims"] * sums["claims"] / sums["expected_claims"]
-    freedom = len(cells) - cells["position"].nunique() - cells["year"].nunique() + 1
-    statistic = ((cells["claims"] - expected) ** 2 / expected).sum()
-    return float(chdtrc(freedom, statistic)) if len(cells) and freedom > 0 else np.nan
+    counted = cells["expected_claims"].to_numpy() >= LEAST_EXPECTED
+    claims, prior, years, positions = (
+        cells[name].to_numpy()[counted] for name in ("claims", "expected_claims", "year", "position")
+    )
+    distinct, level = np.unique(positions, return_inverse=True)
+    freedom = len(claims) - len(distinct) - len(np.unique(years)) + 1
+    if not len(claims) or freedom <= 0:
+        return np.nan
+    expected = prior * (np.bincount(level, claims) / np.bincount(level, prior))[level]
+    some = expected > 0
+    return float(chdtrc(freedom, ((claims - expected)[some] ** 2 / expected[some]).sum()))
 
 
 def _protected(levels: pd.DataFrame, proxies: pd.DataFrame) -> list[Block]:

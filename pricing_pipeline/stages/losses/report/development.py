@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Finding, Folded, Grid, Section, Text
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Finding, Folded, Grid, Section, Text
 from pricing_pipeline.report.results import Results
 
 MOST_SEGMENTS = 6
@@ -29,35 +29,33 @@ def development_section(results: Results) -> Section:
         ),
         _patterns(factors),
     ]
-    blocks += [_ultimates(segment, reserves[reserves["segment"] == segment]) for segment in shown]
+    drawn = {segment: _ultimates(segment, reserves[reserves["segment"] == segment]) for segment in shown}
+    blocks.append(Choice("Triangle", drawn))
     for segment in shown:
         detail = _detail(*(rows[rows["segment"] == segment] for rows in (cells, factors, reserves)))
-        blocks += (
-            detail if len(shown) == 1 else [Folded(f"Triangle, factors and reserves: {segment}", detail)]
+        tables = Choice("Table", detail | _payments(results, segment))
+        blocks.append(
+            tables if len(shown) == 1 else Folded(f"Reserves, factors and triangles: {segment}", [tables])
         )
-    if results.has("paid_reserves"):
-        blocks += _payments(results, shown)
     if len(totals) > len(shown):
         blocks.append(Text(f"The {len(shown)} largest of {len(totals):,} triangles are drawn."))
     finding = _finding(totals, summed=results.study.triangles is None)
     return Section("Development", blocks, [replace(finding, lead=not results.has("contracts"))])
 
 
-def _payments(results: Results, shown: list[str]) -> list[Block]:
-    cells, compared = results.frame("paid_triangles"), results.frame("paid_reserves")
-    blocks: list[Block] = []
-    for segment in shown:
-        origins = compared[compared["segment"] == segment].drop(columns="segment")
-        written = dict.fromkeys(origins.columns, formats.whole) | {"origin": formats.year}
-        triangle = _triangle("Cumulative payments", cells[cells["segment"] == segment], "cumulative")
-        detail: list[Block] = [
-            Grid(
-                "Ultimates from payments and from incurred amounts", "paid_reserves", origins[::-1], written
-            ),
-            replace(triangle, table="paid_triangles"),
-        ]
-        blocks += detail if len(shown) == 1 else [Folded(f"Payments: {segment}", detail)]
-    return blocks
+def _payments(results: Results, segment: str) -> dict[str, Grid]:
+    if not results.has("paid_reserves"):
+        return {}
+    origins = results.frame("paid_reserves", segment=segment).drop(columns="segment")
+    written = dict.fromkeys(origins.columns, formats.whole) | {"origin": formats.year}
+    triangle = _triangle(
+        "Cumulative payments", results.frame("paid_triangles", segment=segment), "cumulative"
+    )
+    title = "Ultimates from payments and from incurred amounts"
+    return {
+        "Paid against incurred": Grid(title, "paid_reserves", origins[::-1], written),
+        "Triangle of payments": replace(triangle, table="paid_triangles"),
+    }
 
 
 def _finding(totals: pd.DataFrame, *, summed: bool) -> Finding:
@@ -115,10 +113,10 @@ def _ultimates(segment: str, origins: pd.DataFrame) -> Chart:
     return charts.chart(f"Latest and ultimate amounts: {segment}", "reserves", traces, "Origin", "Amount")
 
 
-def _detail(cells: pd.DataFrame, factors: pd.DataFrame, origins: pd.DataFrame) -> list[Block]:
-    blocks: list[Block] = [_triangle("Cumulative amounts", cells, "cumulative")]
+def _detail(cells: pd.DataFrame, factors: pd.DataFrame, origins: pd.DataFrame) -> dict[str, Grid]:
+    triangles = {"Triangle of amounts": _triangle("Cumulative amounts", cells, "cumulative")}
     if cells["count"].notna().any():
-        blocks.append(_triangle("Cumulative number of claims", cells, "count"))
+        triangles["Triangle of claims"] = _triangle("Cumulative number of claims", cells, "count")
     steps = factors.sort_values("age").drop(columns=["segment", "sigma"]).dropna(axis=1, how="all")
     ratios = dict.fromkeys(["factor", "to_ultimate", "count_factor", "count_to_ultimate"], formats.fixed(4))
     amounts = ["latest", "ultimate", "reserve", "std_error", "latest_count", "ultimate_count"]
@@ -126,16 +124,12 @@ def _detail(cells: pd.DataFrame, factors: pd.DataFrame, origins: pd.DataFrame) -
     by_origin = by_origin.dropna(axis=1, how="all").replace(
         {"method": {"chain_ladder": "chain ladder", "bornhuetter_ferguson": "Bornhuetter-Ferguson"}}
     )
-    return [
-        *blocks,
-        Grid("Development factors; the last is the tail", "development_factors", steps, ratios),
-        Grid(
-            "Reserves by origin",
-            "reserves",
-            by_origin,
-            dict.fromkeys(amounts, formats.whole) | {"origin": formats.year},
-        ),
-    ]
+    written = dict.fromkeys(amounts, formats.whole) | {"origin": formats.year}
+    return {
+        "Reserves by origin": Grid("Reserves by origin", "reserves", by_origin, written),
+        "Factors": Grid("Development factors; the last is the tail", "development_factors", steps, ratios),
+        **triangles,
+    }
 
 
 def _triangle(title: str, cells: pd.DataFrame, measure: str) -> Grid:

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.report import charts, formats
-from pricing_pipeline.report.blocks import Block, Chart, Folded, Grid, Text
-from pricing_pipeline.stages.losses.thresholds import Z_95
+from pricing_pipeline.report.blocks import Block, Chart, Choice, Folded, Grid, Text
 
 MOST_COVERS = 12
 DIAGNOSTICS = {
@@ -25,7 +25,7 @@ def tail_blocks(thresholds: pd.DataFrame, curves: pd.DataFrame) -> list[Block]:
     for cover, rows in list(curves.groupby("cover"))[:MOST_COVERS]:
         suggested = thresholds[thresholds["cover"] == cover]
         used = suggested.loc[suggested["diagnostic"] == "used", "threshold"].iloc[0]
-        plots: list[Block] = [_suggestions(suggested), *_plots(rows, used)]
+        plots: list[Block] = [_suggestions(suggested), Choice("Plot", _plots(rows, used))]
         blocks.append(Folded(f"Tail diagnostics, on training claims: {cover}", plots))
     if unmeasured := sorted(set(thresholds["cover"]) - set(curves["cover"])):
         blocks.append(
@@ -44,45 +44,32 @@ def _suggestions(suggested: pd.DataFrame) -> Grid:
     )
 
 
-def _plots(curves: pd.DataFrame, used: float) -> list[Chart]:
+def _plots(curves: pd.DataFrame, used: float) -> dict[str, Chart]:
     at, shape, margin = curves["threshold"], curves["pareto_shape"], Z_95 * curves["pareto_std_error"]
-    marker = {"type": "line", "x0": used, "x1": used, "yref": "paper", "y0": 0, "y1": 1}
-    marks = [marker | {"line": {"color": charts.RED, "dash": "dot", "width": 1.5}}]
-    marks = marks if at.min() <= used <= at.max() else []
-    title = "Threshold (dotted: the one used)" if marks else "Threshold"
-
-    def plot(name: str, traces: list[charts.Trace], y: str, *, log: bool = True) -> Chart:
-        return charts.chart(name, "tail_curves", traces, charts.axis(title, log=log), y, shapes=marks)
-
-    pareto = [
-        *charts.band("95% interval", at, shape - margin, shape + margin),
-        charts.line("Shape", at, shape, charts.BLUE),
-    ]
-    estimators = [
-        charts.line("Hill", at, curves["hill"], charts.BLUE),
+    marks = [charts.rule("x", used, charts.RED)] if at.min() <= used <= at.max() else []
+    along = "Threshold (dashed: the one used)" if marks else "Threshold"
+    indices = [
+        *charts.band("Its 95% interval", at, shape - margin, shape + margin),
+        charts.line("Generalised Pareto", at, shape, charts.BLUE),
+        charts.line("Hill", at, curves["hill"], charts.ORANGE),
         charts.line("Generalised Hill", at, curves["generalised_hill"], charts.GREEN),
-        charts.line("Pickands", at, curves["pickands"], charts.ORANGE),
-    ]
-    trends = [
-        charts.line("From the top", at, curves["trend_forward"], charts.BLUE),
-        charts.line("From the bottom", at, curves["trend_backward"], charts.ORANGE),
     ]
     excess = [charts.points("Mean excess", at, curves["mean_excess"], charts.BLUE)]
-    return [
-        plot(
+    return {
+        "Mean excess": charts.chart(
             "Mean excess: a rising line is a Pareto tail",
-            excess,
-            "Mean amount above the threshold",
-            log=False,
-        ),
-        plot("Generalised Pareto shape by threshold", pareto, "Shape"),
-        plot("Estimates of the tail index by threshold", estimators, "Tail index"),
-        plot("Gerstengarbe's series cross at the change point", trends, "Mann-Kendall statistic"),
-        charts.chart(
-            "Generalised quantile plot: its slope is the tail index",
             "tail_curves",
-            [charts.points("Claims", curves["quantile_x"], curves["quantile_y"], charts.BLUE)],
-            "Minus the log share of claims above",
-            "Log of threshold × Hill's estimate",
+            excess,
+            along,
+            "Mean amount above it",
+            shapes=marks,
         ),
-    ]
+        "Tail index": charts.chart(
+            "The tail index: a good threshold is where it levels off",
+            "tail_curves",
+            indices,
+            charts.axis(along, log=True),
+            "Tail index",
+            shapes=marks,
+        ),
+    }

@@ -5,8 +5,8 @@ import pandas as pd
 from pricing_pipeline.report import charts, formats
 from pricing_pipeline.report.blocks import Block, Chart, Finding, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.losses.report_development import development_section
-from pricing_pipeline.stages.losses.report_tails import tail_blocks
+from pricing_pipeline.stages.losses.report.development import development_section
+from pricing_pipeline.stages.losses.report.tails import tail_blocks
 from pricing_pipeline.stages.losses.settings import Study
 from pricing_pipeline.warehouse.sql import Query
 
@@ -31,9 +31,9 @@ def _ultimate_section(results: Results) -> Section:
     blocks: list[Block] = [_basis(results), _bridge(covers), *_odd_claims(covers, results.study)]
     if len(by_year) > 1:
         blocks += _yearly_charts(by_year)
-    blocks += [Heading("Large losses"), _layers(covers, results), *_atypical(covers)]
-    blocks += [*_by_risk(results), *tail_blocks(thresholds, curves), *_deductibles_and_limits(results)]
-    return Section("Ultimate losses", blocks, [_finding(covers)])
+    blocks += [Heading("Large losses"), _layers(covers, results), *_atypical(covers), *_by_risk(results)]
+    blocks += [*_deductibles_and_limits(results), *tail_blocks(thresholds, curves)]
+    return Section("Ultimate losses", blocks, [_finding(covers, results.study.has_amounts)])
 
 
 def _by_risk(results: Results) -> list[Block]:
@@ -72,7 +72,10 @@ def _deductibles_and_limits(results: Results) -> list[Block]:
     return [Heading("Deductibles and limits"), *drawn]
 
 
-def _finding(covers: pd.DataFrame) -> Finding:
+def _finding(covers: pd.DataFrame, has_amounts: bool) -> Finding:
+    if not has_amounts:
+        detail = "The claims have no amounts, so each counts as one."
+        return Finding("Ultimate claims", formats.whole(covers["ultimate"].sum()), detail)
     amount, ultimate, large = (
         covers[names].sum().sum() for names in (["amount"], ["ultimate"], ["excess", "atypical"])
     )

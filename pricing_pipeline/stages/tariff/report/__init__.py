@@ -1,6 +1,6 @@
 """The report's section on the tariff."""
 
-from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -8,7 +8,7 @@ from pricing_pipeline.quoting.terms import CoverTariff
 from pricing_pipeline.report import formats
 from pricing_pipeline.report.blocks import Block, Finding, Folded, Grid, Heading, Section, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.tariff import report_factors, report_models, report_time
+from pricing_pipeline.stages.tariff.report import factors, models, time
 
 # Charts are drawn for the largest covers, until they hold this many points between them.
 MOST_POINTS = 7000
@@ -50,21 +50,14 @@ def sections(results: Results) -> list[Section]:
         if points > MOST_POINTS:
             blocks.append(Text(f"The {len(totals) - position} smaller covers are in the warehouse's tables."))
             break
-        rows = _rows_of(results, cover)
-        detail = [*report_models.blocks(rows), *report_factors.blocks(rows, tariffs[cover], unordered)]
+        rows = partial(results.frame, cover=cover)
+        rated, checks = factors.blocks(rows, tariffs[cover], unordered)
+        detail = [*rated, *models.blocks(rows), *checks]
         if not tariffs[cover].terms:
             detail.insert(0, Text(FLAT, warning=True))
         blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
-        points += POINTS_PER_COVER + report_factors.points(detail)
-    return [Section("Tariff", blocks, _findings(results, summary, fits)), *report_time.sections(results)]
-
-
-def _rows_of(results: Results, cover: str) -> Callable[[str], pd.DataFrame]:
-    def rows(table: str) -> pd.DataFrame:
-        frame = results.frame(table)
-        return frame[frame["cover"] == cover]
-
-    return rows
+        points += POINTS_PER_COVER + factors.points(detail)
+    return [Section("Tariff", blocks, _findings(results, summary, fits)), *time.sections(results)]
 
 
 def _share(value: float) -> str:
@@ -72,7 +65,7 @@ def _share(value: float) -> str:
 
 
 def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Series) -> dict[str, object]:
-    fits = report_models.judged(fits)
+    fits = models.judged(fits)
     frequency = fits[
         fits["model"] == ("frequency" if (fits["model"] == "frequency").any() else "pure_premium")
     ]
@@ -86,14 +79,14 @@ def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Seri
         "factors": len(tariff.factors),
         "pairs": pairs,
         "relativities": sum(len(term.labels) for term in tariff.terms),
-        f"{chosen['model'].replace('_', ' ')} Gini, 95%": report_models.gini(chosen),
+        f"{chosen['model'].replace('_', ' ')} Gini, 95%": models.gini(chosen),
         "share of boosting's gain": (deviance["constant"] - chosen["deviance"]) / boosted if tested else None,
     }
 
 
 def _findings(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> list[Finding]:
     largest = summary.iloc[0]
-    scores = report_models.judged(fits[fits["cover"] == largest["cover"]])
+    scores = models.judged(fits[fits["cover"] == largest["cover"]])
     premium = scores[scores["family"] == "tariff"].iloc[0]
     where = "the hold-out" if premium["sample"] == "test" else "the training rows, as nothing is held out"
     of = f" of {largest['cover']}" if len(summary) > 1 else ""
@@ -102,9 +95,9 @@ def _findings(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> li
         Finding(
             f"Gini{of}",
             formats.ratio(premium["gini"]),
-            f"How well the premium ranks losses on {where}: {report_models.gini(premium)} with its "
+            f"How well the premium ranks losses on {where}: {models.gini(premium)} with its "
             "95% interval. A flat premium scores 0."
-            + ("" if pd.isna(share) else f" It gains {_share(share)} of what boosting gains."),
+            + ("" if pd.isna(share) else f" Its frequency gains {_share(share)} of what boosting's does."),
         ),
     ]
     if results.has("protected_proxies"):
