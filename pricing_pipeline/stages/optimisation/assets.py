@@ -97,7 +97,7 @@ def optimised_premiums(
     )
     outcomes = found.comparison.set_index("solver")
     chosen = outcomes.loc[settings.solver]
-    log.figure("expected margin", chosen["margin"])
+    log.figure("expected margin before fixed expenses", chosen["margin"])
     log.figure("expected retention", chosen["retention"])
     log.figure("proven gap", chosen["gap"])
     if chosen["gap"] > NOTABLE_GAP:

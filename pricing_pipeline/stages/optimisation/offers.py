@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.modelling.demand_curve import logistic_curve
-from pricing_pipeline.stages.optimisation.settings import Horizon, Optimisation
+from pricing_pipeline.stages.optimisation.settings import CONSTRAINTS, Horizon, Optimisation
 from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, PREMIUM, Book
-from pricing_pipeline.stages.optimisation.solvers.programme import CONSTRAINTS, Limits, measure
+from pricing_pipeline.stages.optimisation.solvers.programme import Limits, measure
 from pricing_pipeline.stages.optimisation.terms import lattice_of
 
 

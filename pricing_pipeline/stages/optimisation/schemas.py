@@ -58,7 +58,8 @@ class OptimisedPremiums(Offer):
     )
     retention: float = pa.Field(ge=0, le=1, nullable=True, description="That at the optimised premium.")
     baseline_margin: float = pa.Field(
-        nullable=True, description="This year's expected margin at the offered premium."
+        nullable=True,
+        description="This year's expected margin before fixed expenses, at the offered premium.",
     )
     margin: float = pa.Field(nullable=True, description="That at the optimised premium.")
     reason: str = pa.Field(
@@ -84,7 +85,7 @@ class Outcome(Table):
     premium_retention: float = pa.Field(ge=0, description="That share, weighted by offered premium.")
     premium: float = pa.Field(ge=0, description="The expected premium.")
     loss_ratio: float = pa.Field(ge=0, description="The expected technical premium over premium before tax.")
-    margin: float = pa.Field(description="This year's expected margin.")
+    margin: float = pa.Field(description="This year's expected margin, before fixed expenses.")
     objective: float = pa.Field(description="The study's objective: margin, revenue or value.")
 
 
@@ -218,7 +219,9 @@ class PriceChanges(Segment):
     retention: float = pa.Field(description="That at the optimised premiums.")
     offered_premium: float = pa.Field(description="The sum of the offered premiums.")
     optimised_premium: float = pa.Field(description="The sum of the optimised premiums.")
-    baseline_margin: float = pa.Field(description="The expected margin at the offered premiums.")
+    baseline_margin: float = pa.Field(
+        description="The margin before fixed expenses, at the offered premiums."
+    )
     margin: float = pa.Field(description="That at the optimised premiums.")
 
 
@@ -231,7 +234,7 @@ class CorrectionPlan(Table):
     premium: float = pa.Field(gt=0, description="The planned annual premium.")
     break_even_premium: float = pa.Field(gt=0, description="The premium that covers the cost.")
     in_force: float = pa.Field(ge=0, le=1, description="The chance that the policy is still held.")
-    margin: float = pa.Field(description="The year's expected margin.")
+    margin: float = pa.Field(description="The year's expected margin, before fixed expenses.")
     uncorrected_margin: float = pa.Field(description="The same if the premium stayed at the first offer.")
 
     class Config:

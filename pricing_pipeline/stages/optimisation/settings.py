@@ -11,6 +11,14 @@ from pricing_pipeline.study.names import FactorName
 from pricing_pipeline.study.settings import SettingError, Settings, Share
 
 MOST_SCENARIOS = 2_000_000
+CONSTRAINTS = (
+    "min_retention",
+    "min_volume",
+    "max_loss_ratio",
+    "max_mean_increase",
+    "max_total_increase",
+    "min_premium_retention",
+)
 
 Rise = Annotated[float, Field(ge=0, le=3)]
 Fall = Annotated[float, Field(ge=0, lt=1)]
@@ -111,7 +119,7 @@ class Optimisation(Settings):
     """What renewal offers aim at, and the limits on them."""
 
     objective: Literal["margin", "revenue", "value"] = "margin"
-    """This year's expected margin, its expected premium, or the margin discounted over the `horizon`."""
+    """This year's margin before fixed expenses, its premium, or that margin over the `horizon`."""
     across_products: bool = True
     """With `objective: value`, counts what else is lost if the customer leaves, where `customers` says."""
     solver: Literal["exact", "rate_book", "linearised", "grid"] = "exact"
@@ -166,15 +174,7 @@ class Optimisation(Settings):
     plan_years: Annotated[int, Field(ge=2, le=10)] = 3
     """The renewals, this one included, over which offers still below cost are brought up to it."""
 
-    @field_validator(
-        "min_retention",
-        "min_volume",
-        "max_loss_ratio",
-        "max_mean_increase",
-        "max_total_increase",
-        "min_premium_retention",
-        mode="before",
-    )
+    @field_validator(*CONSTRAINTS, mode="before")
     @classmethod
     def _number_or_baseline(cls, given: Any) -> Any:
         if isinstance(given, str) and given != "baseline":

@@ -18,14 +18,6 @@ from pricing_pipeline.stages.optimisation.solvers.book import (
     Book,
 )
 
-CONSTRAINTS = (
-    "min_retention",
-    "min_volume",
-    "max_loss_ratio",
-    "max_mean_increase",
-    "max_total_increase",
-    "min_premium_retention",
-)
 # What adding up the same numbers in another order can change.
 ROUNDING_NOISE = 1e-13
 

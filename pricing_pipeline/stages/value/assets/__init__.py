@@ -1,4 +1,4 @@
-"""This stage's part of the graph. Modules that load numba, lifelines or statsmodels are imported on use."""
+"""This stage's part of the graph. Modules that load numba or statsmodels are imported on use."""
 
 from pricing_pipeline.stages.value.assets import combined, customers, life, non_life
 from pricing_pipeline.stages.value.assets.mortality import death_rates

@@ -1,10 +1,12 @@
 """The steps that join the two halves, customer by customer, and analyse the result."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import pyarrow.parquet as pq
 
 from pricing_pipeline.stages.value import schemas
-from pricing_pipeline.stages.value.assets.non_life import open_book, projected_rows
+from pricing_pipeline.stages.value.assets.non_life import of_book, open_book, projected_rows
 from pricing_pipeline.stages.value.attributes import HELD, NOT_HELD, Attribute
 from pricing_pipeline.stages.value.break_even import break_even_years, released_by_point
 from pricing_pipeline.stages.value.non_life.settings import NEW_UP_TO_TENURE
@@ -90,14 +92,10 @@ def value_segments(
     return segments, explained.fits, explained.coefficients, explained.residuals
 
 
-@table(schemas.BreakEven, reads=("customers",))
+@table(schemas.BreakEven, reads=("customers",), gathers=of_book)
 def break_even(
     customers: Staged,
-    customer_transitions: pd.DataFrame,
-    retention_effects: pd.DataFrame,
-    customer_scores: pd.DataFrame | None,
-    contract_paths: pd.DataFrame | None,
-    death_rates: pd.DataFrame | None,
+    staged: Mapping[str, Staged],
     savings_holdings: Staged | None,
     vif_weights: pd.DataFrame | None,
     zero_curve: pd.DataFrame | None,
@@ -105,8 +103,7 @@ def break_even(
     db: Connection,
 ) -> pd.DataFrame:
     """The year in which each new customer has paid back, without their savings and with them."""
-    rows = projected_rows(customers, customer_scores, study)
-    book = open_book(rows, customer_transitions, retention_effects, contract_paths, death_rates, study)
+    book = open_book(projected_rows(staged, study), staged, study)
     new = customers.read(db).filter(f"tenure <= {NEW_UP_TO_TENURE}").select("customer_id")
     holdings = released = None
     if savings_holdings:

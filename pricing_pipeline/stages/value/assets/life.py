@@ -1,5 +1,6 @@
 """The steps that value the savings fund, and share it among model points."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,7 +13,8 @@ from pricing_pipeline.stages.value.mortality import Mortality
 from pricing_pipeline.stages.value.settings import Study
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection
-from pricing_pipeline.warehouse.steps import Check, table
+from pricing_pipeline.warehouse.staging import Staged
+from pricing_pipeline.warehouse.steps import Check, Step, table
 
 if TYPE_CHECKING:
     from pricing_pipeline.stages.value.life.fund import Fund
@@ -31,6 +33,11 @@ NO_LEAK = Check(
     lambda tests: tests[tests["leak"].abs() > tests["tolerance"]],
     blocking=True,
 )
+
+
+def _of_fund(step: Step) -> bool:
+    """The steps whose tables `_model` reads."""
+    return step.name in ("death_rates", "model_points", "economic_scenarios")
 
 
 @table(life.ModelPoints, life.SavingsHolders, reads=("savings",), working=(life.SavingsHolders,))
@@ -65,40 +72,32 @@ def economic_scenarios(study: Study, db: Connection, audit: Audit, log: Log) -> 
     return scenario_table(scenarios), curve, tests
 
 
-@table(life.Vif, life.LeakTests, life.FundProjection, reads=("savings",), checks=(NO_LEAK,))
+@table(life.Vif, life.LeakTests, life.FundProjection, reads=("savings",), checks=(NO_LEAK,), gathers=_of_fund)
 def vif(
-    model_points: pd.DataFrame,
-    death_rates: pd.DataFrame,
-    economic_scenarios: pd.DataFrame,
-    zero_curve: pd.DataFrame,
+    staged: Mapping[str, Staged],
     study: Study,
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Values the fund, today and in each later year."""
     from pricing_pipeline.stages.value.life import valuation
 
-    model = _fund(model_points, death_rates, economic_scenarios, zero_curve, study)
+    model = _fund(staged, study)
     by_year = valuation.vif_by_year(*model)
     log.figure("vif", by_year["vif"][0])
     return by_year, valuation.leak_tests(*model), valuation.central_projection(*model)
 
 
-@table(life.SaverValues, reads=("savings",), working=(life.SaverValues,))
+@table(life.SaverValues, reads=("savings",), working=(life.SaverValues,), gathers=_of_fund)
 def saver_values(
     savings_holders: pd.DataFrame,
-    model_points: pd.DataFrame,
-    death_rates: pd.DataFrame,
-    economic_scenarios: pd.DataFrame,
-    zero_curve: pd.DataFrame,
+    staged: Mapping[str, Staged],
     study: Study,
 ) -> pd.DataFrame:
     """What sets each saver apart from the others of their model point."""
     from pricing_pipeline.stages.value.life import savers
 
     assert study.savings
-    economy = Economy.from_tables(economic_scenarios, zero_curve, study.savings)
-    mortality = Mortality.from_table(death_rates)
-    return savers.saver_values(savings_holders, model_points, mortality, economy, study.savings)
+    return savers.saver_values(savings_holders, *_model(staged, study), study.savings)
 
 
 def _batches(study: Study) -> list[str]:
@@ -106,30 +105,30 @@ def _batches(study: Study) -> list[str]:
     return [f"batch {n}" for n in range(1, study.savings.weights.batches + 1)]
 
 
-@table(life.ShapleyBatches, reads=("savings", "seed"), per=_batches, working=(life.ShapleyBatches,))
+@table(
+    life.ShapleyBatches,
+    reads=("savings", "seed"),
+    per=_batches,
+    working=(life.ShapleyBatches,),
+    gathers=_of_fund,
+)
 def shapley_batches(
-    model_points: pd.DataFrame,
-    death_rates: pd.DataFrame,
-    economic_scenarios: pd.DataFrame,
-    zero_curve: pd.DataFrame,
+    staged: Mapping[str, Staged],
     study: Study,
     part: str,
 ) -> pd.DataFrame:
     """What each model point adds to the fund, on one batch of scenarios with a random stream of its own."""
     from pricing_pipeline.stages.value.life.shapley import allocate_batch
 
-    model = _fund(model_points, death_rates, economic_scenarios, zero_curve, study)
+    model = _fund(staged, study)
     return allocate_batch(*model, _batches(study).index(part), study.seed)
 
 
-@table(life.VifWeights, life.WeightBacktest, reads=("savings",))
+@table(life.VifWeights, life.WeightBacktest, reads=("savings",), gathers=_of_fund)
 def vif_weights(
     vif: pd.DataFrame,
     shapley_batches: pd.DataFrame,
-    model_points: pd.DataFrame,
-    death_rates: pd.DataFrame,
-    economic_scenarios: pd.DataFrame,
-    zero_curve: pd.DataFrame,
+    staged: Mapping[str, Staged],
     study: Study,
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
@@ -137,22 +136,24 @@ def vif_weights(
     from pricing_pipeline.stages.value.life.fund import aged_funds
     from pricing_pipeline.stages.value.life.weights import allocate
 
-    funds = aged_funds(*_fund(model_points, death_rates, economic_scenarios, zero_curve, study))
+    funds = aged_funds(*_fund(staged, study))
     allocation = allocate(funds, vif["vif"].to_numpy(), shapley_batches)
     log.note(*allocation.notes)
     log.warn(*allocation.warnings)
     return allocation.weights, allocation.backtest
 
 
-def _fund(
-    points: pd.DataFrame,
-    death_rates: pd.DataFrame,
-    scenarios: pd.DataFrame,
-    curve: pd.DataFrame,
-    study: Study,
-) -> "tuple[Fund, Economy]":
+def _model(staged: Mapping[str, Staged], study: Study) -> tuple[pd.DataFrame, Mortality, Economy]:
+    assert study.savings
+    economy = Economy.from_tables(
+        staged["economic_scenarios"].frame(), staged["zero_curve"].frame(), study.savings
+    )
+    return staged["model_points"].frame(), Mortality.from_table(staged["death_rates"].frame()), economy
+
+
+def _fund(staged: Mapping[str, Staged], study: Study) -> "tuple[Fund, Economy]":
     from pricing_pipeline.stages.value.life.fund import open_fund
 
     assert study.savings
-    fund = open_fund(points, Mortality.from_table(death_rates), study.savings)
-    return fund, Economy.from_tables(scenarios, curve, study.savings)
+    points, mortality, economy = _model(staged, study)
+    return open_fund(points, mortality, study.savings), economy

@@ -1,5 +1,6 @@
 """The steps that value the customers' non-life products."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,18 @@ from pricing_pipeline.stages.value.settings import Study
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
-from pricing_pipeline.warehouse.steps import table
+from pricing_pipeline.warehouse.steps import Step, table
+
+
+def of_book(step: Step) -> bool:
+    """The steps whose tables `projected_rows` and `open_book` read."""
+    return step.name in (
+        "death_rates",
+        "customers",
+        "customer_transitions",
+        "customer_scores",
+        "contract_drift",
+    )
 
 
 @table(
@@ -27,22 +39,20 @@ from pricing_pipeline.warehouse.steps import table
     schemas.NonLifeTotals,
     reads=("customers", "covers"),
     working=(schemas.NonLifeValues,),
+    gathers=of_book,
 )
 def non_life_margins(
     customers: Staged,
     customer_transitions: pd.DataFrame,
-    retention_effects: pd.DataFrame,
-    customer_scores: pd.DataFrame | None,
-    contract_paths: pd.DataFrame | None,
-    death_rates: pd.DataFrame | None,
+    staged: Mapping[str, Staged],
     cost_levels: pd.DataFrame | None,
     study: Study,
     db: Connection,
     log: Log,
 ) -> tuple[pd.DataFrame | pyarrow.Table, ...]:
     """Projects the model points through the chain, and values each customer's non-life products."""
-    rows = projected_rows(customers, customer_scores, study)
-    book = open_book(rows, customer_transitions, retention_effects, contract_paths, death_rates, study)
+    rows = projected_rows(staged, study)
+    book = open_book(rows, staged, study)
     flows = projection.project(book)
     values = projection.customer_values(book, flows)
     log.figure("non_life_value", values.sum())
@@ -72,15 +82,11 @@ def non_life_margins(
     )
 
 
-@table(schemas.PolicyStakes, reads=("customers", "factors"))
+@table(schemas.PolicyStakes, reads=("customers", "factors"), gathers=of_book)
 def policy_stakes(
     customers: Staged,
     customer_policies: pd.DataFrame,
-    customer_transitions: pd.DataFrame,
-    retention_effects: pd.DataFrame,
-    customer_scores: pd.DataFrame | None,
-    contract_paths: pd.DataFrame | None,
-    death_rates: pd.DataFrame | None,
+    staged: Mapping[str, Staged],
     customer_history: Staged | None,
     policy_snapshots: Staged | None,
     study: Study,
@@ -89,16 +95,16 @@ def policy_stakes(
     """What else each policy's lapse would lose. It may move a price, so everyone has the same life table."""
     settings = study.customers
     assert settings
-    rows = projected_rows(customers, customer_scores, study).assign(sex=None)
+    rows = projected_rows(staged, study).assign(sex=None)
     protected = {
         header for name, own in study.factors.items() if own.protected for header in (name, own.column)
     }
     for role in ("age", "tenure"):
         if getattr(settings.columns, role) in protected:
             rows[role] = np.floor(rows[role].median())
+    book = open_book(rows, staged, study)
     if settings.columns.tenure in protected:
-        contract_paths = None  # They follow a policy's first years.
-    book = open_book(rows, customer_transitions, retention_effects, contract_paths, death_rates, study)
+        book = replace(book, paths={})  # They follow a policy's first years.
     if (together := settings.leave_together) is None and policy_snapshots:
         inputs.judged_years(db)
         lost, one, kept = Query("value/policy_pairs").frame(db).iloc[0]
@@ -110,31 +116,23 @@ def policy_stakes(
     )
 
 
-def projected_rows(customers: Staged, scores: pd.DataFrame | None, study: Study) -> pd.DataFrame:
+def projected_rows(staged: Mapping[str, Staged], study: Study) -> pd.DataFrame:
     assert study.customers
+    customers = staged["customers"]
     rows = customers.frame(projection.columns_needed(study.customers))
-    if scores is None:
+    if "customer_scores" not in staged:
         return rows.assign(lapse_score=np.nan)
-    own = scores.set_index("customer_id")["lapse_score"]
+    own = staged["customer_scores"].frame().set_index("customer_id")["lapse_score"]
     return rows.assign(lapse_score=own.reindex(customers.frame(["customer_id"])["customer_id"]).to_numpy())
 
 
-def open_book(
-    rows: pd.DataFrame,
-    transitions: pd.DataFrame,
-    effects: pd.DataFrame,
-    paths: pd.DataFrame | None,
-    death_rates: pd.DataFrame | None,
-    study: Study,
-) -> projection.Book:
+def open_book(rows: pd.DataFrame, staged: Mapping[str, Staged], study: Study) -> projection.Book:
     settings = study.customers
     assert settings
-    chain, mortality = Chain.from_table(transitions, settings), Mortality.from_table(death_rates)
-    book = projection.open_book(rows, chain, mortality, settings, Retention.from_table(effects))
-    if paths is None:
-        return book
+    chain = Chain.from_table(staged["customer_transitions"].frame(), settings)
+    mortality = Mortality.from_table(staged["death_rates"].frame() if "death_rates" in staged else None)
+    retention = Retention.from_table(staged["retention_effects"].frame())
+    book = projection.open_book(rows, chain, mortality, settings, retention)
+    drifting = staged["contract_paths"].frame().groupby("product") if "contract_paths" in staged else ()
     names = list(settings.products)
-    return replace(
-        book,
-        paths={names.index(name): drift.paths_of(own, len(rows)) for name, own in paths.groupby("product")},
-    )
+    return replace(book, paths={names.index(name): drift.paths_of(own, len(rows)) for name, own in drifting})

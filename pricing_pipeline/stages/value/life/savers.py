@@ -12,11 +12,11 @@ from pricing_pipeline.stages.value.life.valuation import net_values
 from pricing_pipeline.stages.value.mortality import Mortality
 
 KIND = ["sex", "age", "tenure", "guaranteed_rate"]
-# Only the differences within a point are kept, and the same scenarios serve them all, so a few will do.
-MOST_SCENARIOS, FEWEST_SCENARIOS = 200, 50
+# A fund of very many kinds is probed on some of the scenarios.
+FEWEST_SCENARIOS = 200
 MOST_WORK = 5e7
 """In model points times projections."""
-AGE_BAND = 5
+AGE_BAND, PROBED_EVERY = 5, 3
 PROBE = 1e-6
 PROBES_AT_ONCE = 64
 
@@ -59,17 +59,33 @@ def saver_values(
 def unit_values(kinds: pd.DataFrame, mortality: Mortality, economy: Economy, settings: Savings) -> np.ndarray:
     """By kind of saver: what one more policy, unit of reserve and unit of contributions adds to the VIF.
 
-    The fund is grouped at each band's youngest age, or a probe that outlived it would inherit the rest.
+    Ages are probed every few years, and interpolated.
     """
+    # The fund is grouped at each band's youngest age, or a probe that outlived it would inherit the rest.
     bands = kinds.groupby(
         [kinds["guaranteed_rate"], kinds["tenure"], kinds["age"].rename("band") // AGE_BAND]
     )
     points = bands.agg({"age": "min", **dict.fromkeys(AMOUNTS, "sum")}).reset_index().assign(sex=None)
+    ages, family = kinds["age"], kinds.groupby(["sex", "tenure", "guaranteed_rate"], dropna=False).ngroup()
+    probed = (ages == ages.groupby([family, ages // PROBED_EVERY]).transform("min")) | (
+        ages == ages.groupby(family).transform("max")
+    )
+    # On this line each family's ages come after the last one's.
+    line = (family * (ages.max() + 1) + ages).to_numpy()
+    at = np.flatnonzero(probed)[np.argsort(line[probed])]
+    added = _probe(kinds.iloc[at], points, mortality, economy, settings)
+    return np.column_stack([np.interp(line, line[at], own) for own in added])
+
+
+def _probe(
+    kinds: pd.DataFrame, points: pd.DataFrame, mortality: Mortality, economy: Economy, settings: Savings
+) -> list[np.ndarray]:
+    """By amount and kind."""
     names = [name for name in AMOUNTS if name != "policies" or settings.expense_per_policy]
-    step = PROBE * kinds[["reserve", "contributions"]].to_numpy().sum()
+    step = PROBE * points[["reserve", "contributions"]].to_numpy().sum()
     steps = {"policies": step / (settings.expense_per_policy or 1), "reserve": step, "contributions": step}
     probes = pd.concat([kinds.assign(**dict.fromkeys(AMOUNTS, 0.0) | {name: steps[name]}) for name in names])
-    wanted = np.clip(MOST_WORK / (len(probes) * len(points)), FEWEST_SCENARIOS, MOST_SCENARIOS)
+    wanted = max(MOST_WORK / (len(probes) * len(points)), FEWEST_SCENARIOS)
     count = min(2 * int(wanted / 2), economy.count)
     scenarios, added = np.arange(count), []
     for start in range(0, len(probes), PROBES_AT_ONCE):
@@ -84,4 +100,4 @@ def unit_values(kinds: pd.DataFrame, mortality: Mortality, economy: Economy, set
         worth = net_values(outcomes, settings).reshape(-1, count).mean(axis=1)
         added.append(worth[1:] - worth[0])
     units = dict(zip(names, np.concatenate(added).reshape(len(names), -1), strict=True))
-    return np.column_stack([units.get(name, np.zeros(len(kinds))) / steps[name] for name in AMOUNTS])
+    return [units.get(name, np.zeros(len(kinds))) / steps[name] for name in AMOUNTS]

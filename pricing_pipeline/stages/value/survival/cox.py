@@ -1,23 +1,20 @@
-"""Cox models with Efron's ties, and the test of proportional hazards."""
+"""Cox models with Efron's ties, and the test of proportional hazards.
 
-import warnings
+lifelines loops in Python over the times and, with late entries, scans every row at each. So it serves only as
+the tests' reference.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from lifelines import CoxPHFitter
-from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
 from pricing_pipeline.stages.value.attributes import independent_columns
 from pricing_pipeline.stages.value.survival.curves import at_risk
 from pricing_pipeline.stages.value.survival.likelihood import PartialLikelihood, RiskSets
 
-# lifelines loops in Python over the times and, with late entries, scans every row at each of them.
-MOST_ROWS_FOR_LIFELINES = 30_000
 MOST_STEPS, LEAST_STEP = 25, 1e-7
-# lifelines warns of much that is harmless. These words mark a search that found no maximum.
-_FAILURES = ("Newton-Raphson", "suspiciously close to 0")
 
 Estimates = tuple[np.ndarray, np.ndarray, float]
 
@@ -41,34 +38,13 @@ def fit_cox(subjects: pd.DataFrame, x: np.ndarray, strata: np.ndarray | None = N
     columns = independent_columns(x - x[first[stratum]])
     if not columns or not subjects["event"].any():
         raise NotConvergedError
-    small = len(x) <= MOST_ROWS_FOR_LIFELINES and subjects["entry"].isna().all()
     try:
-        found = _lifelines(subjects, x[:, columns], stratum) if small else None
-        coefficients, errors, value = found or _newton(subjects, x[:, columns], stratum)
+        coefficients, errors, value = _newton(subjects, x[:, columns], stratum)
     except np.linalg.LinAlgError as error:
         raise NotConvergedError from error
     if not (np.isfinite(errors) & (errors > 0)).all():
         raise NotConvergedError
     return CoxFit(columns, coefficients, errors, value)
-
-
-def _lifelines(subjects: pd.DataFrame, x: np.ndarray, stratum: np.ndarray) -> Estimates | None:
-    """None if it gives up, as it does on some small tables that have a maximum."""
-    frame = pd.DataFrame(x).add_prefix("x")
-    frame["duration"], frame["event"] = subjects["duration"].to_numpy(), subjects["event"].to_numpy()
-    options: dict[str, object] = {"batch_mode": frame["duration"].nunique() < len(frame) / 3}
-    if stratum.any():
-        frame["stratum"], options["strata"] = stratum, "stratum"
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            fit = CoxPHFitter().fit(frame, "duration", "event", **options)
-        except ConvergenceError:
-            return None
-    said = [str(warning.message) for warning in caught if warning.category is ConvergenceWarning]
-    if any(words in text for text in said for words in _FAILURES):
-        return None
-    return fit.params_.to_numpy(), fit.standard_errors_.to_numpy(), float(fit.log_likelihood_)
 
 
 @np.errstate(all="ignore")  # A step that overflows gives no better likelihood, and is halved.

@@ -6,8 +6,8 @@ is at risk after its entry, up to and including its duration.
 
 import numpy as np
 import pandas as pd
-from lifelines import KaplanMeierFitter
 
+from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.stages.value.arithmetic import ratio
 
 
@@ -28,19 +28,10 @@ def kaplan_meier(subjects: pd.DataFrame) -> pd.DataFrame:
     """Survival at each event and at the last time seen, with Greenwood's 95% band on the log-log scale."""
     times = np.union1d(subjects["duration"][subjects["event"]], [subjects["duration"].max()])
     risk, events = at_risk(subjects, times), events_at(subjects, times)
-    # lifelines refuses a risk set that empties before a late entry. On a clock that ticks only at `times`
-    # none does, and like subjects collapse into one weighted row.
-    ticks = {
-        "first": np.searchsorted(times, entries(subjects), side="right"),
-        "last": np.searchsorted(times, subjects["duration"], side="right"),
-        "event": subjects["event"].to_numpy(),
-    }
-    kinds = pd.DataFrame(ticks).query("last > first").value_counts().reset_index()
-    fit = KaplanMeierFitter().fit(
-        kinds["last"], kinds["event"], np.arange(len(times)) + 1, kinds["first"], weights=kinds["count"]
-    )
-    lower, upper = fit.confidence_interval_.to_numpy().T
-    survival = fit.survival_function_.to_numpy()[:, 0]
+    survival = np.cumprod(1 - ratio(events, risk))
+    logs = -np.log(survival, out=np.zeros(len(times)), where=survival > 0)
+    spread = Z_95 * ratio(np.sqrt(np.cumsum(ratio(events, risk * (risk - events)))), logs)
+    lower, upper = survival ** np.exp(spread), survival ** np.exp(-spread)
     columns = {"at_risk": risk, "events": events, "survival": survival, "lower": lower, "upper": upper}
     return pd.DataFrame({"time": times, **columns})
 

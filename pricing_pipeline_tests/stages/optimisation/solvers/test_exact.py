@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from pricing_pipeline import InputError
+from pricing_pipeline.stages.optimisation.settings import CONSTRAINTS
 from pricing_pipeline.stages.optimisation.solvers.book import OBJECTIVE, POLICIES_PER_TASK
 from pricing_pipeline.stages.optimisation.solvers.conflicts import solve_or_explain
-from pricing_pipeline.stages.optimisation.solvers.programme import CONSTRAINTS
 from pricing_pipeline_tests.stages.optimisation.books import Plain, offers_of, random_offers
 
 NOISE = 1e-12

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import CoxTimeVaryingFitter
+from lifelines import CoxPHFitter, CoxTimeVaryingFitter, KaplanMeierFitter
 from lifelines.statistics import multivariate_logrank_test
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
@@ -64,6 +64,13 @@ def test_curves_tests_and_cox_match_statsmodels(rows):
     assert log_rank(rows, pd.Categorical(rows["group"])) == pytest.approx((statistic, 1))
     fit, peer = fit_cox(rows, matrix(rows)), PHReg(time, matrix(rows), event, entry, ties="efron").fit()
     assert np.r_[fit.coefficients, fit.std_errors] == pytest.approx(np.r_[peer.params, peer.bse], abs=1e-5)
+
+
+@pytest.mark.parametrize("rows", [subjects(), subjects(20).assign(event=True)], ids=["censored", "all end"])
+def test_greenwoods_band_matches_lifelines(rows):
+    ours = kaplan_meier(rows)
+    theirs = KaplanMeierFitter().fit(rows["duration"], rows["event"], ours["time"]).confidence_interval_
+    assert ours[["lower", "upper"]].to_numpy() == pytest.approx(theirs.to_numpy())
 
 
 def test_log_rank_on_several_groups_matches_lifelines():
@@ -160,11 +167,17 @@ def test_with_no_event_at_all_no_model_is_fitted():
     assert (curves["survival"].tolist(), len(tests), len(ratios)) == ([1], 0, 0)
 
 
-def test_large_tables_get_the_same_models_as_lifelines_gives_small_ones(monkeypatch):
+def test_every_model_is_the_one_that_lifelines_fits(monkeypatch):
+    def by_lifelines(subjects, x, stratum):
+        times = {name: subjects[name].to_numpy() for name in ("duration", "event")}
+        frame = pd.DataFrame(x).add_prefix("x").assign(stratum=stratum, **times)
+        fit = CoxPHFitter().fit(frame, "duration", "event", strata="stratum")
+        return fit.params_.to_numpy(), fit.standard_errors_.to_numpy(), fit.log_likelihood_
+
     rows = subjects(early=2.5, late=0.6)
-    _, _, *expected = analysed(rows)
-    monkeypatch.setattr(cox, "MOST_ROWS_FOR_LIFELINES", 0)
     _, _, *found = analysed(rows)
+    monkeypatch.setattr(cox, "_newton", by_lifelines)
+    _, _, *expected = analysed(rows)
     assert set(found[1]["model"]) == {"cox", "stratified", "extended"}
     for ours, theirs in zip(found, expected, strict=True):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-3, atol=1e-4)

@@ -1,4 +1,4 @@
-"""The demand stage's part of the graph."""
+"""The steps that measure the reaction to price."""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -8,85 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.stages.demand import schemas
-from pricing_pipeline.stages.demand.settings import PriceTest, Study
+from pricing_pipeline.stages.demand.assets.offers import COLUMNS, NO_ROWS, READS, past_offers, response_to
+from pricing_pipeline.stages.demand.settings import Study
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged
-from pricing_pipeline.warehouse.steps import Step, file, table
+from pricing_pipeline.warehouse.steps import table
 
 if TYPE_CHECKING:
     from pricing_pipeline.modelling.splits import Split
-    from pricing_pipeline.stages.demand.logistic import Response
-    from pricing_pipeline.stages.demand.prices import Prices
-
-READS = ("demand", "factors")
-COLUMNS = ["year", "current_premium", "offered_premium", "market_premium"]
-NO_ROWS = pd.DataFrame()
-
-
-def _past(renewals: Staged, study: Study) -> tuple[pd.DataFrame, "Prices"]:
-    from pricing_pipeline.stages.demand.prices import read_prices
-
-    offers = renewals.frame([*COLUMNS, "test_group", "test_stratum", "sample", "lapsed", *study.factors])
-    # Each text factor is coded once here, and not again by every table that groups by it.
-    offers = offers.astype({name: "category" for name, own in study.factors.items() if own.kind != "numeric"})
-    return offers, read_prices(offers, rating_factors(study.factors))
-
-
-def _response(lapse_fit_json: Staged, offers: pd.DataFrame, prices: "Prices") -> "Response | None":
-    from pricing_pipeline.stages.demand.logistic import Response
-    from pricing_pipeline.stages.demand.model import LapseModel, past_variables
-
-    if not lapse_fit_json.written:
-        return None
-    model = LapseModel.model_validate_json(lapse_fit_json.text())
-    return Response(model, past_variables(offers, prices, model.price_term))
-
-
-@file("lapse_fit.json", published=False, reads=READS)
-def lapse_fit(renewals: Staged, study: Study, log: Log) -> str | None:
-    """The logistic model of lapse, with its terms chosen and its levels grouped."""
-    from pricing_pipeline.stages.demand.learning import learn
-
-    offers, prices = _past(renewals, study)
-    model, warnings = learn(offers, prices, rating_factors(study.factors), study.demand)
-    log.warn(*prices.warnings, *warnings)
-    return model.model_dump_json() if model else None
-
-
-@table(
-    schemas.LapseModel,
-    schemas.LapseTerms,
-    schemas.LapseFits,
-    schemas.LapseRoc,
-    schemas.LapseCalibration,
-    schemas.LapsePivots,
-    schemas.PriceSlopes,
-    reads=("factors",),
-)
-def lapse_model(renewals: Staged, lapse_fit_json: Staged, study: Study, log: Log) -> tuple[pd.DataFrame, ...]:
-    """The lapse model's odds ratios, and how well it predicts."""
-    from pricing_pipeline.stages.demand import validation
-    from pricing_pipeline.stages.demand.splits import factor_splits
-
-    offers, prices = _past(renewals, study)
-    if (response := _response(lapse_fit_json, offers, prices)) is None:
-        return (NO_ROWS,) * 7
-    samples = validation.judged_samples(response)
-    fits = validation.fit_rows(samples)
-    for sample, area in zip(fits["sample"], fits["auc"], strict=True):
-        log.figure(f"AUC, {sample}", area)
-    return (
-        stack(validation.odds_ratios(response), NO_ROWS),
-        pd.DataFrame([verdict.model_dump() for verdict in response.model.verdicts]),
-        fits,
-        stack((validation.roc(name, *own) for name, own in samples.items()), NO_ROWS),
-        stack((validation.calibration(name, *own) for name, own in samples.items()), NO_ROWS),
-        stack(validation.pivots(response, factor_splits(offers, study.factors)), NO_ROWS),
-        validation.price_slopes(response, prices),
-    )
 
 
 def _boxes(prim_boxes: pd.DataFrame | None, db: Connection) -> list["Split"]:
@@ -114,8 +46,8 @@ def elasticity_tables(
     from pricing_pipeline.stages.demand import evidence
     from pricing_pipeline.stages.demand.splits import factor_splits
 
-    offers, prices = _past(renewals, study)
-    response, lapsed = _response(lapse_fit_json, offers, prices), offers["lapsed"].to_numpy()
+    offers, prices = past_offers(renewals, study)
+    response, lapsed = response_to(lapse_fit_json, offers, prices), offers["lapsed"].to_numpy()
     splits, boxes = factor_splits(offers, study.factors), _boxes(prim_boxes, db)
     measured = [
         rows
@@ -162,8 +94,8 @@ def policy_elasticities(
     book = next(elasticity_evidence.itertuples())
     if not book.usable:
         return (NO_ROWS,) * 4
-    offers, prices = _past(renewals, study)
-    priced = past = _response(lapse_fit_json, offers, prices)
+    offers, prices = past_offers(renewals, study)
+    priced = past = response_to(lapse_fit_json, offers, prices)
     assert past and priced
     factors = rating_factors(study.factors)
     if upcoming_renewals:
@@ -202,26 +134,6 @@ def policy_elasticities(
     )
 
 
-@table(schemas.LapseScores, working=(schemas.LapseScores,))
-def lapse_scores(
-    lapse_fit_json: Staged,
-    contracts: Staged | None,
-    renewals: Staged,
-    upcoming_renewals: Staged | None,
-    db: Connection,
-) -> pd.DataFrame:
-    """How much likelier than others each policy is to lapse, whatever its price. Customer value reads it."""
-    from pricing_pipeline.stages.demand.model import LapseModel
-
-    if not lapse_fit_json.written:
-        return NO_ROWS
-    model = LapseModel.model_validate_json(lapse_fit_json.text())
-    factors = [term.name for term in model.terms if term.role == "factor"]
-    shape = {"factors": factors, "contracts": contracts, "upcoming": upcoming_renewals}
-    policies = Query("demand/policy_years", shape=shape).frame(db)
-    return policies[["policy_id", "year"]].assign(lapse_score=model.factor_effects(policies))
-
-
 @table(
     schemas.RetentionByPeriod,
     schemas.Plasticity,
@@ -243,8 +155,8 @@ def retention_by_period(
     """How the reaction to price differs by year, by size of change, after a rise and at round numbers."""
     from pricing_pipeline.stages.demand import behaviour, bends, evidence
 
-    offers, prices = _past(renewals, study)
-    if (response := _response(lapse_fit_json, offers, prices)) is None:
+    offers, prices = past_offers(renewals, study)
+    if (response := response_to(lapse_fit_json, offers, prices)) is None:
         return (NO_ROWS,) * 7
     lapsed, book = offers["lapsed"].to_numpy(), next(elasticity_evidence.itertuples())
     # A comparison of years says nothing within a year, or within a band of price change.
@@ -267,58 +179,3 @@ def retention_by_period(
             response, study.demand.round_number, book.elasticity if book.usable else None
         ),
     )
-
-
-@table(schemas.PriceTestDesigns, reads=("demand",))
-def price_test_designs(
-    renewals: Staged,
-    upcoming_renewals: Staged | None,
-    policy_elasticities: Staged,
-    study: Study,
-    db: Connection,
-) -> pd.DataFrame:
-    """The size and cost of a test that would measure the elasticity as precisely as wanted."""
-    from pricing_pipeline.stages.demand import price_tests
-
-    retention = 1 - renewals.frame(["lapsed"])["lapsed"].mean()
-    if not 0 < retention < 1:
-        return NO_ROWS
-    values = {"retention": retention, "elasticity": price_tests.PLANNING_ELASTICITY}
-    offers = Query(
-        "demand/test_offers", values, {"offers": (upcoming_renewals or renewals).output.name}
-    ).frame(db)
-    available = len(offers) if upcoming_renewals else offers["year"].value_counts(dropna=False).max()
-    return price_tests.designs(offers, retention, available, study.demand.price_test or PriceTest())
-
-
-@table(schemas.PriceTestArms, reads=("demand", "seed"))
-def price_test_arms(
-    upcoming_renewals: Staged, price_test_designs: pd.DataFrame, study: Study, log: Log
-) -> Query | pd.DataFrame:
-    """The upcoming offers' arms in the next price test."""
-    if price_test_designs.empty:
-        return NO_ROWS
-    design = next(price_test_designs[price_test_designs["chosen"]].itertuples())
-    if design.share_of_offers > 1:
-        log.warn(
-            "demand.price_test: even with every upcoming offer in the test, the standard error will be "
-            f"{design.std_error * design.share_of_offers**0.5:.2f}. Widen the gap, or test for longer."
-        )
-    return Query(
-        "demand/price_test_arms", {"seed": study.seed, "share": design.share_of_offers, "gap": design.gap}
-    )
-
-
-def steps(study: Study) -> list[Step]:
-    if study.renewals is None:
-        return []
-    found = [
-        lapse_fit,
-        lapse_model,
-        elasticity_tables,
-        policy_elasticities,
-        retention_by_period,
-        price_test_designs,
-        *[lapse_scores] * study.needs_lapse_scores,
-    ]
-    return [*found, price_test_arms] if study.demand.price_test and study.has_upcoming_renewals else found
