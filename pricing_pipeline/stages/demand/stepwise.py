@@ -22,20 +22,28 @@ def select(
     information = inverse_on(fit.covariance, np.concatenate(columns))
     score = information @ fit.coefficients
 
-    def tests(tested: Collection[int], absent: Collection[int]) -> dict[int, Wald]:
-        free = np.concatenate([own for block, own in enumerate(columns) if block not in absent])
-        covariance = inverse_on(information, free)
-        return {block: wald(covariance @ score, covariance, columns[block]) for block in sorted(tested)}
+    def returned(block: int, covariance: np.ndarray, coefficients: np.ndarray) -> Wald:
+        """The test that an absent block would have if it came back: its score test, here exactly."""
+        own = columns[block]
+        rows = information[own]
+        left = rows[:, own] - rows @ covariance @ rows.T
+        return wald(score[own] - rows @ coefficients, left, np.arange(len(own)))
 
     absent = frozenset(block for block in candidates if not len(columns[block]))
     seen = set()
     while True:
-        staying = tests(set(candidates) - absent, absent)
+        free = np.concatenate([own for block, own in enumerate(columns) if block not in absent])
+        covariance = inverse_on(information, free)
+        coefficients = covariance @ score
+        staying = {
+            block: wald(coefficients, covariance, columns[block])
+            for block in sorted(set(candidates) - absent)
+        }
         weakest = max(staying, key=lambda block: staying[block].p_value, default=None)
         if weakest is not None and staying[weakest].p_value > significance:
             absent |= {weakest}
             continue
-        gone = {block: tests([block], absent - {block})[block] for block in sorted(absent)}
+        gone = {block: returned(block, covariance, coefficients) for block in sorted(absent)}
         returning = [block for block, test in gone.items() if test.p_value < significance]
         if not returning or absent in seen:
             return set(staying), staying | gone

@@ -26,7 +26,7 @@ def simulate(size=6000, seed=0, *, gap=0.08, noise=0.04, hidden=0.0, slope=4.0):
     rng = np.random.default_rng(seed)
     offers = pd.DataFrame(
         {
-            "policy_id": np.arange(size).astype(str),
+            "policy_id": list(map(str, range(size))),
             "year": 2024.0,
             "age": rng.integers(20, 70, size).astype(float),
             "channel": rng.choice(["agent", "broker", "web"], size, p=[0.4, 0.3, 0.3]).astype(object),

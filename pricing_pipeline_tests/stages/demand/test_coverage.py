@@ -13,13 +13,15 @@ from pricing_pipeline.stages.demand.splits import factor_splits
 from pricing_pipeline_tests.stages.demand.books import FACTORS, Learnt, simulate, true_elasticities
 
 DESIGNS = {"randomised": {"hidden": 1.0}, "observational": {"gap": 0, "noise": 0.08}}
+TEXT = ("channel", "record", "colour", "sample")
 
 
 def intervals(design, seeds):
     """Whether each interval holds the truth, for each method: the book's, and the levels'."""
     rows = []
     for seed in seeds:
-        offers = simulate(5000, seed, **DESIGNS[design])
+        # The stage, too, codes its text once.
+        offers = simulate(5000, seed, **DESIGNS[design]).astype(dict.fromkeys(TEXT, "category"))
         learnt = Learnt(offers)
         for split in [whole_book(len(offers)), *factor_splits(offers, FACTORS)]:
             truth = true_elasticities(offers, split)

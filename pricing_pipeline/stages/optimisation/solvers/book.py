@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numba
@@ -56,9 +57,9 @@ class Book:
     def __len__(self) -> int:
         return len(self.reference)
 
-    @property
+    @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "lattice"}
+        return {name: getattr(self, name) for name in _ARRAYS}
 
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(lattice=self.lattice, **{name: array[rows] for name, array in self.arrays.items()})
@@ -134,3 +135,6 @@ class Book:
         inside = np.clip(prices, self.lowest, self.highest)
         below, above = self.next_allowed(inside, DOWN), self.next_allowed(inside, UP)
         return np.clip(np.where(inside - below <= above - inside, below, above), self.lowest, self.highest)
+
+
+_ARRAYS = [field.name for field in fields(Book) if field.name != "lattice"]

@@ -7,8 +7,10 @@ blend is worth as much as the lowest bound.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from pricing_pipeline.stages.optimisation.solvers.book import spaced_rows
 from pricing_pipeline.stages.optimisation.solvers.programme import ROUNDING_NOISE, Programme
@@ -30,7 +32,7 @@ class Trial:
     value: float
     slack: np.ndarray
 
-    @property
+    @cached_property
     def bound(self) -> float:
         return float(self.value + self.multipliers @ self.slack)
 
@@ -53,22 +55,27 @@ class Blend:
         self.add(trials)
 
     def add(self, trials: Sequence[Trial]) -> None:
-        self.columns = np.column_stack([self.columns, *(np.append(trial.slack, 1.0) for trial in trials)])
-        self.values = np.append(self.values, [trial.value for trial in trials])
+        columns = np.ones((len(self.target), len(trials)))
+        columns[:-1] = np.array([trial.slack for trial in trials]).T
+        self.columns = np.concatenate([self.columns, columns], axis=1)
+        self.values = np.concatenate([self.values, [trial.value for trial in trials]])
         for pivots in range(MOST_PIVOTS + 1):
-            matrix = self.columns[:, self.basis]
-            self.levels = np.maximum(np.linalg.solve(matrix, self.target), 0)
-            self.duals = np.linalg.solve(matrix.T, self.values[self.basis])
+            # On so small a matrix, NumPy's checks would cost several times LAPACK's work.
+            factors, order, singular = dgetrf(self.columns[:, self.basis])
+            if singular:
+                raise np.linalg.LinAlgError("The blend's basis is singular.")
+            self.levels = np.maximum(dgetrs(factors, order, self.target)[0], 0)
+            self.duals = dgetrs(factors, order, self.values[self.basis], trans=1)[0]
             gains = self.values - self.duals @ self.columns
             gains[self.basis] = 0
             entering = gains.argmax()
             if pivots == MOST_PIVOTS or gains[entering] <= ROUNDING_NOISE * (1 + np.abs(self.duals).max()):
                 return
-            direction = np.linalg.solve(matrix, self.columns[:, entering])
-            usable = np.flatnonzero(direction > SMALLEST_PIVOT * np.abs(direction).max())
+            direction = dgetrs(factors, order, self.columns[:, entering])[0]
+            usable = (direction > SMALLEST_PIVOT * np.abs(direction).max()).nonzero()[0]
             if not len(usable):
                 return
-            self.basis[usable[np.argmin(self.levels[usable] / direction[usable])]] = entering
+            self.basis[usable[(self.levels[usable] / direction[usable]).argmin()]] = entering
 
     @property
     def value(self) -> float:
@@ -76,7 +83,7 @@ class Blend:
 
     @property
     def multipliers(self) -> np.ndarray:
-        return np.clip(-self.duals[:-1], 0, LARGEST_MULTIPLIER)
+        return np.minimum(np.maximum(-self.duals[:-1], 0), LARGEST_MULTIPLIER)
 
     @property
     def shares(self) -> dict[int, float]:
