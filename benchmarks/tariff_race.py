@@ -1,12 +1,14 @@
 """The tariff beside LightGBM and t-boost, on every real motor book, with the same rows and columns.
 
-PRICING_RACE_SPLITS sets the number of hold-outs. PRICING_RACE_CACHE is a folder that keeps the peers' fits.
+The whole race takes about half an hour, most of it t-boost's. `python -m benchmarks.tariff_race` runs a part.
 """
 
-import os
+import argparse
+import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,28 +23,37 @@ from pricing_pipeline.modelling.pricing.main_effects import SMALL_COVER, other_c
 from pricing_pipeline.stages.tariff.fitting import fit_cover
 from pricing_pipeline.stages.tariff.settings import TariffSettings
 
-SPLITS = int(os.environ.get("PRICING_RACE_SPLITS", "5"))
+ON_REQUEST = True
+SPLITS = 2
 LEAST_SHARE, MOST_ERRORS_BEHIND = 0.97, 2.0
 BUDGETS = (60, 120, 250)
+# A row with more is often a fleet or a recording error, which trees can learn by heart.
+MOST_PLAUSIBLE_CLAIMS = 4
 
 
-def run(folder: Path) -> Iterator[Result]:
-    folder = Path(os.environ.get("PRICING_RACE_CACHE", folder))
+def run(
+    folder: Path,
+    names: Sequence[str] = books.BOOKS,
+    splits: int = SPLITS,
+    rivals: Sequence[str] = tuple(peers.PEERS),
+    targets: Sequence[str] = tuple(peers.TARGETS),
+    budgets: Sequence[int] = BUDGETS,
+) -> Iterator[Result]:
     shares = defaultdict(list)
-    for name in books.BOOKS:
+    for name in names:
         covers = books.covers(name, folder)
-        ours = [tariff(cover, covers, split) for cover in covers for split in range(SPLITS)]
-        heats = [(cover, split) for cover in covers for split in range(SPLITS)]
-        for peer in peers.PEERS:
-            for target in peers.TARGETS:
-                theirs = [peers.entry(peer, cover, split, target, folder) for cover, split in heats]
-                result, share = compare(name, peer, target, heats, [each[target] for each in ours], theirs)
-                shares[peer, target].append(share)
-                yield result
-    for peer in peers.PEERS:
+        heats = [(cover, split) for cover in covers for split in range(splits)]
+        ours = [tariff(cover, covers, split) for cover, split in heats]
+        for peer, target in product(rivals, targets):
+            theirs = [peers.entry(peer, cover, split, target, folder) for cover, split in heats]
+            result, share = compare(name, peer, target, heats, [each[target] for each in ours], theirs)
+            shares[peer, target].append(share)
+            yield result
+    for peer in rivals if "frequency" in targets else []:
         mean = np.mean(shares[peer, "frequency"])
         yield Result(f"Mean share of {peer}'s frequency gain", f"{mean:.1%}", "100%", mean >= 1)
-    yield from by_size(books.covers("french_mtpl", folder)[0])
+    if "french_mtpl" in names:
+        yield from by_size(books.covers("french_mtpl", folder)[0], budgets)
 
 
 def tariff(book: Book, covers: Sequence[Book], split: int, **settings: int) -> dict[str, Entry]:
@@ -82,7 +93,9 @@ def _losses(book: Book, split: int, target: str, rate: np.ndarray | None) -> pd.
     share = np.bincount(position, exposure) / exposure.sum()
     rank = (share.cumsum() - share / 2)[position]
     gini = (2 * rank - 1) * (outcome / outcome.sum() - exposure / exposure.sum())
-    return pd.DataFrame({"deviance": deviances, "gini": gini}, book.rows["policy_id"][held])
+    plausible = deviances * (book.rows["claim_count"].to_numpy()[held] <= MOST_PLAUSIBLE_CLAIMS)
+    columns = {"deviance": deviances, "plausible": plausible, "gini": gini}
+    return pd.DataFrame(columns, book.rows["policy_id"][held])
 
 
 def compare(
@@ -115,14 +128,37 @@ def compare(
     measured = (
         f"{share:.1%}: {measured}, {np.mean([each.size for each in ours]):.0f} relativities, {sizes[0]}"
     )
+    if not np.allclose(flat["plausible"], flat["deviance"]):
+        rest = (flat - mine)["plausible"].sum() / (flat - rival)["plausible"].sum()
+        measured += f"; {rest:.1%} without rows of over {MOST_PLAUSIBLE_CLAIMS} claims"
     return Result(
         f"{name}, frequency", measured, f"{LEAST_SHARE:.0%}", gains[0] >= LEAST_SHARE * gains[1], beside
     ), share
 
 
-def by_size(book: Book) -> Iterator[Result]:
+def by_size(book: Book, budgets: Sequence[int]) -> Iterator[Result]:
     flat = _losses(book, 0, "frequency", None)["deviance"].sum()
-    for most in BUDGETS:
+    for most in budgets:
         found = tariff(book, [book], 0, max_relativities=most)["frequency"]
         gain = 1 - _losses(book, 0, "frequency", found.rate)["deviance"].sum() / flat
         yield Result(f"{book.name}, max_relativities: {most}", f"gain {gain:.3%}, {found.size} relativities")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.tariff_race", description=__doc__)
+    for flag, choices in (("--books", books.BOOKS), ("--peers", peers.PEERS), ("--targets", peers.TARGETS)):
+        parser.add_argument(flag, nargs="+", choices=list(choices), default=list(choices))
+    parser.add_argument("--splits", type=int, default=SPLITS, help="the number of hold-outs")
+    parser.add_argument("--budgets", type=int, nargs="*", default=BUDGETS, help="max_relativities to try")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the books and the peers' fits")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = given.cache or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        for result in run(folder, given.books, given.splits, given.peers, given.targets, given.budgets):
+            missed = "" if result.met is None or result.met else f"Misses {result.target}"
+            print(" | ".join(filter(None, (result.case, result.measured, result.peer, missed))), flush=True)
+
+
+if __name__ == "__main__":
+    main()

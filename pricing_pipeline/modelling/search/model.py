@@ -72,9 +72,9 @@ def refit(
     fixed = [*(c.means[model] for c in candidates), *[None] * len(interactions)]
     blocks = [INTERCEPT, *map(Block.from_prior, names, priors, fixed)]
     dispersion = start.policy_dispersion() if start else problem.dispersion
-    return solve(
-        replace(problem, blocks=blocks, dispersion=dispersion), start.effects if start else None, LOOSE
-    )
+    problem = replace(problem, blocks=blocks, dispersion=dispersion)
+    near = start if start and start.problem.design is problem.design else None
+    return solve(problem, start.effects if start else None, LOOSE, near)
 
 
 def smoothed(
@@ -197,10 +197,14 @@ def _with_interactions(
         for candidate, span in zip(candidates, fit.problem.design.spans[1:], strict=True)
     ]
     pairs = PairSearch(candidates, cuts, earlier, settings)
-    for _ in range(MOST_ROUNDS):
-        if not (found := pairs.round(fit, priors, interactions)):
-            break
-        fit = add(found)
-    if found := pairs.surfaces(fit, priors, interactions):
-        fit = add(found)
+    screened = pairs.screened(fit, interactions)
+    # The clearest steps come first, then surfaces. Only a book that has none goes on to fainter steps.
+    for before_surfaces in (True, False):
+        for _ in range(MOST_ROUNDS):
+            if not (found := pairs.rectangles(fit, priors, interactions, screened, before_surfaces)):
+                break
+            fit = add(found)
+            screened = pairs.screened(fit, interactions)
+        if before_surfaces and (found := pairs.surfaces(fit, priors, interactions)):
+            return add(found), priors, interactions
     return fit, priors, interactions

@@ -20,13 +20,17 @@ HURDLE = 9.0
 # The best of many cuts looks good by chance, so the hurdle rises by this times the log of their number.
 HURDLE_FOR_CHOICE = 0.75
 EXTRA_HURDLE_WITHOUT_MAIN_EFFECT = 10.0
+# A step that only just passes is often a slope cut in the wrong place, so a surface gets the first try.
+EXTRA_HURDLE_BEFORE_SURFACES = 20.0
 # The screen understates the statistic of factors that go together, so it asks for this share of the hurdle.
 SCREEN_SHARE = 0.75
 # The part of a winning statistic that is put down to luck when its relativity is shrunk.
 WINNERS_CURSE = 4.0
 MOST_PROPOSALS = 8
-# The cells that rectangles may take, as a share of `max_relativities`; and surfaces, whose lines then merge.
-SHARE_OF_RELATIVITIES, ROOM_BEFORE_MERGING = 0.6, 2.0
+# The cells that rectangles may take, as a share of `max_relativities`.
+SHARE_OF_RELATIVITIES = 0.6
+# The lines of surfaces merge later, so they may exceed `max_relativities` by a multiple of it, up to a limit.
+SPARE_MULTIPLE, MOST_SPARE_CELLS = 3, 1000
 CORNERS = 4
 # The deviance that each cell of a table must save: at most this, and less as the study allows more cells.
 MOST_CELL_PRICE, PRICE_OF_ALL_CELLS = 0.4, 100.0
@@ -52,11 +56,25 @@ class PairSearch:
             if a in position and b in position
         }
 
-    def round(
-        self, fit: Fit, priors: Sequence[np.ndarray], found: Sequence[Interaction]
+    def screened(self, fit: Fit, found: Sequence[Interaction]) -> list[Proposal]:
+        owed = self._owed(found)
+        return [
+            each
+            for each in screen(fit, self.candidates, self.cuts, found, owed, self.cell_price)
+            if each.split.factors in owed or (each.helps and each.statistic > SCREEN_SHARE * HURDLE)
+        ]
+
+    def rectangles(
+        self,
+        fit: Fit,
+        priors: Sequence[np.ndarray],
+        found: Sequence[Interaction],
+        screened: Sequence[Proposal],
+        before_surfaces: bool,
     ) -> list[Interaction]:
-        """At most one more rectangle on each pair, each tested with every other effect free to adjust."""
-        owed = self.forced - set(by_table([*found, *self.earlier]))
+        """At most one more on each pair, each tested with every other effect free to adjust."""
+        owed = self._owed(found)
+        least = HURDLE + EXTRA_HURDLE_BEFORE_SURFACES * before_surfaces
 
         def hurdle(proposal: Proposal, chosen: Sequence[Interaction]) -> float:
             split = proposal.split
@@ -66,13 +84,9 @@ class PairSearch:
             tried = [len(self.cuts[factor]) for factor in split.factors]
             tried = tried if len(tried) == 2 else [tried[proposal.last], len(found), len(self.candidates)]
             luck = np.log(tried).sum() * HURDLE_FOR_CHOICE + absent * EXTRA_HURDLE_WITHOUT_MAIN_EFFECT
-            return HURDLE + luck + self._price(split, chosen)
+            return least + luck + self._price(split, chosen)
 
-        surpluses = [
-            (each.statistic - SCREEN_SHARE * hurdle(each, found), each)
-            for each in screen(fit, self.candidates, self.cuts, found, owed, self.cell_price)
-            if each.split.factors in owed or (each.helps and each.statistic > SCREEN_SHARE * HURDLE)
-        ]
+        surpluses = [(each.statistic - SCREEN_SHARE * hurdle(each, found), each) for each in screened]
         surpluses.sort(key=lambda each: -round(each[0], 6))
         proposals = [each for surplus, each in surpluses[: MOST_PROPOSALS + len(owed)] if surplus > 0]
         if not proposals:
@@ -84,9 +98,9 @@ class PairSearch:
         while options := [
             (surplus, statistic, start, column, rectangle)
             for start, proposal in waiting.items()
-            for least in [hurdle(proposal, [*found, *accepted])]
+            for needed in [hurdle(proposal, [*found, *accepted])]
             for statistic, column, rectangle in _corners(proposal, start, residual, self.candidates)
-            if (surplus := statistic - least) > 0
+            if (surplus := statistic - needed) > 0
         ]:
             *_, start, column, rectangle = max(options, key=lambda each: np.round(each[:2], 6).tolist())
             residual.widen(slice(column, column + 1), rectangle.prior)
@@ -97,15 +111,18 @@ class PairSearch:
     def surfaces(
         self, fit: Fit, priors: Sequence[np.ndarray], found: Sequence[Interaction]
     ) -> list[Interaction]:
-        """On factors that have a main effect. A surface rises and falls, so no monotone factor has one."""
+        """On factors that are rated. A surface rises and falls, so no monotone factor has one."""
+        crossed = {factor for each in found for factor in each.factors}
         usable = [
             term
             for term, each in enumerate(self.candidates)
-            if len(self.cuts[term]) and priors[term].any() and not each.direction
+            if len(self.cuts[term]) and (priors[term].any() or term in crossed) and not each.direction
         ]
+        most = self.settings.max_relativities
+        room = most + min(SPARE_MULTIPLE * most, MOST_SPARE_CELLS)
         accepted: list[Interaction] = []
         for each in surfaces(fit, self.candidates, usable) if self.settings.smoothing != 0 else []:
-            if self._has_room([*found, *accepted, each], ROOM_BEFORE_MERGING):
+            if self._has_room([*found, *accepted, each], room):
                 accepted.append(each)
         return accepted
 
@@ -113,19 +130,19 @@ class PairSearch:
     def cell_price(self) -> float:
         return min(PRICE_OF_ALL_CELLS / self.settings.max_relativities, MOST_CELL_PRICE)
 
-    def _has_room(self, chosen: Sequence[Interaction], share: float) -> bool:
+    def _owed(self, found: Sequence[Interaction]) -> set[Crossed]:
+        return self.forced - set(by_table([*found, *self.earlier]))
+
+    def _has_room(self, chosen: Sequence[Interaction], room: float) -> bool:
         tables, cells = (
             {each.factors for each in chosen},
             cell_count([*self.earlier, *chosen], self.candidates),
         )
-        return (
-            len(tables - self.forced) <= self.settings.max_interactions
-            and cells <= share * self.settings.max_relativities
-        )
+        return len(tables - self.forced) <= self.settings.max_interactions and cells <= room
 
     def _price(self, split: Interaction, chosen: Sequence[Interaction]) -> float:
         """Of the cells that the split adds; infinite if the study leaves no room for them."""
-        if not self._has_room([*chosen, split], SHARE_OF_RELATIVITIES):
+        if not self._has_room([*chosen, split], SHARE_OF_RELATIVITIES * self.settings.max_relativities):
             return np.inf
         same = [each for each in (*self.earlier, *chosen) if each.factors == split.factors]
         return self.cell_price * (

@@ -19,11 +19,13 @@ from pricing_pipeline.modelling.search.interactions import Interaction, curve_li
 
 RANKED_LINES, MOST_LINES = 6, 12
 # Of the smooth part of a ranked factor's prior, as a share of its lines.
-LENGTH = 0.35
+LENGTH = 0.25
+# The share of a factor's variance in a surface that follows its main effect.
+MAIN_SHARE = 0.25
 VARIANCES = np.r_[0, 0.01 * 1.6 ** np.arange(9)] ** 2
 ITERATIONS = 30
 # The support that the pairs need between them, and the deviance that each must be expected to save.
-LEAST_SUPPORT, LEAST_GAIN = 10.0, 1.0
+LEAST_SUPPORT, LEAST_GAIN = 10.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class _Side:
 
 
 def _side(factor: int, candidate: Candidate, effects: np.ndarray, weights: np.ndarray) -> _Side:
-    """Half of the variance follows the factor's main effect, and half is smooth or, with no rank, free."""
+    """Some of the variance follows the factor's main effect. The rest is smooth or, with no rank, free."""
     effects, level = _standard(effects, weights), np.arange(candidate.size)
     if candidate.is_smooth:
         lines = curve_lines(candidate)
@@ -58,9 +60,8 @@ def _side(factor: int, candidate: Candidate, effects: np.ndarray, weights: np.nd
         free[:ranked, :ranked] = np.exp(-((position[:, None] - position) ** 2) / (2 * LENGTH**2))
     centre = np.eye(size) - mass / mass.sum()
     parts = [centre @ part @ centre.T for part in (np.outer(main, main), free)]
-    variances, directions = np.linalg.eigh(
-        sum(p / max(p.diagonal() @ mass / mass.sum(), 1e-6) for p in parts) / 2
-    )
+    follows, rest = (part / max(part.diagonal() @ mass / mass.sum(), 1e-6) for part in parts)
+    variances, directions = np.linalg.eigh(MAIN_SHARE * follows + (1 - MAIN_SHARE) * rest)
     kept = variances > 0.01 * variances.max()
     return _Side(factor, lines, directions[:, kept] * np.sqrt(variances[kept]))
 

@@ -65,6 +65,16 @@ def test_a_planted_interaction_gets_a_table():
     np.testing.assert_allclose(found.released.tariff.price(rows)["technical_premium"], found.released.premium)
 
 
+def test_a_slope_that_differs_by_region_is_not_cut_into_one_step():
+    def extra(rows, rng):
+        return np.exp((rows["age"] - 34) * rows["region"].map({"north": 0.02, "east": -0.02}).fillna(0))
+
+    rows = book(20_000, extra=extra)
+    found = fitted(rows)
+    assert min(term(found, "age x region").shape) > 2
+    assert error(found, rows) < 0.75 * error(fitted(rows, max_interactions=0), rows)
+
+
 def test_a_pair_can_follow_a_jagged_factor():
     def extra(rows, rng):
         return np.where(rows["age"].isin([33, 37, 42, 46]), np.where(rows["region"] == "north", 7, 2.5), 1)

@@ -28,6 +28,8 @@ CLAIMS_FOR_DEEP_TREES = 10_000
 CLAIMS_PER_LEAF = 20
 # The forest predicts at least this share of the mean rate.
 LEAST_RATE = 0.01
+# A tariff is outdone if it has under this share of boosting's gain, and trails by so many standard errors.
+OUTDONE_SHARE, OUTDONE_ERRORS = 0.85, 3.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,28 @@ def _boosted(
     return Challenger(
         "boosting", lambda frame: model.predict(inputs.of(frame)), f"{model.n_iter_} trees, {on}"
     )
+
+
+def outdone(experience: Experience, train: np.ndarray, tariff: np.ndarray, boosted: np.ndarray) -> list[str]:
+    """A warning if, on the hold-out, boosting finds much that the tables miss. Each gives a rate per row."""
+    if train.all():
+        return []
+    held, mean = experience.take(~train), experience.counts @ train / (experience.exposure @ train)
+    policy = pd.factorize(held.policy)[0]
+    flat, ours, theirs = (
+        np.bincount(policy, measures.poisson_deviances(held.counts, rate * held.exposure))
+        for rate in (mean, tariff[~train], boosted[~train])
+    )
+    behind, gain = ours - theirs, (flat - theirs).sum()
+    if not gain > 0 or behind.sum() <= max(
+        (1 - OUTDONE_SHARE) * gain, OUTDONE_ERRORS * behind.std() * np.sqrt(len(behind))
+    ):
+        return []
+    return [
+        f"On the hold-out, the tariff has only {max(1 - behind.sum() / gain, 0):.0%} of boosting's gain over "
+        "a flat rate, so it misprices some groups of risks. Compare the two in factor_importance. Then relax "
+        "the rules on those factors, raise tariff.max_relativities, or add a column that combines them."
+    ]
 
 
 def trees(inputs: Features, experience: Experience, train: np.ndarray, seed: int) -> list[Challenger]:
