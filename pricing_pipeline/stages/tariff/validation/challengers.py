@@ -96,18 +96,19 @@ def _boosted(
     stop = lots(response.policy, np.random.default_rng(seed)) % 10 == 0
     stops = bool(rate[stop].any() and rate[~stop].any())
     stop &= stops
+    deep = np.count_nonzero(rate) > CLAIMS_FOR_DEEP_TREES
     model = HistGradientBoostingRegressor(
         loss=loss,
         learning_rate=0.08,
         max_iter=1000 if stops else 50,
-        max_leaf_nodes=16 if np.count_nonzero(rate) > CLAIMS_FOR_DEEP_TREES else 6,
+        max_leaf_nodes=16 if deep else 6,
         min_samples_leaf=int(np.clip(len(rate) // 50, 5, 100)),
-        max_features=0.5,
+        max_features=1.0 if deep else 0.5,
         l2_regularization=10.0,
         categorical_features=[each.factor.kind == "categorical" for each in inputs.candidates]
         + [False] * len(inputs.large),
         early_stopping=stops,
-        n_iter_no_change=25,
+        n_iter_no_change=15 if deep else 25,
         random_state=seed,
     )
     held = {"X_val": features[stop], "y_val": rate[stop], "sample_weight_val": weight[stop]} if stops else {}
