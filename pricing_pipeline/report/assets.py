@@ -19,11 +19,13 @@ PAGE = Output("report", "report.html", "One self-contained page: an overview, an
 
 
 def _yearly_losses(results: Results) -> float | None:
+    """Of the policies in force. In a book of part years, those would be more than all of its losses."""
     if not (results.has("technical_premiums") and results.study.has_amounts):
         return None
-    total = "sum((policies * technical_premium)::DECIMAL(38, 4))::DOUBLE"
+    in_force = "sum((policies * technical_premium)::DECIMAL(38, 4))"
     return results.query(
-        f"SELECT {total} FROM technical_premiums JOIN policies_in_force USING (contract_id)"
+        f"SELECT least({in_force}, (SELECT sum(ultimate::DECIMAL(38, 4)) FROM ultimate_losses))::DOUBLE "
+        "FROM technical_premiums JOIN policies_in_force USING (contract_id)"
     ).iloc[0, 0]
 
 

@@ -1,6 +1,7 @@
 """How figures are written. A missing figure is a dash."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -40,6 +41,16 @@ def compact(value: float) -> str:
         if abs(value) >= size:
             return f"{value / size:,.{1 if abs(value) >= 10 * size else 2}f} {unit}"
     return whole(value)
+
+
+def roughly(amount: float) -> str:
+    """To two digits, such as 1.6 M."""
+    return re.sub(r"\.?0+ ", " ", text) if "." in (text := compact(float(f"{amount:.2g}"))) else text
+
+
+def of_cover(cover: object) -> str:
+    """What a title adds for a cover. A study's only cover needs no name."""
+    return "" if cover == "all" else f": {cover}"
 
 
 def signed(amount: float) -> str:

@@ -51,12 +51,9 @@ def ranked_warnings(notes: pd.DataFrame, yearly_losses: float | None) -> pd.Data
     def money(stake: float) -> str:
         if pd.isna(stake):
             return ""
-        amount = float(f"{stake * yearly_losses:.2g}") if yearly_losses else None
-        return (
-            f"{formats.percent(stake)} of claims"
-            if amount is None
-            else f"about {formats.compact(amount)} a year"
-        )
+        if yearly_losses:
+            return f"about {formats.roughly(stake * yearly_losses)} a year"
+        return f"{formats.percent(stake)} of claims"
 
     pressing = ranked["rank"] >= UNKNOWN_STAKE / 10
     return ranked.assign(
@@ -65,11 +62,15 @@ def ranked_warnings(notes: pd.DataFrame, yearly_losses: float | None) -> pd.Data
 
 
 def place_notes(notes: pd.DataFrame, sections: Sections) -> pd.DataFrame:
-    """Adds each note's `section`: the first of its stage to draw on its table, or else the stage's first."""
-    homes: dict[tuple[str, str | None], str] = {}
+    """Adds each note's `section`: the first of its stage to say it, or to draw on its table, or at all."""
+    homes: dict[tuple[str, str], str] = {}
     for stage, own in sections.items():
         for section in own:
-            for table in (None, *(figure.table for figure in figures(section.blocks))):
-                homes.setdefault((stage, table), section.title)
-    places = zip(notes["stage"], notes["asset"], strict=True)
-    return notes.assign(section=[homes.get(place) or homes.get((place[0], None), "") for place in places])
+            tables = [figure.table for figure in figures(section.blocks)]
+            for clue in (*(finding.detail for finding in section.findings), *tables, ""):
+                homes.setdefault((stage, clue), section.title)
+    found = [
+        next((homes[stage, clue] for clue in (text, asset, "") if (stage, clue) in homes), "")
+        for stage, asset, text in zip(notes["stage"], notes["asset"], notes["text"], strict=True)
+    ]
+    return notes.assign(section=found)

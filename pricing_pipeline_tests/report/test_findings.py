@@ -18,8 +18,12 @@ def leading(html):
     cards = html.partition('<div class="findings lead">')[2].partition("</section>")[0]
     return {
         label: (value, detail)
-        for label, value, detail in re.findall(r"<span>(.*?)</span><strong>(.*?)</strong>(.*?)</a>", cards)
+        for label, value, detail in re.findall(r"<span>(.*?)</span><strong>(.*?)</strong><p>(.*?)</p>", cards)
     }
+
+
+def quick_book(folder, **changes):
+    return small_book(folder, tariff={"challengers": False}, **changes)
 
 
 def report_of(study):
@@ -27,7 +31,7 @@ def report_of(study):
 
 
 def test_with_no_premiums_it_leads_with_the_cost_and_the_factor_that_doubles_it(tmp_path):
-    html = report_of(small_book(tmp_path, policies=6000))
+    html = report_of(quick_book(tmp_path, policies=6000))
     cards, costs = leading(html), pd.read_csv(tmp_path / "claims.csv")["cost"]
     assert cards["Expected losses per policy-year"][0] == f"{costs.sum() / 6000:,.2f}"
     spread, detail = cards["How far prices should differ"]
@@ -39,7 +43,7 @@ def test_with_no_premiums_it_leads_with_the_cost_and_the_factor_that_doubles_it(
 
 def test_with_premiums_and_no_offers_it_leads_with_the_policies_that_would_move(tmp_path):
     columns = {"policy_id": "id", "premium": "paid"}
-    study = small_book(tmp_path, contracts={"source": "contracts.csv", "columns": columns})
+    study = quick_book(tmp_path, contracts={"source": "contracts.csv", "columns": columns})
     contracts = pd.read_csv(tmp_path / "contracts.csv")
     contracts.assign(paid=400).to_csv(tmp_path / "contracts.csv", index=False)
     # Everyone pays the same, and each region is a third away from the mean.
@@ -47,7 +51,7 @@ def test_with_premiums_and_no_offers_it_leads_with_the_policies_that_would_move(
 
 
 def test_a_cover_that_no_factor_explains_is_said_to_be_flat(tmp_path):
-    html = report_of(small_book(tmp_path, factors={"age": "numeric"}))
+    html = report_of(quick_book(tmp_path, factors={"age": "numeric"}))
     assert "This cover has no rating factor" in html
     assert "How far prices should differ" not in leading(html)
 
@@ -63,7 +67,7 @@ def test_the_first_screen_has_the_warnings_with_most_at_stake():
     notes = pd.DataFrame({"level": "warning", "text": list(stakes), "stake": list(stakes.values())})
     ranked = ranked_warnings(notes, 10e6)
     assert ranked.loc[ranked["shown"], "text"].tolist() == ["large", "middling", "unknown"]
-    assert ranked["money"].tolist()[:3] == ["about 2.00 M a year", "about 300,000 a year", ""]
+    assert ranked["money"].tolist()[:3] == ["about 2 M a year", "about 300,000 a year", ""]
 
 
 def test_a_triangle_alone_leads_with_its_reserve(tmp_path):
@@ -74,7 +78,7 @@ def test_a_note_goes_to_the_view_that_shows_its_table():
     trends = Folded("More", [Grid("Trends", "trends", pd.DataFrame({"rate": [0.02]}))])
     sections = {"tariff": [Section("Tariff", []), Section("Trend", [trends])], "zoning": []}
     notes = pd.DataFrame({"stage": ["tariff", "tariff", "zoning"], "asset": ["trends", "glm_fits", "zones"]})
-    assert place_notes(notes, sections)["section"].tolist() == ["Trend", "Tariff", ""]
+    assert place_notes(notes.assign(text="A doubt."), sections)["section"].tolist() == ["Trend", "Tariff", ""]
 
 
 def test_the_demos_shortfall_is_sized_in_money(demo):
@@ -92,3 +96,14 @@ def test_the_terminals_headlines_are_wrapped_and_not_padded(capsys):
     first, *rest = capsys.readouterr().out.splitlines()
     assert first == "Indicated rate change: -3.3%"
     assert len(rest) == 3 and all(len(line) <= 100 and line == line.rstrip() for line in rest)
+
+
+def test_a_warnings_money_is_not_scaled_up_in_a_book_of_part_years(tmp_path):
+    columns = {"policy_id": "id", "exposure": "years"}
+    study = quick_book(tmp_path, contracts={"source": "contracts.csv", "columns": columns})
+    contracts, claims = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("contracts", "claims"))
+    contracts.assign(years=0.5).to_csv(tmp_path / "contracts.csv", index=False)
+    pd.concat([claims, pd.DataFrame({"id": [99999], "cost": [12000]})]).to_csv(
+        tmp_path / "claims.csv", index=False
+    )
+    assert "<b>About 12,000 a year.</b>" in report_of(study)

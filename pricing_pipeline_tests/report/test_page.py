@@ -96,7 +96,7 @@ def test_the_report_names_no_policy_claim_or_customer(demo):
 
 
 def test_a_level_of_one_policy_is_in_the_tables_and_in_no_one_way_chart(tmp_path):
-    study = small_book(tmp_path)
+    study = small_book(tmp_path, tariff={"challengers": False})
     contracts = pd.read_csv(tmp_path / "contracts.csv")
     contracts.loc[0, "region"] = "island"
     contracts.to_csv(tmp_path / "contracts.csv", index=False)
@@ -108,7 +108,10 @@ def test_a_level_of_one_policy_is_in_the_tables_and_in_no_one_way_chart(tmp_path
 
 
 def test_markup_in_a_level_is_shown_as_text(tmp_path, page):
-    study, level = small_book(tmp_path), "</script><img src=x onerror=\"document.title='ran'\">"
+    study, level = (
+        small_book(tmp_path, tariff={"challengers": False}),
+        "</script><img src=x onerror=\"document.title='ran'\">",
+    )
     contracts = pd.read_csv(tmp_path / "contracts.csv").replace({"region": {"north": level}})
     contracts.to_csv(tmp_path / "contracts.csv", index=False)
     assert opened(page, publish_directly(study, tmp_path / "out").report) == []

@@ -50,6 +50,10 @@ function draw(chart) {
   // A map keeps its shape, so a narrow one needs less height.
   if (layout.yaxis.scaleanchor) chart.style.height = `${Math.min(chart.clientHeight, 0.85 * width)}px`;
   const needed = Math.max(chart.classList.contains("small") ? LOWEST_PICTURE : LOWEST_PLOT, fitLevels(data, layout.yaxis, width));
+  // Stacked labels that have no room side by side stand on end.
+  if (layout.xaxis.ticktext?.length * 6 * LETTER > width) {
+    Object.assign(layout.xaxis, { tickangle: -90, ticktext: layout.xaxis.ticktext.map((text) => text.replaceAll("<br>", " ")) });
+  }
   for (const trace of data) trace.name &&= wrapped(trace.name, 0.65 * width);
   // Plotly writes into the layout that it is given.
   const plot = () => Plotly.newPlot(chart, data, structuredClone({ template: TEMPLATE, ...layout }), OPTIONS);
@@ -65,6 +69,16 @@ function draw(chart) {
 }
 
 const inSight = (within) => [...within.querySelectorAll(".chart")].filter((chart) => !chart.closest("[hidden], details:not([open])"));
+
+// A figure with no neighbour takes the whole row, on paper too.
+for (const blocks of document.querySelectorAll(".blocks")) {
+  let waiting = null;
+  for (const block of [...blocks.children, null]) {
+    const half = block?.matches(".half");
+    if (!half) waiting?.classList.remove("half");
+    waiting = half && !waiting ? block : null;
+  }
+}
 
 // A chart that was hidden while the window changed has the old width.
 function refit(within) {

@@ -24,7 +24,7 @@ def sections(results: Results) -> list[Section]:
     ]
     exhibits = {
         cover: Grid(
-            "From premium and losses to the loss ratio" + f": {cover}" * (cover != BOOK),
+            "From premium and losses to the loss ratio" + formats.of_cover(cover),
             "indication_exhibit",
             as_lines(steps[steps["cover"] == cover], STEPS, "year"),
         )

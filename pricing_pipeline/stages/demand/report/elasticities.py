@@ -93,13 +93,14 @@ def _confounding(results: Results) -> Iterator[Block]:
             yield Text(
                 f"The uncontrolled slope has the wrong sign: at {raw}, it says that raising prices keeps "
                 f"customers. Those who get the larger rises are less likely to leave for other reasons. "
-                f"Among comparable offers the slope is {held}.",
+                f"Among comparable offers, the log-odds of lapse have a slope of {held} on the log price.",
                 warning=True,
             )
         elif abs(first["slope"] - last["slope"]) > Z_95 * np.hypot(first["std_error"], last["std_error"]):
             yield Text(
                 f"The uncontrolled slope, {raw}, would mislead: the price changes went to customers who "
-                f"differ in other ways. Among comparable offers the slope is {held}."
+                f"differ in other ways. Among comparable offers, the log-odds of lapse have a slope of "
+                f"{held} on the log price."
             )
 
 

@@ -110,7 +110,9 @@ def _ultimates(segment: str, origins: pd.DataFrame) -> Chart:
             upper=ultimate + error,
         ),
     ]
-    return charts.chart(f"Latest and ultimate amounts: {segment}", "reserves", traces, "Origin", "Amount")
+    return charts.chart(
+        f"Latest and ultimate amounts{formats.of_cover(segment)}", "reserves", traces, "Origin", "Amount"
+    )
 
 
 def _detail(cells: pd.DataFrame, factors: pd.DataFrame, origins: pd.DataFrame) -> dict[str, Grid]:

@@ -26,7 +26,7 @@ def tail_blocks(thresholds: pd.DataFrame, curves: pd.DataFrame) -> list[Block]:
         suggested = thresholds[thresholds["cover"] == cover]
         used = suggested.loc[suggested["diagnostic"] == "used", "threshold"].iloc[0]
         plots: list[Block] = [_suggestions(suggested), Choice("Plot", _plots(rows, used))]
-        blocks.append(Folded(f"Tail diagnostics, on training claims: {cover}", plots))
+        blocks.append(Folded(f"Tail diagnostics, on training claims{formats.of_cover(cover)}", plots))
     if unmeasured := sorted(set(thresholds["cover"]) - set(curves["cover"])):
         blocks.append(
             Text(f"Too few distinct training claims for tail diagnostics: {', '.join(unmeasured)}.")

@@ -3,7 +3,7 @@
 from pricing_pipeline.report import formats
 from pricing_pipeline.report.blocks import Block, Grid, Text
 from pricing_pipeline.report.results import Results
-from pricing_pipeline.stages.indication.schemas import BOOK, CONCLUSION, STEPS, as_lines
+from pricing_pipeline.stages.indication.schemas import CONCLUSION, STEPS, as_lines
 from pricing_pipeline.warehouse.sql import Query
 
 MOST_REASONS = 4
@@ -102,7 +102,7 @@ def indication(results: Results) -> list[Block]:
     blocks: list[Block] = [Text(" ".join([formula, *notes["text"]]).replace("`", ""))]
     largest = steps.groupby("cover")["projected_losses"].sum().nlargest(MOST_EXHIBITS).index
     for cover in largest:
-        title = "From premium and losses to the loss ratio" + f": {cover}" * (cover != BOOK)
+        title = "From premium and losses to the loss ratio" + formats.of_cover(cover)
         lines = as_lines(steps[steps["cover"] == cover].tail(MOST_YEARS), STEPS, "year")
         blocks.append(Grid(title, "indication_exhibit", lines))
     if len(steps) > sum(min((steps["cover"] == cover).sum(), MOST_YEARS) for cover in largest):

@@ -13,6 +13,7 @@ from pricing_pipeline.stages.tariff.report import factors, models, time
 # Charts are drawn for the largest covers, until they hold this many points between them.
 MOST_POINTS = 7000
 POINTS_PER_COVER = 500
+HIGHEST_SHARE = 1.25
 FLAT = "This cover has no rating factor, so every risk pays the same for it."
 
 
@@ -55,13 +56,18 @@ def sections(results: Results) -> list[Section]:
         detail = [*rated, *models.blocks(rows), *checks]
         if not tariffs[cover].terms:
             detail.insert(0, Text(FLAT, warning=True))
-        blocks += [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
+        if len(totals) > 1:
+            detail = (
+                [Folded(f"Cover: {cover}", detail)] if position else [Heading(f"Cover: {cover}"), *detail]
+            )
+        blocks += detail
         points += POINTS_PER_COVER + factors.points(detail)
     return [Section("Tariff", blocks, _findings(results, summary, fits)), *time.sections(results)]
 
 
 def _share(value: float) -> str:
-    return formats.percent(value, 0)
+    """Where boosting gains next to nothing, the ratio is mostly noise."""
+    return f"over {HIGHEST_SHARE:.0%}" if value > HIGHEST_SHARE else formats.percent(value, 0)
 
 
 def _summary(cover: str, tariff: CoverTariff, fits: pd.DataFrame, total: pd.Series) -> dict[str, object]:
@@ -110,8 +116,9 @@ def _findings(results: Results, summary: pd.DataFrame, fits: pd.DataFrame) -> li
             Finding(
                 f"Premium gap by {name}",
                 formats.change(gaps.max()),
-                f"{name} moves no price, yet {dearest} pays this much more than {cheapest} for cover "
-                f"{cover}, chiefly through {tables.loc[tables['premium_gap'].idxmax(), 'factor']}.",
+                f"{name} moves no price, yet {dearest} pays this much more than {cheapest} "
+                f"{f'for {cover} ' * (len(summary) > 1)}on average, chiefly through "
+                f"{tables.loc[tables['premium_gap'].idxmax(), 'factor']}.",
             )
         )
     return findings

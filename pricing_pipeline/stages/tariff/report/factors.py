@@ -46,7 +46,7 @@ def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> tuple
     def fit(name: str, most: int) -> Chart:
         if not has_frequency:
             return _losses(factors[name], most)
-        return _fit(factors[name], most, ordered=name not in unordered and name not in curves)
+        return _fit(factors[name], most, ordered=name not in unordered, knots=name in curves)
 
     rated = having("rated")
     tables = {
@@ -63,7 +63,13 @@ def blocks(rows: Rows, tariff: CoverTariff, unordered: Collection[str]) -> tuple
     for name in having("protected"):
         inside = _protected(factors[name], proxies[proxies["protected"] == name])
         checks.append(Folded(f"Protected factor: {name}", inside))
-    return [Choice("Table", tables), Choice("Factor", fits)], checks
+    shown: list[Block] = [Choice("Table", tables), Choice("Factor", fits)]
+    if len(tables) < len(tariff.terms):
+        shown.insert(
+            0,
+            Text(f"The list has {len(tables)} of the {len(tariff.terms)} tables. All are in rating_tables."),
+        )
+    return shown, checks
 
 
 def _misfit(levels: pd.DataFrame) -> float:
@@ -96,13 +102,14 @@ def _largest(levels: pd.DataFrame, most: int) -> tuple[pd.DataFrame, list[str], 
     return shown, _short(shown["level"].tolist()), levels["factor"].iloc[0] + part
 
 
-def _fit(levels: pd.DataFrame, most: int, *, ordered: bool) -> Chart:
+def _fit(levels: pd.DataFrame, most: int, *, ordered: bool, knots: bool) -> Chart:
     shown, x, along = _largest(levels, most)
+    along += ", by the nearest knot of its curve" * knots
     fitted, lower, upper = shown["fitted_frequency"], shown["frequency_lower"], shown["frequency_upper"]
     observed = shown["observed_frequency"].where(shown["exposure"] >= FEWEST_SHOWN)
     model = (
         [*charts.band("95% interval", x, lower, upper), charts.line("Fitted", x, fitted, charts.BLUE)]
-        if ordered
+        if ordered and not knots
         else [charts.points("Fitted, 95% interval", x, fitted, charts.BLUE, lower=lower, upper=upper)]
     )
     traces = [
@@ -151,7 +158,7 @@ def _curve(levels: pd.DataFrame, curve: Curve) -> Chart:
         f"Premium relativities of {curve.factor}, on a curve",
         "level_fits",
         traces,
-        charts.axis(along, log=curve.scale == "log"),
+        charts.axis(along, log=curve.scale == "log", nticks=6),
         charts.axis("Multiple of the base (log scale)", log=True),
         height=360,
     )

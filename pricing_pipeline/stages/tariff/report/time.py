@@ -42,16 +42,12 @@ def sections(results: Results) -> list[Section]:
     if len(tests):
         tested = {cover: own for cover in covers if len(own := tests[tests["cover"] == cover])}
         drawn = {
-            cover: _against_predicted(TESTED + _of(cover), own, "year", money)
+            cover: _against_predicted(TESTED + formats.of_cover(cover), own, "year", money)
             for cover, own in tested.items()
         }
         blocks += [Heading("Back-tests"), Choice("Cover", drawn), _tests_grid(tests, money)]
         findings.append(_last_prediction(tests, money))
     return [Section("Trend and back-tests", blocks, findings)]
-
-
-def _of(cover: str) -> str:
-    return "" if cover == "all" else f": {cover}"
 
 
 def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
@@ -60,7 +56,7 @@ def _levels(years: pd.DataFrame, measure: str, cover: str) -> Chart:
     ahead = years["weight"] @ (level * trend)
     horizon = years["year"].iloc[-1] + years["trend_years"].iloc[-1]
     return charts.chart(
-        f"The level of {measure} by year, and its trend{_of(cover)}",
+        f"The level of {measure} by year, and its trend{formats.of_cover(cover)}",
         "year_levels",
         [
             charts.points(
