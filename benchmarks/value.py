@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 from lifelines import CoxPHFitter
 
 from benchmarks.harness import Result, pricing, timed
 from pricing_pipeline.demo import books
-from pricing_pipeline.demo.motor import customers, population
+from pricing_pipeline.demo.motor import customers, population, risk
 from pricing_pipeline.sql_text import literal
 from pricing_pipeline.stages.value.life.shapley import allocate_batch
 from pricing_pipeline.stages.value.life.valuation import value_fund
@@ -93,7 +94,10 @@ def large_study(folder: Path) -> Path:
                 f"FROM range({times}) AS copies(copy), original ORDER BY copy, original.rowid"
             )
             db.sql(f"{copied} LIMIT {most or 'ALL'}").write_csv(str(folder / f"{name}.csv"))
-    keys = Path(customers.__file__).with_suffix(".yaml").read_text(encoding="utf-8")
+    keys = yaml.safe_load(Path(customers.__file__).with_suffix(".yaml").read_text(encoding="utf-8"))
+    # The copies have no contracts, so no tariff costs their cars.
+    keys["customers"]["products"]["motor"] |= {"policy_id": None, "loss_ratio": risk.TARGET_LOSS_RATIO}
     study = folder / "customers.yaml"
-    study.write_text(f"simulated: true\nvaluation_date: 2025-12-31\n{keys}", encoding="utf-8")
+    keys = {"simulated": True, "valuation_date": "2025-12-31", **keys}
+    study.write_text(yaml.safe_dump(keys, sort_keys=False), encoding="utf-8")
     return study

@@ -74,8 +74,12 @@ def _policy_years(size: int, country: Country, rng: np.random.Generator) -> pd.D
         exposure=(end - start + 1) / days,
         driver_age=rows["driver_age"] + tenure,
         vehicle_age=rows["vehicle_age"] + tenure,
-        bonus_malus=(rows["bonus_malus"] * 0.95**tenure).clip(lower=0.5).round(2),
+        bonus_malus=bonus_after(rows["bonus_malus"], tenure),
     )
+
+
+def bonus_after(bonus_malus: pd.Series, years: np.ndarray | int) -> pd.Series:
+    return (bonus_malus * 0.95**years).clip(lower=0.5).round(2)
 
 
 def _new_policies(joined: np.ndarray, country: Country, rng: np.random.Generator) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pricing_pipeline.demo.files import write_csv
 from pricing_pipeline.demo.motor import demand_curve, risk
-from pricing_pipeline.demo.motor.population import FIRST_YEAR, LAST_YEAR, Population
+from pricing_pipeline.demo.motor.population import FIRST_YEAR, LAST_YEAR, Population, bonus_after
 
 GENERAL_RISES = (0.02, 0.01, 0.03, 0.05, 0.04, 0.03)
 """By year of offer, from the second year of the book."""
@@ -40,7 +40,10 @@ def write(folder: Path, population: Population, rng: np.random.Generator) -> dic
     offers["lapsed"] = (left | cancelled).astype(int)
     offers["reason"] = np.select([cancelled, unpaid, left], ["underwriting", "non-payment", "customer"], "")
     write_csv(offers.loc[past, [*OFFER_COLUMNS, "test_group", "lapsed", "reason"]], folder / "renewals.csv")
-    write_csv(offers.loc[~past, OFFER_COLUMNS], folder / "upcoming_renewals.csv")
+    upcoming = offers.loc[~past, OFFER_COLUMNS].assign(
+        bonus_malus=bonus_after(offers["bonus_malus"][~past], 1)
+    )
+    write_csv(upcoming, folder / "upcoming_renewals.csv")
     write_csv(truth[~past], folder / demand_curve.TRUE_DEMAND_FILE)
     return {"demand": demand_curve.describe() | _elasticities(offers[past], truth[past])}
 

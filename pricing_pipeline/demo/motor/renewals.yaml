@@ -1,4 +1,4 @@
-# The offers carry neither factors nor a technical premium: the contracts and the tariff supply them.
+# The contracts and the tariff supply the offers' factors and costs. The upcoming ones bring their new bonus.
 renewals:
   source: renewals.csv
   columns:

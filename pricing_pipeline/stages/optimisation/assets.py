@@ -61,6 +61,12 @@ def offer_terms(
         return empty(schemas.OfferTerms)
     if upcoming_renewals is None:
         log.note("With no upcoming renewals, each policy's latest past offer is repriced as a what-if.")
+    if offers["evidence"].isin(["observational", "year_on_year"]).any():
+        log.warn(
+            "The optimised offers rest on an elasticity that no random test measured. Whatever moved both "
+            "past prices and lapses biases them, and no interval allows for it. Keep max_increase small "
+            "until demand.price_test has run."
+        )
     if shape["stakes"]:
         counted = offers["at_stake"][offers["at_stake"] != 0]
         (log.note if len(counted) else log.warn)(

@@ -95,6 +95,7 @@ def upcoming_renewals(
         return offers
     tariff = Tariff.model_validate_json(tariff_json.text())
     db.register("term_costs", inputs.term_costs("uncosted_upcoming_renewals", tariff, trends, study, db))
+    inputs.warn_of_stale_factors(tariff, study, db, log)
     if not study.ageing:
         log.note(
             "Renewals are costed at the expiring contracts' ages and tenure. List those factors in ageing."

@@ -9,6 +9,9 @@ from pricing_pipeline.quoting.covers import RatedCover
 from pricing_pipeline.quoting.tariff_file import RatingPeriod
 
 DAYS_A_YEAR = 365.25
+# A factor moves with time if it changes at this share of renewals, and not only when the risk does.
+OFTEN = 0.25
+FEWEST_RENEWALS = 100
 
 
 def offered_column(factor: str) -> str:
@@ -29,6 +32,23 @@ def renewed_risks(rows: pd.DataFrame, cover: RatedCover, ageing: Mapping[str, fl
             if name in ageing:
                 risks[name] = offered.mask(offered == expiring, expiring + ageing[name] * rows["_years"])
     return risks
+
+
+def stale_effect(
+    rows: pd.DataFrame, cover: RatedCover, factor: str, before: pd.Series, updated: pd.Series
+) -> float:
+    """By what share of their cost, up or down, the factor moved these contracts at their last renewal.
+
+    It is 0 for a factor that seldom changes, or that the offers bring up to date.
+    """
+    moved = before.notna() & (before != rows[factor])
+    if len(rows) < FEWEST_RENEWALS or moved.mean() < OFTEN or updated.mean() > moved.mean() / 2:
+        return 0.0
+    now, then = (
+        cover.rate(risks).prices["technical_premium"].to_numpy()
+        for risks in (rows, rows.assign(**{factor: before.fillna(rows[factor])}))
+    )
+    return float(np.abs(now - then).sum() / now.sum())
 
 
 def yearly_growth(trends: pd.DataFrame, cover: str) -> float:

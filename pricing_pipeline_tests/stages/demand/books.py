@@ -88,9 +88,9 @@ def study_of(folder, offers, upcoming=None, *, factors=KINDS, roles=ROLES, **key
     return write_study(folder, {"name": "book", "renewals": renewals, "factors": factors, **keys}, **files)
 
 
-def run_stage(study, *assets):
+def run_stage(study):
     """Returns a function: name -> frame."""
-    staged = build(study, "lapse_model", "retention_by_period", "price_test_designs", *assets)
+    staged = build(study, "lapse_model", "retention_by_period", "price_test_designs")
     return lambda name: staged(name).frame()
 
 

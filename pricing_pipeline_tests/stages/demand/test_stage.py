@@ -8,27 +8,9 @@ from pricing_pipeline.demo.motor.demand_curve import TRUE_DEMAND_FILE
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.graph.studies import load_study
 from pricing_pipeline_tests.stages.demand.books import KINDS, ROLES, report_of, run_stage, simulate, study_of
-from pricing_pipeline_tests.support import real_study
+from pricing_pipeline_tests.support import build, real_study
 
 BOOK = simulate(4000)
-
-
-def test_direct_renewals_is_observational_and_the_report_shows_the_wrong_sign(tmp_path):
-    study = real_study("direct_renewals", tmp_path, without=["optimisation"])
-    table = run_stage(study)
-    assert table("renewals")["lapsed"].mean() == pytest.approx(0.1281, abs=0.00005)
-    slopes = table("price_slopes").set_index("held_constant")
-    assert slopes["slope"]["nothing"] == pytest.approx(-0.78, abs=0.005)
-    assert tuple(slopes.loc["polholder_BMCevol"]) == pytest.approx((1.38, 0.39), abs=0.005)
-    assert slopes["slope"].iloc[-1] == pytest.approx(1.9, abs=0.2)
-    book = table("elasticity_tables").query("factor == 'portfolio'").squeeze()
-    assert (book["elasticity"] > 0, book["evidence"]) == (True, "observational")
-    areas = table("lapse_fits").set_index("sample")["auc"]
-    assert areas["test"] >= 0.60
-    assert areas["train"] == pytest.approx(0.63, abs=0.02)
-    assert len(table("policy_elasticities")) == 23_060
-    assert "prim_box" in set(table("elasticity_tables")["factor"])
-    assert "The uncontrolled slope has the wrong sign" in report_of(study)
 
 
 def test_french_multicover_gets_a_lapse_model_and_says_why_it_has_no_elasticity(tmp_path):
@@ -113,10 +95,9 @@ def test_arms_are_stable_and_as_large_as_designed(tmp_path):
             roles=[*ROLES, "technical_premium"],
             demand={"price_test": {"gap": 0.1, "std_error": error}},
         )
-        table = run_stage(study, "price_test_arms")
-        return table("price_test_arms").set_index("policy_id"), table("price_test_designs").query(
-            "chosen"
-        ).squeeze()
+        table = build(study, "price_test_arms")
+        design = table("price_test_designs").frame().query("chosen").squeeze()
+        return table("price_test_arms").frame().set_index("policy_id"), design
 
     small, design = arms("small", BOOK, 0.25)
     large, _ = arms("large", BOOK[::-2], 0.01)

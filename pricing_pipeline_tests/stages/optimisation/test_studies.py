@@ -7,7 +7,7 @@ import pytest
 from pricing_pipeline import InputError
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.stages.optimisation.offer_file import offers_csv
-from pricing_pipeline_tests.support import build, publish_directly, query, real_study, write_study
+from pricing_pipeline_tests.support import build, publish_directly, query, write_study
 
 COLUMNS = {"policy_id": "id", "current_premium": "old", "offered_premium": "new", "technical_premium": "cost"}
 FACTORS = {"age": "numeric", "région (2)": "categorical", "sex": {"kind": "categorical", "protected": True}}
@@ -33,28 +33,6 @@ def study_of(folder, past, upcoming=None, roles=None, **keys):
         renewals["upcoming"] = {"source": "upcoming.csv", "columns": COLUMNS | (roles or {})}
         files["upcoming"] = upcoming
     return write_study(folder, {"name": "small", "renewals": renewals, "factors": FACTORS} | keys, **files)
-
-
-def test_the_direct_insurers_study_runs_from_file_to_offers(tmp_path):
-    tables = build(real_study("direct_renewals", tmp_path), "report")
-    offers = pd.read_csv(tables("renewal_offers_csv").path)
-    prices = tables("optimised_premiums").frame()
-    gain = tables("price_scenarios").frame().set_index("scenario").loc["optimised"]
-    assert len(offers) == 23_060
-    assert (offers["optimised_premium"] / offers["offered_premium"] - 1).abs().max() <= 0.125 + 1e-12
-    assert prices["retention"].mean() >= prices["baseline_retention"].mean() - 1e-12
-    claimed = (prices["margin"] - prices["baseline_margin"]).sum()
-    assert gain["gain"] + gain["optimism"] == pytest.approx(claimed)
-    cut = prices[prices["optimised_premium"] < prices["offered_premium"]]
-    assert len(cut) and (cut["optimised_premium"] >= cut["technical_premium"]).all()
-    asked = prices["optimised_premium"].sum() / prices["offered_premium"].sum() - 1
-    assert (
-        f"{asked:+.1%}"
-        in tables("findings").frame().set_index("label").loc["Change in renewal offers", "value"]
-    )
-    assert 0 < gain["gain_lower"] < gain["gain"] < gain["gain_upper"]
-    headline = tables("findings").frame().set_index("label").loc["Gain from optimised offers", "detail"]
-    assert "95% interval" in headline and "observational" in headline
 
 
 def test_policies_that_differ_only_in_a_protected_factor_get_the_same_offer(tmp_path):

@@ -48,6 +48,29 @@ def test_a_renewal_is_costed_a_year_older_and_at_the_prices_of_its_own_term(tmp_
     assert costs[list(map(str, turning))].tolist() == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_bonus_that_the_offers_do_not_bring_up_to_date_is_warned_of(tmp_path):
+    """A step of bonus takes 20% off the cost, so last year's was a quarter higher."""
+    rng = np.random.default_rng(0)
+    first = pd.DataFrame({"id": range(3000), "year": 2023, "bonus": rng.integers(0, 5, 3000)})
+    contracts = pd.concat([first, first.assign(year=2024, bonus=first["bonus"] + 1)])
+    contracts["count"] = rng.poisson(2 * 0.8 ** contracts["bonus"])
+    contracts["cost"] = rng.gamma(20 * contracts["count"], 50).round(2)
+    study = {
+        "name": "book",
+        "contracts": CONTRACTS
+        | {"columns": CONTRACTS["columns"] | {"claim_count": "count", "claim_amount": "cost"}},
+        "factors": {"bonus": "numeric"},
+        "renewals": {"source": "past.csv", "columns": ROLES, "upcoming": {"source": "next.csv"}},
+    }
+    past, said = pd.DataFrame({"id": [0, 1], "year": 2024, "old": 500, "left": [0, 1]}), []
+    for step in (1, 2):
+        upcoming = first.assign(year=2025, old=500, bonus=first["bonus"] + step)
+        path = write_study(tmp_path, study, contracts=contracts, past=past, next=upcoming)
+        notes = build(path, "upcoming_renewals")("upcoming_renewals").stamp.notes
+        said.append([note.stake for note in notes if "expiring bonus" in note.text])
+    assert said == [[pytest.approx(0.25, abs=0.03)], []]
+
+
 @pytest.mark.parametrize(("ageing", "message"), [(["agee"], 'Did you mean "age"'), (["use"], "not numeric")])
 def test_only_a_numeric_factor_ages(tmp_path, ageing, message):
     study = {"contracts": CONTRACTS, "factors": {"age": "numeric", "use": "categorical"}, "ageing": ageing}

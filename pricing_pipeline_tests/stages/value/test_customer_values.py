@@ -210,10 +210,8 @@ def simulated(demo):
     """The demo's customers, with their values under its true process: at its true costs, and levelled."""
     customers = demo.query("FROM customers JOIN customer_values USING (customer_id) ORDER BY customer_id")
     settings, cars = load_study(demo.extracts / "study.yaml").customers, true_cars(customers, demo.truth)
-    return customers.assign(
-        true=true_values(customers, cars, settings),
-        levelled=true_values(customers, cars, settings, levelled=True),
-    ).join(cars[["vehicle_age", "bonus_malus"]], on="customer_id")
+    truths = true_values(customers, cars, settings)
+    return customers.join(truths).join(cars[["vehicle_age", "bonus_malus"]], on="customer_id")
 
 
 def test_the_demos_interval_holds_the_value_of_its_true_process(demo, simulated):

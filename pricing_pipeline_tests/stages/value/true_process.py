@@ -17,19 +17,17 @@ def true_cars(customers, truth):
     return cars.loc[customers["customer_id"][customers["premium_motor"] > 0]]
 
 
-def true_values(customers, cars, settings, *, levelled=False):
-    """Each customer's mean discounted result over `PATHS` futures, at the true expected claims.
-
-    If `levelled`, those are scaled to the totals in `customers`, which takes out the luck of the past claims.
-    """
+def true_values(customers, cars, settings):
+    """Each customer's mean discounted result over `PATHS` futures: at the `true` expected claims, and with
+    those `levelled` to the totals in `customers`, which takes out the luck of the past claims."""
     has_car = (customers["premium_motor"] > 0).to_numpy()
-    motor_level, loss_ratios = 1, LOSS_RATIOS
-    if levelled:
-        motor_level = customers["claims_motor"].sum() / cars["true_premium"].sum()
-        loss_ratios = LOSS_RATIOS | {"home": customers["claims_home"].sum() / customers["premium_home"].sum()}
+    levels = {
+        "motor": customers["claims_motor"].sum() / cars["true_premium"].sum(),
+        "home": customers["claims_home"].sum() / customers["premium_home"].sum() / LOSS_RATIOS["home"],
+    }
 
-    def result(name, premium, claims, new=False):
-        own = settings.products[name]
+    def result(name, premium, claims, new):
+        own, claims = settings.products[name], np.outer([1, levels.get(name, 1)], claims)
         costs = (own.commission + own.expenses) * premium + own.acquisition_cost * new
         profit = premium - claims - costs + settings.investment_return * own.reserves * claims
         return profit * (1 - settings.tax_rate) - settings.cost_of_capital * own.capital * premium
@@ -43,21 +41,22 @@ def true_values(customers, cars, settings, *, levelled=False):
     rng, shape, rates = np.random.default_rng(0), (PATHS, len(customers)), rules.PRODUCTS
     motor, new = np.broadcast_to(has_car, shape), (customers["tenure"] <= 1).to_numpy()
     premiums = {name: np.broadcast_to(customers[f"premium_{name}"], shape) for name in rates.index}
-    taken, values = dict.fromkeys(premiums, new), np.zeros(shape)
+    taken, values = dict.fromkeys(premiums, new), np.zeros((2, len(customers)))
     for year in range(YEARS):
         aged = cars.assign(
             driver_age=cars["driver_age"] + year,
             vehicle_age=cars["vehicle_age"] + year,
             bonus_malus=(cars["bonus_malus"] * 0.95**year).clip(lower=0.5),
         )
-        claims, car = cost(aged), np.zeros(len(customers))
+        claims, car = cost(aged), np.zeros_like(values)
         # Each renewal is priced afresh, so the noise in today's premium does not last.
         renewal = claims / risk.TARGET_LOSS_RATIO * risk.mispricing(aged) * np.exp(risk.PREMIUM_NOISE**2 / 2)
         premium = renewal if year else cars["premium"]
-        car[has_car] = result("motor", premium, motor_level * claims, new[has_car] & (year == 0))
+        car[:, has_car] = result("motor", premium.to_numpy(), claims, new[has_car] & (year == 0))
         results = population.RETENTION**year * car
         for name, own in premiums.items():
-            results = results + (own > 0) * result(name, own, loss_ratios[name] * own, taken[name])
+            mean = own.mean(axis=0)
+            results += result(name, mean, LOSS_RATIOS[name] * mean, ((own > 0) & taken[name]).mean(axis=0))
         values += results * ((1 + settings.inflation) / (1 + settings.discount_rate)) ** year
         lapsed = motor & (rng.random(shape) > population.RETENTION)
         motor, gone = motor & ~lapsed, lapsed & (rng.random(shape) > rules.STAY_WITHOUT_MOTOR)
@@ -65,4 +64,4 @@ def true_values(customers, cars, settings, *, levelled=False):
             taken[name] = motor & (own == 0) & (rng.random(shape) < rates["take_up"][name])
             kept = ~gone & (rng.random(shape) > rates["drop"][name])
             premiums[name] = np.where(taken[name], rates["premium"][name], own * kept)
-    return pd.Series(values.mean(axis=0), customers.index)
+    return pd.DataFrame(values.T, customers.index, ["true", "levelled"])

@@ -1,6 +1,11 @@
 """Reads renewal offers or derives them from the contracts, and costs them."""
 
-from pricing_pipeline.stages.renewals.inputs.costs import note_proposed, noting_uncosted, term_costs
+from pricing_pipeline.stages.renewals.inputs.costs import (
+    note_proposed,
+    noting_uncosted,
+    term_costs,
+    warn_of_stale_factors,
+)
 from pricing_pipeline.stages.renewals.inputs.expiries import derived_offers
 from pricing_pipeline.stages.renewals.inputs.files import past_offers, upcoming_offers
 
@@ -11,4 +16,5 @@ __all__ = [
     "past_offers",
     "term_costs",
     "upcoming_offers",
+    "warn_of_stale_factors",
 ]

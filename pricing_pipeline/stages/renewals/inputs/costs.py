@@ -9,6 +9,9 @@ from pricing_pipeline.stages.renewals.settings import Study
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 
+MOST_CHECKED = 10_000
+MATERIAL = 0.02
+
 
 def term_costs(
     offers: str, tariff: Tariff, trends: pd.DataFrame, study: Study, db: Connection
@@ -37,6 +40,30 @@ def term_costs(
         costs.append(pd.Series(cost, rows["_offer_id"].to_numpy()))
     totals = pd.concat(costs).groupby(level=0).sum() if costs else pd.Series(dtype=float)
     return pd.DataFrame({"offer_id": totals.index.astype(int), "technical_premium": totals.to_numpy()})
+
+
+def warn_of_stale_factors(tariff: Tariff, study: Study, db: Connection, log: Log) -> None:
+    """Those, such as a bonus, that move at renewal, and that the upcoming offers keep as they were."""
+    effects: dict[str, float] = {}
+    for name, cover in tariff.covers.items():
+        numbers = [
+            own for own, factor in study.factors.items() if factor.kind == "numeric" and own in cover.factors
+        ]
+        if not (factors := [own for own in numbers if own not in study.ageing]):
+            continue
+        shape = {"columns": cover.columns, "factors": factors}
+        rows = Query("renewals/last_changes", {"cover": name, "most": MOST_CHECKED}, shape).frame(db)
+        for n, factor in enumerate(factors):
+            effect = costing.stale_effect(rows, cover, factor, rows[f"_before_{n}"], rows[f"_updated_{n}"])
+            effects[factor] = max(effects.get(factor, 0), effect)
+    for factor, effect in effects.items():
+        if effect > MATERIAL:
+            log.warn(
+                f"Upcoming offers are costed at the expiring {factor}, whose changes at the last renewal "
+                f"moved a cover's cost by {effect:.0%} on average. Give its new values in the upcoming file, "
+                "or list it in ageing.",
+                stake=effect,
+            )
 
 
 def noting_uncosted(offers: Query, db: Connection, log: Log) -> Query:
