@@ -17,7 +17,7 @@ from pricing_pipeline import load_tariff
 from pricing_pipeline.quoting.exports.scoring_query import template_values
 from pricing_pipeline.quoting.exports.workbook import tariff_workbook
 from pricing_pipeline.quoting.tariff_file import FORMAT_VERSION, Tariff
-from pricing_pipeline.stages.rating.assembly import rating_table
+from pricing_pipeline.stages.rating.assembly import rate_book
 from pricing_pipeline.warehouse.sql import Query
 
 RISKS, LEVELS, KNOTS = 1_000_000, 100_000, 8
@@ -87,7 +87,7 @@ def many_levels(folder: Path) -> Iterator[Result]:
     levels = [f"r{number}" for number in range(LEVELS)]
     risks, tariff = _risks(levels), _tariff([_term([LEVELS], _singles(levels))])
     (folder / "levels.json").write_text(tariff.model_dump_json(indent=1))
-    tables = rating_table(tariff.covers["all"].rate(risks).lookups, np.ones(RISKS))
+    tables = rate_book(tariff.covers["all"], risks.assign(exposure=1.0)).table
     query = Query("quoting/tariff", shape=template_values(tariff)).text
     steps = {
         "load": partial(load_tariff, folder / "levels.json"),

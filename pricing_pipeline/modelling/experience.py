@@ -1,10 +1,12 @@
 """A cover's exposure, claims and losses, as each model sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.families import Response
 from pricing_pipeline.modelling.samples import lots
@@ -16,7 +18,20 @@ UNCOUNTED = "_uncounted"
 
 
 def multiples(given: np.ndarray | None, rows: int) -> np.ndarray:
-    return np.ones(rows) if given is None else np.asarray(given, dtype=float)
+    """With none given, ones that take no memory."""
+    return np.broadcast_to(np.asarray(1.0 if given is None else given, dtype=float), rows)
+
+
+def policies_of(rows: pd.DataFrame) -> np.ndarray:
+    """A whole number from 0 that a policy's rows share. The pipeline's rows come with one."""
+    if "policy_id" not in rows:
+        return np.arange(len(rows), dtype=np.int32)
+    given = rows["policy_id"]
+    return given.to_numpy() if given.dtype == np.int32 else pd.factorize(given)[0].astype(np.int32)
+
+
+def _logs(multiples: np.ndarray) -> np.ndarray:
+    return np.zeros(len(multiples)) if (multiples == 1).all() else np.log(multiples)
 
 
 @dataclass(frozen=True)
@@ -49,7 +64,7 @@ class Experience:
         """Without amounts, each claim costs 1. A policy's rows share a fold."""
         counts = rows["claim_count"].to_numpy(dtype=float)
         amounts = np.asarray(rows.get("modelled_amount", counts), dtype=float)
-        policy = pd.factorize(rows["policy_id"])[0] if "policy_id" in rows else np.arange(len(rows))
+        policy = policies_of(rows)
         fold = np.zeros(len(rows), np.int8)
         fold[train] = lots(policy[train], np.random.default_rng(seed)) % FOLDS
         return cls(
@@ -60,22 +75,51 @@ class Experience:
             np.asarray(rows.get("flat_amount", np.zeros(len(rows))), dtype=float),
             multiples(relativity, len(rows)),
             multiples(severity_relativity, len(rows)),
-            policy.astype(np.int32),
+            policy,
             fold,
             UNCOUNTED not in rows,
         )
 
-    def take(self, rows: np.ndarray) -> "Experience":
-        if rows.all():
+    def take(self, chosen: np.ndarray) -> "Experience":
+        """Neighbouring rows are not copied, and the fits to them share their responses."""
+        if chosen.all():
             return self
-        return replace(self, **{name: each[rows] for name, each in vars(self).items() if np.ndim(each)})
+        rows = uncopied(chosen)
+        if isinstance(rows, slice):
+            return self._runs.setdefault((rows.start, rows.stop), self._at(rows))
+        return self._at(rows)
+
+    @cached_property
+    def _runs(self) -> dict[tuple[int, int], "Experience"]:
+        return {}
+
+    def _at(self, rows: np.ndarray | slice) -> "Experience":
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: each[rows] for name, each in own.items() if np.ndim(each)})
+
+    def times(self, relativity: np.ndarray | None, severity_relativity: np.ndarray | None) -> "Experience":
+        """With further known multiples, such as a zone's."""
+
+        def product(own: np.ndarray, more: np.ndarray | None) -> np.ndarray:
+            more = multiples(more, len(own))
+            return own if (more == 1).all() else more if (own == 1).all() else own * more
+
+        return replace(
+            self,
+            relativity=product(self.relativity, relativity),
+            severity_relativity=product(self.severity_relativity, severity_relativity),
+        )
 
     @property
     def claimed(self) -> np.ndarray:
         return self.counts > 0
 
     def frequency(self) -> Response:
-        return Response(self.counts / self.exposure, self.exposure, np.log(self.relativity), self.policy)
+        return self._frequency
+
+    @cached_property
+    def _frequency(self) -> Response:
+        return Response(self.counts / self.exposure, self.exposure, _logs(self.relativity), self.policy)
 
     def severity(self) -> Response:
         """Of the `claimed` rows."""
@@ -87,5 +131,5 @@ class Experience:
         )
 
     def pure_premium(self) -> Response:
-        offset = np.log(self.relativity * self.severity_relativity)
+        offset = _logs(self.relativity * self.severity_relativity)
         return Response(self.amounts / self.exposure, self.exposure, offset, self.policy)

@@ -4,6 +4,8 @@ import numpy as np
 
 HELD_OUT = "_held_out"
 """The column in which an input marks its own hold-out."""
+MOST_COUNTED = 50_000_000
+"""Policy numbers up to this are ranked by counting them, which is quicker than a sort."""
 
 
 def sample_sql(share: float, seed: int, from_year: int | None = None) -> str:
@@ -19,5 +21,7 @@ def sample_sql(share: float, seed: int, from_year: int | None = None) -> str:
 
 def lots(policy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each row's place, from 0, in a shuffle of the policies. Modulo the number of folds, it is its fold."""
-    distinct, position = np.unique(policy, return_inverse=True)
-    return rng.permutation(len(distinct))[position]
+    if policy.dtype.kind != "i" or not len(policy) or policy.min() < 0 or policy.max() > MOST_COUNTED:
+        policy = np.unique(policy, return_inverse=True)[1]
+    present = np.bincount(policy) > 0
+    return rng.permutation(np.count_nonzero(present)).astype(np.int32)[present.cumsum() - 1][policy]

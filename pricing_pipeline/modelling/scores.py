@@ -5,6 +5,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import by_chunks
+
 BOOTSTRAP_DRAWS = 400
 # Policies are resampled in this many bundles, which costs the same on any book.
 BOOTSTRAP_BUNDLES = 997
@@ -32,12 +34,37 @@ def tweedie_deviances(
 ) -> np.ndarray:
     """Of each row."""
     a, b = 1 - power, 2 - power
-    return 2 * exposure * (rate**b / (a * b) + expected**a * (expected / b - rate / a))
+    y, mean, w = np.broadcast_arrays(rate, expected, exposure)
+    return by_chunks(
+        len(y), lambda at: 2 * w[at] * (y[at] ** b / (a * b) + mean[at] ** a * (mean[at] / b - y[at] / a))
+    )
+
+
+def _positions(values: np.ndarray) -> np.ndarray:
+    """Each value's place among the distinct ones, in half the memory that `np.unique` takes."""
+    order, positions = np.argsort(values), np.zeros(len(values), np.int32)
+    rises = by_chunks(
+        max(len(order) - 1, 0), lambda at: values[order[1:][at]] != values[order[:-1][at]], bool
+    )
+    positions[order[1:]] = rises.cumsum(dtype=np.int32)
+    return positions
+
+
+def _ranks(rate: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """The share of the exposure that lies below each row's rate, with half of that which has the same."""
+    if np.min(rate) == np.max(rate):
+        return np.full(len(rate), 0.5)
+    position = _positions(np.asarray(rate))
+    share = np.bincount(position, exposure)
+    share /= exposure.sum()
+    rank = share.cumsum()
+    rank -= np.divide(share, 2, out=share)
+    return rank[position]
 
 
 def lorenz(losses: np.ndarray, rate: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Shares of exposure and of losses, from the lowest rate up. Tied rates make one straight segment."""
-    _, rank = np.unique(rate, return_inverse=True)
+    rank = _positions(np.asarray(rate))
     x, y = (np.r_[0, np.bincount(rank, amount).cumsum()] for amount in (exposure, losses))
     return x / x[-1], y / y[-1] if y[-1] else x / x[-1]
 
@@ -56,13 +83,11 @@ def gini_with_interval(
     """
     if not losses.any():
         return 0.0, np.nan, np.nan
-    _, position = np.unique(rate, return_inverse=True)
-    share = np.bincount(position, exposure) / exposure.sum()
-    rank = (share.cumsum() - share / 2)[position]
-    bundle = pd.factorize(policy)[0] % BOOTSTRAP_BUNDLES
-    sums = np.array(
-        [np.bincount(bundle, each) for each in (losses * rank, losses, exposure * rank, exposure)]
-    )
+    rank, policy = _ranks(rate, exposure), np.asarray(policy)
+    in_order = policy.dtype.kind == "i" and (policy[1:] >= policy[:-1]).all()
+    bundle = np.r_[False, policy[1:] > policy[:-1]].cumsum() if in_order else pd.factorize(policy)[0]
+    bundle %= BOOTSTRAP_BUNDLES
+    sums = np.array([np.bincount(bundle, each * times) for each in (losses, exposure) for times in (rank, 1)])
     draws = sums @ _resamples(sums.shape[1], seed)
     draws = draws[:, draws[1] > 0]
     lower, upper = np.quantile(2 * (draws[0] / draws[1] - draws[2] / draws[3]), [0.025, 0.975])
@@ -78,10 +103,8 @@ def _resamples(count: int, seed: int) -> np.ndarray:
 
 def equal_bands(rate: np.ndarray, exposure: np.ndarray, bands: int) -> np.ndarray:
     """Each row's band of about equal exposure, from 0 at the lowest rate. Tied rates share a band."""
-    _, position = np.unique(rate, return_inverse=True)
-    share = np.bincount(position, exposure) / exposure.sum()
-    band = np.minimum(((share.cumsum() - share / 2) * bands).astype(int), bands - 1)
-    return np.unique(band, return_inverse=True)[1][position]
+    band = np.minimum((_ranks(rate, exposure) * bands).astype(int), bands - 1)
+    return ((np.bincount(band) > 0).cumsum() - 1)[band]
 
 
 def ranked_shares(happened: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

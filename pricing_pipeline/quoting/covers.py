@@ -109,7 +109,7 @@ class RatedCover(CoverTariff, frozen=True):
     def zone_relativities(self, risks: pd.DataFrame) -> np.ndarray:
         if self.zones is None:
             return np.ones(len(risks))
-        return np.take(self.zones.relativities, self.zones.locate(risks)[0])
+        return np.take(self.zones.relativities, self.zones.zones_of(risks))
 
     def rate(self, risks: pd.DataFrame) -> Rated:
         """Prices cleaned risks, and flags those that need a fallback."""

@@ -41,7 +41,9 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
     def codes(self, values: pd.Series) -> np.ndarray:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         blank = len(self.edges) + 1 if self.has_missing else UNSEEN
-        return np.where(np.isnan(numbers), blank, np.searchsorted(self.edges, numbers, side="right"))
+        codes = np.searchsorted(self.edges, numbers, side="right")
+        codes[np.isnan(numbers)] = blank
+        return codes
 
     def merged(self, into: np.ndarray) -> "Bands":
         """Each level goes into the one that `into` numbers. Only neighbouring bands share one."""
@@ -83,7 +85,10 @@ class Groups(BaseModel, frozen=True, extra="forbid"):
 
     def codes(self, values: pd.Series) -> np.ndarray:
         positions, unseen = self.positions, len(self.groups) if self.has_unseen else UNSEEN
-        seen, distinct = pd.factorize(values)
+        coded = isinstance(values.dtype, pd.CategoricalDtype) and len(values) > len(values.cat.categories)
+        seen, distinct = (
+            (values.cat.codes.to_numpy(), values.cat.categories) if coded else pd.factorize(values)
+        )
         return np.array([positions.get(str(v), unseen) for v in [*distinct, MISSING_LEVEL]])[seen]
 
     def merged(self, into: np.ndarray) -> "Groups":

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from pricing_pipeline.chunks import by_chunks
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting.curves import Curve, log_relativities
 from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
@@ -171,6 +172,14 @@ class CoverTariff(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         """By the terms alone. `offset` multiplies the frequency."""
         lookups = [term.look_up(risks) for term in self.terms]
         return self._prices(*self._multiplied(lookups, np.ones(len(risks)) if offset is None else offset))
+
+    def premiums(
+        self, risks: pd.DataFrame, offset: np.ndarray, column: str = "technical_premium"
+    ) -> np.ndarray:
+        """One column of `price`, for a whole book."""
+        return by_chunks(
+            len(risks), lambda rows: self.price(risks.iloc[rows], offset[rows])[column].to_numpy()
+        )
 
     def _multiplied(self, lookups: Sequence[Lookup], offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         frequency, severity = self.base_frequency * offset, np.full(len(offset), self.base_severity)

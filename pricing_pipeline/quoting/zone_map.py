@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, PositiveFloat, PositiveInt, model_validator
 
+from pricing_pipeline.chunks import by_chunks
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting.portable_sql import number
 from pricing_pipeline.sql_text import identifier, literal
@@ -161,6 +162,10 @@ class ZoneMap(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         zones = np.select(ways, [by_cell, by_code, by_code, by_prefix], self.unplaced)
         fallbacks = np.array(["", "", BY_AREA, BY_PREFIX, BY_MEAN], dtype=object)
         return zones, fallbacks[np.select(ways, range(len(ways)), len(ways))]
+
+    def zones_of(self, frame: pd.DataFrame) -> np.ndarray:
+        """The zones of `locate`, for a whole book."""
+        return by_chunks(len(frame), lambda rows: self.locate(frame.iloc[rows])[0], np.int32)
 
     def sql(self, relation: str, zone: str = "zone", fallback: str = "zone_fallback") -> str:
         """A query that adds the two results of `locate` to `relation`, which must have all the `columns`.

@@ -64,4 +64,4 @@ class Audit:
 def stack(frames: Iterable[pd.DataFrame], otherwise: pd.DataFrame) -> pd.DataFrame:
     """The rows of all the frames, or `otherwise` if they have none."""
     filled = [frame for frame in frames if len(frame)]
-    return pd.concat(filled, ignore_index=True) if filled else otherwise
+    return pd.concat(filled, ignore_index=True, copy=False) if filled else otherwise

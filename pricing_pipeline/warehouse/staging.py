@@ -2,12 +2,14 @@
 
 import glob
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
@@ -60,9 +62,20 @@ class Staged:
     def columns(self) -> list[str]:
         return list(pq.read_schema(self.path).names)
 
-    def frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    def frame(
+        self, columns: Sequence[str] | None = None, where: Mapping[str, object] | None = None
+    ) -> pd.DataFrame:
         rows = pq.ParquetFile(self.path).read(None if columns is None else list(dict.fromkeys(columns)))
+        for name, value in (where or {}).items():
+            rows = rows.filter(pc.equal(rows[name], value))
         return to_frame(rows)
+
+    def column(self, name: str) -> pd.Series:
+        """Text comes as categories, not as a Python object per cell."""
+        with pq.ParquetFile(self.path) as file:
+            is_text = file.schema_arrow.field(name).type == pyarrow.string()
+        with pq.ParquetFile(self.path, read_dictionary=[name] * is_text) as file:
+            return file.read([name], use_threads=False)[0].to_pandas(date_as_object=False).rename(name)
 
     def text(self) -> str:
         return self.path.read_text(encoding="utf-8")

@@ -37,7 +37,11 @@ def write_table(rows: Rows, schema: type[Table], path: Path, db: Callable[[], Co
         return
     if isinstance(rows, pd.DataFrame):
         rows = _from_frame(rows, schema)
-    pq.write_table(_conform(rows, schema), path, row_group_size=BATCH_ROWS)
+    first = _conform(rows[:BATCH_ROWS], schema)
+    with pq.ParquetWriter(path, first.schema, **_QUICK) as writer:
+        writer.write_table(first)
+        for start in range(BATCH_ROWS, len(rows), BATCH_ROWS):
+            writer.write_table(_conform(rows[start : start + BATCH_ROWS], schema))
 
 
 def stack_files(parts: Sequence[Path], path: Path) -> None:
@@ -45,12 +49,14 @@ def stack_files(parts: Sequence[Path], path: Path) -> None:
     if len(parts) == 1:
         parts[0].replace(path)
         return
-    tables = [pq.ParquetFile(part).read() for part in parts]
-    pq.write_table(
-        pyarrow.concat_tables(tables, promote_options="permissive"), path, row_group_size=BATCH_ROWS
-    )
-    for part in parts:
-        part.unlink()
+    schema = pyarrow.unify_schemas([pq.read_schema(part) for part in parts], promote_options="permissive")
+    with pq.ParquetWriter(path, schema, **_QUICK) as writer:
+        for part in parts:
+            with pq.ParquetFile(part) as file:
+                for group in map(file.read_row_group, range(file.num_row_groups)):
+                    both = [schema.empty_table(), group]
+                    writer.write_table(pyarrow.concat_tables(both, promote_options="permissive"))
+            part.unlink()
 
 
 def _from_frame(frame: pd.DataFrame, schema: type[Table]) -> pyarrow.Table:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pricing_pipeline.quoting.exports.workbook import tariff_workbook
-from pricing_pipeline.stages.rating.assembly import rating_table
+from pricing_pipeline.stages.rating.assembly import rate_book
 from pricing_pipeline_tests.quoting import sample
 from pricing_pipeline_tests.quoting.exports import (
     assert_same_quotes,
@@ -27,7 +27,7 @@ def named(risks):
 def workbook_of(tariff):
     risks = named(sample.risks_of_format_2(20, clean=True))
     tables = [
-        rating_table(cover.rate(risks).lookups, np.ones(len(risks))).assign(cover=name, tariff=kind)
+        rate_book(cover, risks.assign(exposure=1.0)).table.assign(cover=name, tariff=kind)
         for kind, covers in (("full", tariff.covers), ("quick", tariff.quick_covers))
         for name, cover in covers.items()
     ]

@@ -21,8 +21,3 @@ coalesce(
     0
 )
 {%- endmacro %}
-
-{# What every fit needs of a row. The hash is lighter than the identifier, and groups the same rows. #}
-{% macro fitted_row() -%}
-contract_id, hash(contracts.policy_id) AS policy_id, contracts.year, experience.sample, experience.exposure
-{%- endmacro %}

@@ -7,6 +7,7 @@ import numpy as np
 import scipy  # Its submodules load on first use, which keeps the definitions quick.
 from scipy.special import expit, gammaln
 
+from pricing_pipeline.chunks import by_chunks, each_chunk
 from pricing_pipeline.modelling import scores
 
 # Far beyond any real rate, and short of an overflow.
@@ -47,8 +48,16 @@ class Family:
     counts_claims: ClassVar[bool] = False
 
     def working(self, response: Response, linear: np.ndarray) -> Working:
-        eta = np.clip(linear + response.offset, -LARGEST_LOG, LARGEST_LOG)
-        return self._working(response.rate, response.weight, eta)
+        score, information = np.empty((2, len(linear)))
+        offset = np.broadcast_to(response.offset, len(linear))
+
+        def of_chunk(rows: slice) -> float:
+            eta = np.clip(linear[rows] + offset[rows], -LARGEST_LOG, LARGEST_LOG)
+            own = self._working(response.rate[rows], response.weight[rows], eta)
+            score[rows], information[rows] = own.score, own.information
+            return own.loss
+
+        return Working(sum(each_chunk(len(linear), of_chunk)), score, information)
 
     def _working(self, y: np.ndarray, w: np.ndarray, eta: np.ndarray) -> Working:
         raise NotImplementedError
@@ -82,7 +91,8 @@ class Poisson(Family):
         return Working(np.sum(expected - counts * eta), counts - expected, expected)
 
     def deviances(self, response: Response, mean: np.ndarray) -> np.ndarray:
-        return scores.poisson_deviances(response.rate * response.weight, mean * response.weight)
+        y, w = response.rate, response.weight
+        return by_chunks(len(y), lambda at: scores.poisson_deviances(y[at] * w[at], mean[at] * w[at]))
 
     def log_likelihood(self, response: Response, mean: np.ndarray) -> float:
         counts, expected = response.rate * response.weight, mean * response.weight
@@ -196,7 +206,9 @@ class Binomial(Family):
 def _shape_terms(shape: float, counts: np.ndarray, expected: np.ndarray) -> float:
     claimed = counts[counts > 0]
     gammas = np.sum(gammaln(claimed + shape) - gammaln(shape) - claimed * np.log(shape))
-    return gammas - np.sum((counts + shape) * np.log1p(expected / shape))
+    return gammas - sum(
+        each_chunk(len(counts), lambda at: (counts[at] + shape) @ np.log1p(expected[at] / shape))
+    )
 
 
 def gamma_shape(response: Response, mean: np.ndarray) -> float:

@@ -10,13 +10,16 @@ Whether a term touches a row is unpredictable, so no loop branches on it: vector
 import numpy as np
 from numba import njit
 
-Scales = tuple[np.ndarray, np.ndarray] | None
-"""Some numbers for each row, and which of them multiplies each term. Numba compiles None's branches away."""
+Scales = tuple[np.ndarray, np.ndarray, np.ndarray] | None
+"""Some numbers for each row; which of them each term uses; and the `(a, b)` with which it is scaled by a + b
+times that number. Numba compiles None's branches away."""
 
 
 @njit(cache=True, nogil=True)
 def _scale(scales: Scales, row: int, term: int) -> float:
-    return 1.0 if scales is None else scales[0][row, scales[1][term]]
+    if scales is None:
+        return 1.0
+    return scales[2][term, 0] + scales[2][term, 1] * scales[0][row, scales[1][term]]
 
 
 @njit(cache=True, nogil=True)

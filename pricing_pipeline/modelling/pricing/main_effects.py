@@ -14,7 +14,7 @@ import pandas as pd
 
 from pricing_pipeline.modelling.experience import Experience, multiples
 from pricing_pipeline.modelling.options import Factor, Options
-from pricing_pipeline.modelling.pricing.assembly import assemble
+from pricing_pipeline.modelling.pricing.assembly import Priced, assemble
 from pricing_pipeline.modelling.pricing.models import default_models, refit_models
 from pricing_pipeline.modelling.search.shortlist import search
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
@@ -27,17 +27,31 @@ MOST_BORROWED_ROWS = 150_000
 
 @dataclass(frozen=True)
 class MainEffects:
-    tariff: CoverTariff
+    priced: Priced
     """Fitted and balanced on the `learn_on` rows."""
-    frequency: np.ndarray
-    """At each row's own year and other controls."""
-    premium: np.ndarray
-    """As quoted. Both are annual, for every row, with the offset."""
-    severity: np.ndarray
-    """At each row's own controls, without its offset."""
+    severity_offset: np.ndarray
     warnings: list[str]
     released: Callable[..., CoverTariff]
     """Refits the same levels on all rows, with the offsets that it is given."""
+
+    @property
+    def tariff(self) -> CoverTariff:
+        return self.priced.tariff
+
+    @property
+    def frequency(self) -> np.ndarray:
+        """At each row's own year and other controls."""
+        return self.priced.frequency
+
+    @property
+    def premium(self) -> np.ndarray:
+        """As quoted. Both are annual, for every row, with the offset."""
+        return self.priced.quoted()[1] + self.tariff.flat_load
+
+    @property
+    def severity(self) -> np.ndarray:
+        """At each row's own controls, without its offset."""
+        return self.priced.modelled / self.priced.frequency / self.severity_offset
 
 
 def fit_main_effects(
@@ -70,14 +84,7 @@ def fit_main_effects(
             structure, design, refit_models(structure, design, whole, models), whole, everything
         ).tariff
 
-    return MainEffects(
-        priced.tariff,
-        priced.frequency,
-        priced.quoted()[1] + priced.tariff.flat_load,
-        priced.modelled / priced.frequency / multiples(severity_offset, len(rows)),
-        listed.warnings,
-        released,
-    )
+    return MainEffects(priced, experience.severity_relativity, listed.warnings, released)
 
 
 def other_covers(

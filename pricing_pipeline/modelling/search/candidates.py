@@ -110,7 +110,7 @@ def candidate(
         size = factor.shape == "proportional" or (
             may_curve and sizes.is_size(numbers[train & ~np.isnan(numbers)])
         )
-        if size:
+        if size and (numbers <= 0).any():
             column = pd.Series(numbers := np.where(numbers > 0, numbers, np.nan))
         if factor.shape == "proportional" and column.hasnans:
             raise InputError(

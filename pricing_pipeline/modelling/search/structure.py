@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Structure:
     def design(self, fold: np.ndarray) -> Design:
         """Of all rows."""
         sizes = [main.merged.size for main in self.mains] + [each.size for each in self.crossings]
-        codes = [main.codes() for main in self.mains] + [each.codes() for each in self.crossings]
+        codes = (each.codes() for each in chain(self.mains, self.crossings))  # One in memory at a time.
         return replace(Design.of(codes, sizes, fold), large=tuple(each.codes for each in self.large))
 
     def blocks(self, models: Sequence[int], claims: Sequence[np.ndarray]) -> list[Block]:

@@ -14,6 +14,9 @@ LOWEST_SHAPE = -0.5
 """Below this, maximum likelihood loses its usual standard errors."""
 PROFILE_GRID = np.linspace(-10, 25, 36)
 
+BLOCK = 256
+"""Values are compared pair by pair only within a block, and with the earlier ones by a search."""
+
 
 @dataclass(frozen=True)
 class ParetoFit:
@@ -81,7 +84,12 @@ def gerstengarbe(largest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _mann_kendall(series: np.ndarray) -> np.ndarray:
     """Ties count for half, since round amounts would otherwise look like a trend."""
-    rises = [(series[:i] < value).sum() + (series[:i] == value).sum() / 2 for i, value in enumerate(series)]
+    rises, before = np.zeros(len(series)), series[:0]
+    for start in range(0, len(series), BLOCK):
+        block = series[start : start + BLOCK]
+        earlier = sum(np.searchsorted(before, block, side) for side in ("left", "right"))
+        rises[start : start + BLOCK] = (earlier + np.tril(np.sign(block[:, None] - block) + 1, -1).sum(1)) / 2
+        before = np.sort(np.r_[before, block], kind="stable")
     n = np.arange(1.0, len(series) + 1)
     deviation = np.sqrt(n * (n - 1) * (2 * n + 5) / 72)
     return np.divide(np.cumsum(rises) - n * (n - 1) / 4, deviation, out=np.zeros(len(n)), where=deviation > 0)

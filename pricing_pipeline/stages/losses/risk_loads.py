@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import optimize
 from scipy.special import expit
 
+from pricing_pipeline.modelling.glm.families import BINOMIAL, GAMMA, Family, Response
 from pricing_pipeline.study.factors import Factor
 
 FEWEST_LARGE = 10
@@ -20,6 +21,7 @@ HALF_CREDIBLE = 100
 SHAPE_PRIOR, SLOPE_SPREAD, BEND_SPREAD = (0.5, 0.4), 1.0, 0.1
 BEYOND_THE_LARGEST = 10
 """With no limit, the tail ends at this many times the largest claim."""
+_BOUNDS = (-15, 15)
 AT_THE_CAP = 0.995
 LEAST_SPAN = 10
 MOST_ABOVE_A_BOUND = 0.001
@@ -81,16 +83,10 @@ def fit_tail(claims: pd.DataFrame, threshold: float, learn_on: np.ndarray) -> Ta
     precision = np.array([0, *[SLOPE_SPREAD**-2] * 2, BEND_SPREAD**-2])
 
     able = learn_on & (room > 0)
-    odds = terms @ _most_likely(
-        lambda b: counts[able] @ np.logaddexp(0, np.where(large, -1, 1)[able] * (terms[able] @ b)), precision
-    )
     typical = small[learn_on].mean()
-    usual = terms @ _most_likely(
-        lambda b: (
-            counts[learn_on]
-            @ (small[learn_on] / typical * np.exp(-terms[learn_on] @ b) + terms[learn_on] @ b)
-        ),
-        precision,
+    odds = terms @ _regressed(terms[able], BINOMIAL, Response(large[able] * 1.0, counts[able]), precision)
+    usual = terms @ _regressed(
+        terms[learn_on], GAMMA, Response(small[learn_on] / typical, counts[learn_on]), precision
     )
 
     unit, censored = np.median(excess[large]), excess[large] >= AT_THE_CAP * room[large]
@@ -118,12 +114,23 @@ def _shape(raw: float) -> float:
     return float(np.exp(raw)) / 2 + 1e-3 / np.pi
 
 
+def _regressed(terms: np.ndarray, family: Family, response: Response, precision: np.ndarray) -> np.ndarray:
+    def cost(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        working = family.working(response, terms @ coefficients)
+        return (
+            working.loss + precision @ coefficients** 2 / 2,
+            precision * coefficients - working.score @ terms,
+        )
+
+    return optimize.minimize(cost, np.zeros(len(precision)), jac=True, bounds=[_BOUNDS] * len(precision)).x
+
+
 def _most_likely(cost: Callable[[np.ndarray], float], precision: np.ndarray) -> np.ndarray:
     def penalised(coefficients: np.ndarray) -> float:
         return cost(coefficients) + precision @ coefficients**2 / 2
 
     return optimize.minimize(
-        penalised, np.zeros(len(precision)), method="L-BFGS-B", bounds=[(-15, 15)] * len(precision)
+        penalised, np.zeros(len(precision)), method="L-BFGS-B", bounds=[_BOUNDS] * len(precision)
     ).x
 
 

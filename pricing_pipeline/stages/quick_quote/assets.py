@@ -1,13 +1,12 @@
 """The quick quote's part of the graph."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column, split_factors
+from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column
 from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
 from pricing_pipeline.stages.quick_quote import gaps, schemas
 from pricing_pipeline.stages.quick_quote.current import current_premiums
 from pricing_pipeline.stages.quick_quote.inputs import read_current_tariff
@@ -16,7 +15,7 @@ from pricing_pipeline.stages.tariff.schemas import fitted_tariff
 from pricing_pipeline.stages.zoning.schemas import zone_map
 from pricing_pipeline.study.factors import rating_factors
 from pricing_pipeline.warehouse.log import Audit, Log
-from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
 
@@ -49,7 +48,6 @@ def quick_quote_tariffs(
     contracts: Staged,
     loss_experience: Staged,
     study: Study,
-    db: Connection,
     log: Log,
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
@@ -61,20 +59,10 @@ def quick_quote_tariffs(
         return pd.DataFrame(), pd.DataFrame(), pd.DataFrame()
     questions = study.quick_quote.questions
     area = [study.area_column] if study.area_column else []
-    shape = {
-        "columns": list(dict.fromkeys([*study.factors, *area])),
-        "with_claims": True,
-        "uncounted": not study.has_counts,
-    }
-    rows = Query("tariff/cover_rows", {"cover": part}, shape).compact_frame(db)
+    book = CoverRows.of(part, contracts, loss_experience).training_first()
+    rows = book.experience([*study.factors, *area], counted=study.has_counts)
     zones = zone_map(cover_zonings, part)
-    offsets = Offsets(*np.ones((5, len(rows))))
-    if zones:
-        query = Query("quick_quote/zone_offsets", {"cover": part})
-        offsets = Offsets(**query.relation(db).fetchnumpy())
-    query_net = "SELECT seen * paid AS net FROM size_offsets WHERE cover = ? ORDER BY contract_id"
-    net = db.execute(query_net, [part]).fetchnumpy()["net"] if size_offsets else np.zeros(0)
-    offsets = replace(offsets, net=net) if len(net) else offsets
+    offsets = Offsets(book, zone_offsets if zones else None, size_offsets)
     current = None
     if current_relativities is not None:
         own = current_relativities[current_relativities["cover"] == part]
@@ -89,39 +77,43 @@ def quick_quote_tariffs(
     compared = compare_tariffs(part, rows, tariffs, zones, offsets, current, study)
     log.note(*(f"Quick tariff of {part}: {text}" for text in compared.warnings))
     definition = pd.DataFrame({"cover": [part], "definition": compared.quick.model_dump_json()})
-    cover = pd.Categorical([part]).repeat(len(rows))
-    return compared.scores.assign(cover=part), definition, compared.premiums.assign(cover=cover)
+    return (
+        compared.scores.assign(cover=part),
+        definition,
+        of_cover(book.in_contract_order(compared.premiums), part),
+    )
 
 
-def _coder(db: Connection, study: Study) -> Callable[[int, np.ndarray], list[Split]]:
-    """A function from a number of bands, and some contracts' ids, to their rating factors."""
+def _coded(contracts: Staged, study: Study, bands: int) -> list[Split]:
+    """The rating factors of every contract."""
     factors = rating_factors(study.factors)
-    contracts = Query("quick_quote/factors", shape={"factors": factors}).compact_frame(db)
-    ids = pd.Index(contracts["contract_id"])
-
-    def coded(bands: int, wanted: np.ndarray) -> list[Split]:
-        rows = ids.get_indexer(wanted)
-        return [split.take(rows) for split in split_factors(contracts, factors, bands)]
-
-    return coded
+    return [
+        split_column(name, contracts.column(name), bands, factor.levels) for name, factor in factors.items()
+    ]
 
 
 @table(schemas.QuickQuoteGaps, schemas.QuickQuoteTree, reads=_READS)
 def quick_quote_gaps(
-    quick_premiums: Staged, contracts: Staged, study: Study, db: Connection
+    quick_premiums: Staged, contracts: Staged, study: Study
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Where the quick premium departs from the full one."""
     assert study.quick_quote
-    rows = Query("quick_quote/contract_premiums").relation(db).fetchnumpy()
-    premiums = gaps.Premiums(rows["exposure"], rows["quick_premium"], rows["full_premium"])
+    position = quick_premiums.column("contract_id").to_numpy() - 1
+    covers = np.bincount(position, minlength=contracts.stamp.rows or 0)
+    held = uncopied(covers > 0)
+
+    def total(name: str) -> np.ndarray:
+        return np.bincount(position, quick_premiums.column(name), len(covers))[held]
+
+    premiums = gaps.Premiums(
+        contracts.column("exposure").to_numpy()[held], total("quick_premium"), total("full_premium")
+    )
+    zone = pd.Series((total("zone_relativity") / covers[held]).round(2))
     asked = [ZONE if name == study.area_column else name for name in study.quick_quote.questions]
-    coded = _coder(db, study)
 
     def factors(bands: int) -> list[Split]:
-        zones = (
-            [split_column(ZONE, pd.Series(rows["zone_relativity"].round(2)), bands)] if study.zoning else []
-        )
-        return coded(bands, rows["contract_id"]) + zones
+        rated = [split.take(held) for split in _coded(contracts, study, bands)]
+        return [*rated, split_column(ZONE, zone, bands)] if study.zoning else rated
 
     return gaps.gaps_by_level(factors(BANDS_SHOWN), premiums, asked), gaps.gap_tree(
         factors(FINE_BANDS), premiums
@@ -130,24 +122,26 @@ def quick_quote_gaps(
 
 @table(schemas.QuestionWorth, schemas.QuestionSets, reads=(*_READS, "seed"))
 def question_worth(
-    quick_premiums: Staged, loss_experience: Staged, contracts: Staged, study: Study, db: Connection, log: Log
+    quick_premiums: Staged, loss_experience: Staged, contracts: Staged, study: Study, log: Log
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What each question adds, and the best set for each number of questions."""
     from pricing_pipeline.stages.quick_quote import worth
 
     assert study.quick_quote
-    questions, coded, books = study.quick_quote.questions, _coder(db, study), []
+    questions, coded, books = study.quick_quote.questions, _coded(contracts, study, FINE_BANDS), []
     for cover in study.cover_names:
-        rows = Query("quick_quote/judged_premiums", {"cover": cover}).relation(db).fetchnumpy()
-        if not len(rows["contract_id"]):
+        book = CoverRows.of(cover, contracts, loss_experience)
+        if not book.is_in(quick_premiums):
             continue
-        factors = coded(FINE_BANDS, rows["contract_id"])
+        codes = {factor.name: factor.codes[uncopied(book.held)] for factor in coded}
         if study.area_column:
-            factors.append(split_column(study.area_column, pd.Series(rows["area_relativity"]), FINE_BANDS))
-        codes = {factor.name: factor.codes for factor in factors}
-        books.append(
-            worth.CoverBook(codes, rows["exposure"], rows["premium"], rows["losses"], rows["held_out"])
+            areas = pd.Series(book.read(quick_premiums, "area_relativity"))
+            codes[study.area_column] = split_column(study.area_column, areas, FINE_BANDS).codes
+        exposure, premium = (
+            np.asarray(book.read(quick_premiums, name)) for name in ("exposure", "judged_premium")
         )
+        losses, sample = (book.read(loss_experience, name) for name in ("modelled_amount", "sample"))
+        books.append(worth.CoverBook(codes, exposure, premium, np.asarray(losses), sample == "test"))
     if len(questions) > worth.MOST_FOR_EVERY_SET:
         log.note(
             f"With over {worth.MOST_FOR_EVERY_SET} questions, each best set adds one to the set before it."

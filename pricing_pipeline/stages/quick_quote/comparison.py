@@ -2,34 +2,44 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
 from pricing_pipeline.modelling.scores import gini_with_interval
 from pricing_pipeline.quoting.covers import RatedCover, usual_value
 from pricing_pipeline.quoting.terms import CoverTariff
 from pricing_pipeline.quoting.zone_map import ZoneMap
+from pricing_pipeline.stages.losses.cover_rows import CoverRows
 from pricing_pipeline.stages.quick_quote.current import CurrentPremiums
 from pricing_pipeline.stages.quick_quote.settings import Study
 from pricing_pipeline.study.factors import factors_of
+from pricing_pipeline.warehouse.staging import Staged
 
 
 @dataclass(frozen=True)
 class Offsets:
-    """Each contract's zone relativity of the premium; all ones without zoning."""
+    """What each contract's zone, deductible and limit do to its premium. Each is read when it is needed."""
 
-    relativity: np.ndarray
-    """In the released zones."""
-    train_relativity: np.ndarray
-    release_relativity: np.ndarray
-    """Both out of fold: learnt on the training rows, and on all."""
-    train_severity: np.ndarray
-    release_severity: np.ndarray
-    """The part of each that multiplies the cost of a claim."""
-    net: np.ndarray | float = 1.0
-    """What its deductible and limit leave of the full tariff's premium."""
+    book: CoverRows
+    zone_offsets: Staged | None
+    size_offsets: Staged | None
+
+    def zone(self, *columns: str) -> np.ndarray:
+        """The product of some columns of `zone_offsets`."""
+        product = np.ones(len(self.book.contract_ids))
+        for name in columns:
+            product *= np.asarray(self.book.read(self.zone_offsets, name)) if self.zone_offsets else 1
+        return product
+
+    @cached_property
+    def net(self) -> np.ndarray | float:
+        """What its deductible and limit leave of the full tariff's premium."""
+        terms = self.book.terms(self.size_offsets, "seen", "paid")
+        return np.multiply(*terms.values()) if terms else 1.0
 
 
 @dataclass(frozen=True)
@@ -53,86 +63,101 @@ def compare_tariffs(
     assert study.quick_quote
     questions, exposure = study.quick_quote.questions, rows["exposure"].to_numpy()
     held_out = (rows["sample"] == "test").to_numpy()
-    located = study.area_column in questions and zones is not None and zones.areas is not None
-    factors = {
-        name: factor
-        for name, factor in factors_of(cover, study.factors).items()
-        if name in questions or factor.control
-    }
+    test = uncopied(held_out)
+    located = zones if study.area_column in questions and zones and zones.areas else None
 
     # A quick quote knows the area and not the address, so it is judged with the mean of the area.
-    area_mean = np.ones(len(rows))
+    area_mean = offsets.zone("train_relativity", "train_severity")
     if study.area_column:
-        by_area = pd.Series(offsets.train_relativity).groupby(pd.factorize(rows[study.area_column])[0])
-        area_mean = by_area.transform("mean").to_numpy()
-    offset = np.where(held_out, area_mean, offsets.train_relativity)
-    fit = fit_main_effects(
-        rows,
-        factors,
-        study.tariff,
-        learn_on=~held_out,
-        offset=offset / offsets.train_severity if located else None,
-        severity_offset=offsets.train_severity if located else None,
-        seed=study.seed,
+        area = pd.factorize(rows[study.area_column], use_na_sentinel=False)[0]
+        area_mean = (np.bincount(area, area_mean) / np.bincount(area))[area]
+        del area
+    refit, unseen_quick, warnings = _refit(cover, rows, offsets if located else None, area_mean, study)
+    quick, area_zone = _balanced(
+        RatedCover.of(refit, rows, located and located.model_copy(update={"cells": None})), rows
     )
-    released_zones = offsets.release_relativity / offsets.release_severity, offsets.release_severity
-    refit = fit.released(*released_zones) if located else fit.released()
-    quick = RatedCover.of(
-        refit, rows, zones.model_copy(update={"cells": None}) if zones and located else None
-    )
-    area_zone = quick.zone_relativities(rows)
-    if quick.zones:
-        area_zone = area_zone * np.take(quick.zones.severity_relativities, quick.zones.locate(rows)[0])
-    quick = _balanced(quick, rows, area_zone)
-    asked_zone = area_zone if located else np.full(len(rows), _commonest(offsets.relativity, exposure))
+    own_zone = offsets.zone("relativity", "severity")
+    asked_zone = area_zone if located else np.broadcast_to(_commonest(own_zone, exposure), len(rows))
 
     supplied = {"current": current.current, "base_level": current.base_level} if current else {}
     released = supplied or {
         "base_level": _base_level(tariffs["full"], rows, questions, asked_zone * offsets.net)
     }
     released = released | {
-        "quick": _premiums(quick, rows, area_zone),
-        "full": _premiums(tariffs["full"], rows, offsets.relativity * offsets.net),
+        "quick": quick.premiums(rows, area_zone),
+        "full": tariffs["full"].premiums(rows, own_zone * offsets.net),
     }
     scores = [_scores(rows, released, study.seed).assign(sample="all")]
-    judged = _premiums(tariffs["judged"], rows, offsets.train_relativity * offsets.net)
+    judged = tariffs["judged"].premiums(
+        rows, offsets.zone("train_relativity", "train_severity") * offsets.net
+    )
     if held_out.any():
         zone = area_mean if located else asked_zone
         unseen = supplied or {
             "base_level": _base_level(tariffs["judged"], rows, questions, zone * offsets.net)
         }
-        unseen = unseen | {"quick": fit.premium, "full": judged}
-        tested = rows.loc[held_out, ["policy_id", "exposure", "ultimate", "modelled_amount"]]
-        on_test = {name: premium[held_out] for name, premium in unseen.items()}
-        scores.append(_scores(tested, on_test, study.seed).assign(sample="test"))
+        on_test = {name: premium[test] for name, premium in unseen.items()}
+        on_test |= {"quick": unseen_quick, "full": judged[test]}
+        scores.append(_scores(rows.iloc[test], on_test, study.seed).assign(sample="test"))
 
-    premiums = rows[["contract_id", "exposure"]].assign(
-        quick_premium=released["quick"],
-        full_premium=released["full"],
-        judged_premium=judged,
-        zone_relativity=offsets.relativity,
-        area_relativity=area_mean,
+    premiums = {
+        "contract_id": rows["contract_id"],
+        "exposure": exposure,
+        "quick_premium": released["quick"],
+        "full_premium": released["full"],
+        "judged_premium": judged,
+        "zone_relativity": own_zone,
+        "area_relativity": area_mean,
+    }
+    return Comparison(
+        quick, pd.concat(scores, ignore_index=True), pd.DataFrame(premiums, copy=False), warnings
     )
-    return Comparison(quick, pd.concat(scores, ignore_index=True), premiums, fit.warnings)
 
 
-def _premiums(tariff: CoverTariff, rows: pd.DataFrame, zone: np.ndarray) -> np.ndarray:
-    return tariff.price(rows, zone)["technical_premium"].to_numpy()
-
-
-def _balanced(cover: RatedCover, rows: pd.DataFrame, zone: np.ndarray) -> RatedCover:
-    """The fit saw out-of-fold zones. With the released ones, it must still match the claims and losses."""
-    exposure = rows["exposure"].to_numpy()
-    prices, flat = cover.price(rows, zone), cover.flat_load * exposure.sum()
-    claims = rows["claim_count"].sum() / (
-        cover.price(rows, cover.zone_relativities(rows))["frequency"].to_numpy() @ exposure
+def _refit(
+    cover: str, rows: pd.DataFrame, zones: Offsets | None, area_mean: np.ndarray, study: Study
+) -> tuple[CoverTariff, np.ndarray, list[str]]:
+    """The tariff of the questions; its premiums on the hold-out, learnt without it; and its warnings."""
+    assert study.quick_quote
+    held_out, asked = (rows["sample"] == "test").to_numpy(), study.quick_quote.questions
+    factors = {name: f for name, f in factors_of(cover, study.factors).items() if name in asked or f.control}
+    frequency = severity = None
+    if zones:
+        frequency, severity = zones.zone("train_relativity"), zones.zone("train_severity")
+        frequency[held_out] = area_mean[held_out] / severity[held_out]
+    fit = fit_main_effects(
+        rows,
+        factors,
+        study.tariff,
+        learn_on=~held_out,
+        offset=frequency,
+        severity_offset=severity,
+        seed=study.seed,
     )
-    losses = (rows["ultimate"].sum() - flat) / (prices["technical_premium"].to_numpy() @ exposure - flat)
+    unseen, warnings, released = fit.premium[held_out], fit.warnings, fit.released
+    del fit
+    known = [zones.zone("release_relativity"), zones.zone("release_severity")] if zones else []
+    return released(*known), unseen, warnings
+
+
+def _balanced(cover: RatedCover, rows: pd.DataFrame) -> tuple[RatedCover, np.ndarray]:
+    """The fit saw out-of-fold zones. With the released ones, it must still match the claims and losses.
+
+    Also returns each row's zone relativity.
+    """
+    exposure, frequency, zone = rows["exposure"].to_numpy(), np.ones(len(rows)), np.ones(len(rows))
+    if cover.zones:
+        located = cover.zones.zones_of(rows)
+        frequency = np.take(cover.zones.relativities, located)
+        zone = frequency * np.take(cover.zones.severity_relativities, located)
+    flat = cover.flat_load * exposure.sum()
+    claims = rows["claim_count"].sum() / (cover.premiums(rows, frequency, "frequency") @ exposure)
+    losses = (rows["ultimate"].sum() - flat) / (cover.premiums(rows, zone) @ exposure - flat)
     bases = {
         "base_frequency": cover.base_frequency * claims,
         "base_severity": cover.base_severity * losses / claims,
     }
-    return cover.model_copy(update={name: float(base) for name, base in bases.items()})
+    return cover.model_copy(update={name: float(base) for name, base in bases.items()}), zone
 
 
 def _commonest(values: np.ndarray, exposure: np.ndarray) -> float:
@@ -152,7 +177,8 @@ def _base_level(
             values = rows.loc[common, name]
             value = np.nan if values.isna().all() else usual_value(values, exposure[common])
             assumed[name] = pd.Series(value, rows.index)
-    return _premiums(tariff, rows[tariff.factors].assign(**assumed), zone)
+    asked = {name: rows[name] for name in tariff.factors}
+    return tariff.premiums(pd.DataFrame(asked | assumed, rows.index, copy=False), zone)
 
 
 def _scores(rows: pd.DataFrame, tariffs: Mapping[str, np.ndarray], seed: int) -> pd.DataFrame:

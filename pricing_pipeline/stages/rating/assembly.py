@@ -1,17 +1,19 @@
 """Puts the stages' results together as one tariff, and writes it out as tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import each_chunk
 from pricing_pipeline.quoting.commercial import Commercial
 from pricing_pipeline.quoting.covers import RatedCover
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.pricer import SOURCE
 from pricing_pipeline.quoting.risks import Input
 from pricing_pipeline.quoting.tariff_file import FORMAT_VERSION, RatingPeriod, Tariff
-from pricing_pipeline.quoting.terms import Lookup
 from pricing_pipeline.stages.rating.settings import Study
 from pricing_pipeline.study.names import stored_name
 
@@ -55,14 +57,12 @@ def assemble_tariff(
     )
 
 
-def level_with(quick: RatedCover, full: RatedCover, rows: pd.DataFrame, in_force: pd.Series) -> RatedCover:
-    """The quick tariff, at the full one's total on the policies in force."""
-    weights = in_force.dropna() if in_force.notna().any() else rows["exposure"]
-    wanted, given = (
-        weights @ cover.rate(rows.loc[weights.index]).prices.set_axis(weights.index)
-        for cover in (full, quick)
+def level_with(quick: RatedCover, full: RatedCover, rows: pd.DataFrame, weights: np.ndarray) -> RatedCover:
+    """The quick tariff, at the full one's total on some weighted rows."""
+    wanted, given = (rate_book(cover, rows).prices for cover in (full, quick))
+    return quick.rebased(
+        *(weights @ wanted[n] / (weights @ given[n]) for n in ("frequency", "technical_premium"))
     )
-    return quick.rebased(*(wanted / given)[["frequency", "technical_premium"]])
 
 
 def _with_every_source(study: Study) -> Commercial | None:
@@ -74,19 +74,40 @@ def _with_every_source(study: Study) -> Commercial | None:
     return terms.model_copy(update={"commission_by_source": commissions})
 
 
-def rating_table(lookups: Iterable[Lookup], exposure: np.ndarray) -> pd.DataFrame:
-    rows = [
-        (lookup.name, label, frequency * severity, frequency, severity, years)
-        for lookup in lookups
-        for label, frequency, severity, years in zip(
-            lookup.labels,
-            lookup.frequency,
-            lookup.severity,
-            np.bincount(lookup.cells, exposure, len(lookup.labels)),
-            strict=True,
+@dataclass(frozen=True)
+class RatedBook:
+    prices: dict[str, np.ndarray]
+    flags: dict[str, np.ndarray]
+    table: pd.DataFrame
+    """Each level's relativities and exposure."""
+
+
+def rate_book(cover: RatedCover, rows: pd.DataFrame) -> RatedBook:
+    """As `cover.rate`, without keeping each row's place in every table."""
+    exposure, sample = rows["exposure"].to_numpy(), cover.rate(rows.iloc[:1])
+    prices = {name: np.empty(len(rows)) for name in sample.prices}
+
+    def rate(chunk: slice) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
+        rated = cover.rate(rows.iloc[chunk])
+        for name, values in prices.items():
+            values[chunk] = rated.prices[name]
+        years = [np.bincount(each.cells, exposure[chunk], len(each.labels)) for each in rated.lookups]
+        return years, {text: np.flatnonzero(flagged) + chunk.start for text, flagged in rated.flags.items()}
+
+    years, flagged = zip(*each_chunk(len(rows), rate), strict=True)
+    flags = {}
+    for text in dict.fromkeys(chain(cover.fallback_order, *flagged)):
+        if len(positions := np.concatenate([each.get(text, np.zeros(0, int)) for each in flagged])):
+            flags[text] = np.bincount(positions, minlength=len(rows)) > 0
+    levels = [
+        (lookup.name, label, frequency * severity, frequency, severity, total)
+        for lookup, by_chunk in zip(sample.lookups, zip(*years, strict=True), strict=True)
+        for label, frequency, severity, total in zip(
+            lookup.labels, lookup.frequency, lookup.severity, sum(by_chunk), strict=True
         )
     ]
-    return pd.DataFrame(rows, columns=["factor", "level", "relativity", "frequency", "severity", "exposure"])
+    columns = ["factor", "level", "relativity", "frequency", "severity", "exposure"]
+    return RatedBook(prices, flags, pd.DataFrame(levels, columns=columns))
 
 
 def base_rates(cover: RatedCover) -> dict[str, float]:

@@ -1,7 +1,5 @@
 """Rating's part of the graph."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -15,6 +13,7 @@ from pricing_pipeline.quoting.in_force.tariffs import read_tariff_in_force
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.tariff_file import RatingPeriod, Tariff
 from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
 from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.rating import assembly, schemas
 from pricing_pipeline.stages.rating.current_rates import rerate
@@ -30,11 +29,6 @@ from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, file, table
 
 
-def _cover_rows(db: Connection, cover: str, columns: Iterable[str]) -> pd.DataFrame:
-    shape = {"columns": list(dict.fromkeys(columns)), "with_claims": False}
-    return Query("tariff/cover_rows", {"cover": cover}, shape).compact_frame(db)
-
-
 @file("tariff.json", reads=("name", "simulated", "contracts", "covers", "zoning", "commercial"))
 def tariff_json(
     cover_tariffs: pd.DataFrame,
@@ -42,29 +36,26 @@ def tariff_json(
     cover_sizes: pd.DataFrame | None,
     quick_covers: pd.DataFrame | None,
     period_factors: pd.DataFrame,
-    policies_in_force: pd.DataFrame,
+    policies_in_force: Staged,
     factor_preparation_json: Staged,
     contracts: Staged,
     loss_experience: Staged,
     study: Study,
-    db: Connection,
 ) -> str:
     """All that is needed to price a risk."""
     definitions = {} if quick_covers is None else quick_covers.set_index("cover")["definition"]
     covers, quick = {}, {name: RatedCover.model_validate_json(text) for name, text in definitions.items()}
     for name, frequency, cost in period_factors[["cover", "frequency", "cost"]].itertuples(index=False):
         fitted, zones = fitted_tariff(cover_tariffs, name), zone_map(cover_zonings, name)
-        columns = [
-            *fitted.factors,
-            *(zones.columns if zones else ()),
-            *(quick[name].columns if quick else ()),
-        ]
-        sizes = claim_sizes(cover_sizes, name)
-        rows = _cover_rows(db, name, [*columns, *(sizes.columns if sizes else ())])
-        covers[name] = RatedCover.of(fitted, rows, zones, sizes).rebased(frequency, cost)
+        book, sizes = CoverRows.of(name, contracts, loss_experience), claim_sizes(cover_sizes, name)
+        covers[name] = RatedCover.of(fitted, book.frame(fitted.factors), zones, sizes).rebased(
+            frequency, cost
+        )
         if quick:
-            policies = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
-            quick[name] = assembly.level_with(quick[name], covers[name], rows, policies)
+            weights = book.weights(policies_in_force, "policies")
+            weights = weights if weights.any() else np.asarray(book.read(contracts, "exposure"))
+            rows = book.only(weights > 0).frame([*covers[name].columns, *quick[name].columns])
+            quick[name] = assembly.level_with(quick[name], covers[name], rows, weights[weights > 0])
     period = period_factors["period"].iloc[0]
     headers = {stored_name(header): header for name in covers for header in study.terms_of(name).values()}
     preparation = Preparation.model_validate_json(factor_preparation_json.text())
@@ -87,7 +78,6 @@ def rating_tables(
     premium_intervals: Staged,
     period_factors: pd.DataFrame,
     study: Study,
-    db: Connection,
     log: Log,
     part: str,
 ) -> tuple[pd.DataFrame, ...]:
@@ -98,28 +88,26 @@ def rating_tables(
     covers = {"full": tariff.covers[part]} | (
         {"quick": tariff.quick_covers[part]} if tariff.quick_covers else {}
     )
-    rows = _cover_rows(db, part, [name for cover in covers.values() for name in cover.columns])
-    exposure = rows["exposure"].to_numpy()
-    rated = {name: cover.rate(rows) for name, cover in covers.items()}
-    tables = [
-        assembly.rating_table(r.lookups, exposure).assign(cover=part, tariff=n) for n, r in rated.items()
-    ]
+    book = CoverRows.of(part, contracts, loss_experience)
+    rows = book.frame(name for cover in covers.values() for name in cover.columns)
+    exposure, rated = rows["exposure"].to_numpy(), assembly.rate_book(covers["full"], rows)
+    tables = [rated.table.assign(cover=part, tariff="full")]
+    if "quick" in covers:
+        tables.append(assembly.rate_book(covers["quick"], rows).table.assign(cover=part, tariff="quick"))
+    del rows
     bases = [{"cover": part, "tariff": name, **assembly.base_rates(cover)} for name, cover in covers.items()]
-    query = (
-        "SELECT experience_premium, log_variance FROM premium_intervals WHERE cover = ? ORDER BY contract_id"
-    )
-    fitted = db.execute(query, [part]).fetchnumpy()
-    variance = fitted["log_variance"] + period_factors.set_index("cover").loc[part, "time_variance"]
-    quoted = rated["full"].prices["technical_premium"].to_numpy()
+    variance = np.asarray(book.read(premium_intervals, "log_variance"))
+    variance += period_factors.set_index("cover").loc[part, "time_variance"]
+    quoted = rated.prices["technical_premium"]
     lower, upper = intervals.premium_intervals(quoted, variance, exposure, **dict(study.tariff.intervals))
-    premiums = rated["full"].prices.assign(
-        contract_id=rows["contract_id"],
-        cover=pd.Categorical([part]).repeat(len(rows)),
-        experience_premium=fitted["experience_premium"],
-        lower=lower,
-        upper=upper,
-        fallback=fallbacks.describe(rated["full"].flags, len(rows)).remove_categories([""]),
-    )
+    columns = rated.prices | {
+        "contract_id": book.contract_ids,
+        "experience_premium": book.read(premium_intervals, "experience_premium"),
+        "lower": lower,
+        "upper": upper,
+        "fallback": fallbacks.describe(rated.flags, len(quoted)).remove_categories([""]),
+    }
+    premiums = of_cover(pd.DataFrame(columns, copy=False), part)
     if flagged := premiums["fallback"].count():
         log.note(
             f'Cover "{part}": {flagged:,} contracts are priced by a fallback, named in technical_premiums.'
@@ -129,18 +117,20 @@ def rating_tables(
 
 
 @table(schemas.CommercialPremiums, reads=("commercial",))
-def commercial_premiums(
-    technical_premiums: Staged, contracts: Staged, study: Study, db: Connection
-) -> pd.DataFrame:
+def commercial_premiums(technical_premiums: Staged, contracts: Staged, study: Study) -> pd.DataFrame:
     """Adds the loadings, expenses and tax to each contract, over the covers that it holds."""
     assert study.commercial
-    rows = Query("rating/sourced_premiums").compact_frame(db)
-    technical = rows["technical_premium"].to_numpy()
-    total = np.bincount(rows["contract_id"], technical)[rows["contract_id"]]
-    before_tax = policy_premium(total, study.commercial, rows["source"]) * technical / total
-    return rows[["contract_id", "cover"]].assign(
-        premium_before_tax=before_tax, commercial_premium=before_tax * (1 + study.commercial.tax)
+    ids, cover, technical = (
+        technical_premiums.column(n).values for n in ("contract_id", "cover", "technical_premium")
     )
+    total = np.bincount(ids, technical)[ids]
+    source = pd.Series(contracts.column("source").values[ids - 1])
+    before_tax = policy_premium(total, study.commercial, source) * technical / total
+    premiums = {
+        "premium_before_tax": before_tax,
+        "commercial_premium": before_tax * (1 + study.commercial.tax),
+    }
+    return pd.DataFrame({"contract_id": ids, "cover": cover, **premiums}, copy=False)
 
 
 @table(schemas.PremiumImpact, reads=("commercial", "factors"))

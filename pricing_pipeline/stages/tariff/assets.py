@@ -1,32 +1,42 @@
 """The tariff stage's part of the graph."""
 
+import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
+from pricing_pipeline.stages.losses.cover_rows import Column, CoverRows, of_cover
+from pricing_pipeline.stages.losses.looking_back import MOST_YEARS
 from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.tariff import schemas
 from pricing_pipeline.stages.tariff.settings import Study
 from pricing_pipeline.study.factors import factors_of
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty
-from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
 
 _TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", "claims")
+# The years are in the data, which is not read until the graph is built.
+_YEARS_BACK = [f"{back} back" for back in range(MOST_YEARS, 0, -1)]
 
 
-def _rows(db: Connection, cover: str, study: Study, zoned: bool, sized: bool = False) -> pd.DataFrame:
-    shape = {
-        "factors": list(study.factors),
-        "zoned": zoned,
-        "sized": sized,
-        "uncounted": not study.has_counts,
+def _offsets(book: CoverRows, zone_offsets: Staged | None, size_offsets: Staged | None) -> dict[str, Column]:
+    """What is known of each row before its factors are rated, by the names that `fit_cover` knows."""
+    zones = {
+        "train_relativity": "train_relativity",
+        "release_relativity": "release_relativity",
+        "zone_relativity": "relativity",
+        "_train_severity": "train_severity",
+        "_release_severity": "release_severity",
+        "_zone_severity": "severity",
+        "zone_variance": "log_variance",
     }
-    rows = Query("tariff/model_rows", {"cover": cover}, shape).compact_frame(db)
-    order = rows["contract_id"].to_numpy().argsort()
-    return pd.DataFrame({name: rows.pop(name).array[order] for name in list(rows)}, copy=False)
+    found = book.terms(size_offsets, "seen", "paid", "deductible", "limit")
+    if zone_offsets and book.is_in(zone_offsets):
+        found |= {name: book.coded(zone_offsets, column) for name, column in zones.items()}
+    return found
 
 
 def _claims(db: Connection, cover: str) -> pd.DataFrame:
@@ -56,7 +66,7 @@ def glm_fits(
     contracts: Staged,
     loss_experience: Staged,
     ultimate_losses: Staged,
-    policies_in_force: pd.DataFrame,
+    policies_in_force: Staged,
     large_loss_loads: pd.DataFrame,
     cover_sizes: pd.DataFrame | None,
     size_offsets: Staged | None,
@@ -73,9 +83,12 @@ def glm_fits(
     from pricing_pipeline.stages.tariff.validation import by_level, judging, proxies, residuals
 
     sizes = claim_sizes(cover_sizes, part)
-    rows, factors = (
-        _rows(db, part, study, zone_offsets is not None, sizes is not None),
+    book, factors = (
+        CoverRows.of(part, contracts, loss_experience).training_first(),
         factors_of(part, study.factors),
+    )
+    rows = book.experience(
+        study.factors, counted=study.has_counts, **_offsets(book, zone_offsets, size_offsets)
     )
     if len(study.cover_names) > 1 and not rows["modelled_amount"].to_numpy() @ (rows["sample"] == "train"):
         log.warn(
@@ -89,7 +102,11 @@ def glm_fits(
             study.has_counts
             and FEWEST_CLAIMS <= rows["claim_count"] @ (rows["sample"] == "train") < SMALL_COVER
         ):
-            rest = [_rows(db, cover, study, zoned=False) for cover in study.cover_names if cover != part]
+            rest = [
+                CoverRows.of(cover, contracts, loss_experience).experience(study.factors, counted=True)
+                for cover in study.cover_names
+                if cover != part
+            ]
             others = other_covers(rows, rest, factors, study.seed)
         fit = fitting.fit_cover(rows, factors, study.tariff, study.seed, others)
     except PricingError as error:
@@ -110,14 +127,21 @@ def glm_fits(
                 )
             )
     loads = large_loss_loads[large_loss_loads["cover"] == part]
-    in_force = rows["contract_id"].map(policies_in_force.set_index("contract_id")["policies"])
+    levels = years.year_levels(
+        fit.released,
+        fit.experience,
+        rows["year"].to_numpy(),
+        book.weights(policies_in_force, "policies"),
+        _claims(db, part),
+        (loads["selected"] - loads["observed"]).sum(),
+    )
     tables = (
         judgement.fits,
         inference.coefficients(fit),
         inference.factor_tests(fit),
         inference.search_paths(fit),
         by_level.level_fits(fit, shown),
-        by_level.stability(fit, rows["year"].to_numpy(dtype=float)),
+        by_level.stability(fit, rows["year"].to_numpy()),
         judgement.lift,
         residuals.residual_quantiles(fit.judged_models, study.seed),
         judgement.importance,
@@ -125,17 +149,10 @@ def glm_fits(
         pd.DataFrame(
             {"tariff": list(tariffs), "definition": [t.model_dump_json() for t in tariffs.values()]}
         ),
-        intervals.contract_intervals(fit, rows),
-        years.year_levels(
-            fit.released,
-            fit.experience,
-            rows["year"].to_numpy(),
-            in_force.fillna(0).to_numpy(),
-            _claims(db, part),
-            (loads["selected"] - loads["observed"]).sum(),
-        ),
+        book.in_contract_order(intervals.contract_intervals(fit, rows)),
+        levels,
     )
-    return tuple(frame.assign(cover=part) for frame in tables)
+    return tuple(of_cover(frame, part) for frame in tables)
 
 
 @table(
@@ -174,51 +191,54 @@ def trends(
 
 @table(
     schemas.PastLevels,
-    reads=("factors", "tariff", "seed", "large_losses", "contracts", "claims"),
-    per=each_cover,
+    reads=("factors", "tariff", "seed", "large_losses", "covers", "contracts", "claims"),
+    per=lambda _: _YEARS_BACK,
     working=(schemas.PastLevels,),
 )
 def past_levels(
-    contracts: Staged,
-    loss_experience: Staged,
-    past_claims: pd.DataFrame,
-    study: Study,
-    db: Connection,
-    log: Log,
-    part: str,
+    contracts: Staged, loss_experience: Staged, past_claims: Staged, study: Study, log: Log, part: str
 ) -> pd.DataFrame:
     """Searches for each cover's tariff again before each year that is back-tested."""
     from pricing_pipeline.stages.tariff import backtests
 
-    claims, made = past_claims[past_claims["cover"] == part], []
-    if claims.empty:
+    years, back = sorted(past_claims.column("before").unique(), reverse=True), int(part.split()[0])
+    if back > len(years):
         return empty(schemas.PastLevels)
-    if not study.large_losses.of(part).pays_for_atypical:
-        claims = claims.assign(ultimate=claims["ultimate"] - claims["atypical"])
-    rows, factors = _rows(db, part, study, zoned=False), factors_of(part, study.factors)
-    for year, known in claims.groupby("before"):
+    year, made = int(years[back - 1]), []
+    claims = past_claims.frame(where={"before": year})
+    for cover in (cover for cover in study.cover_names if (claims["cover"] == cover).any()):
+        known, book = claims[claims["cover"] == cover], CoverRows.of(cover, contracts, loss_experience)
+        if not study.large_losses.of(cover).pays_for_atypical:
+            known = known.assign(ultimate=known["ultimate"] - known["atypical"])
+        own_years, factors = book.read(contracts, "year"), factors_of(cover, study.factors)
+        # The year is now as mature as one that was as old then.
+        alike = known["year"] == 2 * year - 1 - np.nanmax(own_years)
+        rows = book.only(own_years <= year).experience(factors, counted=study.has_counts)
         try:
             levels = backtests.past_levels(year, rows, known, factors, study.tariff, study.seed)
         except PricingError as error:
-            log.note(f'Cover "{part}" is not back-tested in {year}: {error}')
+            log.note(f'Cover "{cover}" is not back-tested in {year}: {error}')
         else:
-            # The year is now as mature as one that was as old then.
-            alike = known["year"] == 2 * year - 1 - rows["year"].max()
             error_then = known.loc[alike, "development_error"].mean() if alike.any() else 0.0
-            made.append(levels.assign(cover=part, development_error=error_then))
+            made.append(levels.assign(cover=cover, development_error=error_then))
     return stack(made, empty(schemas.PastLevels))
 
 
-@table(schemas.Backtests, reads=_TIME)
+@table(schemas.Backtests, reads=(*_TIME, "covers"))
 def backtests(
     past_levels: pd.DataFrame, experience_years: pd.DataFrame, study: Study, log: Log
 ) -> pd.DataFrame:
     """Sets each year against what the years before it predicted."""
     from pricing_pipeline.stages.tariff import periods
 
-    when, covers = periods.calendar(experience_years, study), past_levels.groupby("cover", sort=False)
+    when, covers = periods.calendar(experience_years, study), dict(list(past_levels.groupby("cover")))
     found = pd.DataFrame(
-        [row for cover, past in covers for row in periods.predictions(cover, past, when, study)]
+        [
+            row
+            for cover in study.cover_names
+            if cover in covers
+            for row in periods.predictions(cover, covers[cover], when, study)
+        ]
     )
     for row in (
         found[found["surprise"] & (found["year"] == found["year"].max())].itertuples() if len(found) else ()

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.modelling.experience import Experience
+from pricing_pipeline.modelling.experience import Experience, policies_of
 from pricing_pipeline.modelling.options import Options
 from pricing_pipeline.modelling.pricing.assembly import assemble
 from pricing_pipeline.modelling.pricing.models import default_models
@@ -29,8 +29,7 @@ def past_levels(
     settings: Options,
     seed: int,
 ) -> pd.DataFrame:
-    """`rows` are today's, in order of contract. `claims` are as they stood before `year`."""
-    rows = rows[rows["year"] <= year]
+    """`rows` are today's up to `year`, in order of contract. `claims` are as they stood before it."""
     ahead = (rows["year"] == year).to_numpy()
     position = rows["contract_id"].searchsorted(claims["contract_id"])
     held = position < len(rows)
@@ -41,14 +40,10 @@ def past_levels(
     if not ahead.any() or claims["claim_count"].sum() < FEWEST_CLAIMS:
         return pd.DataFrame()
     stood = {"claim_count": "claim_count", "modelled_amount": "modelled", "ultimate": "ultimate"}
-    known = rows.assign(
-        flat_amount=0.0,
-        **{name: np.bincount(position, claims[own], len(rows)) for name, own in stood.items()},
-    )
-    policy = pd.factorize(rows["policy_id"])[0]
-    learn = ~ahead & (
-        lots(policy, np.random.default_rng(seed)) < (policy.max() + 1) * MOST_ROWS / (~ahead).sum()
-    )
+    then = {name: np.bincount(position, claims[own], len(rows)) for name, own in stood.items()}
+    known = pd.DataFrame({name: rows[name] for name in rows if name != "flat_amount"} | then, copy=False)
+    draw = lots(policies_of(rows), np.random.default_rng(seed))
+    learn = ~ahead & (draw < (draw.max() + 1.0) * MOST_ROWS / (~ahead).sum())
     learn = learn if known["claim_count"].to_numpy() @ learn >= FEWEST_CLAIMS else ~ahead
 
     experience = Experience.of(known, learn, None, seed)
@@ -56,6 +51,7 @@ def past_levels(
     design = structure.design(experience.fold)
     models = default_models(structure, design.take(learn), experience.take(learn))
     priced = assemble(structure, design, models, experience, ~ahead)
+    del structure, design, models, draw  # Most of what is held for each row.
 
     exposure = experience.exposure * ahead
     past = replace(experience, exposure=experience.exposure - exposure)

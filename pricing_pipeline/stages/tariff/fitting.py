@@ -1,7 +1,7 @@
 """From a cover's rows to its tariff: the search and the choice of families, then the refit for release."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -89,11 +89,7 @@ def fit_cover(
     plain = Experience.of(rows, train, rows.get("_seen"), seed, rows.get("_paid"))
 
     def zoned(which: str) -> Experience:
-        return replace(
-            plain,
-            relativity=plain.relativity * np.asarray(rows.get(f"{which}_relativity", 1.0)),
-            severity_relativity=plain.severity_relativity * np.asarray(rows.get(f"_{which}_severity", 1.0)),
-        )
+        return plain.times(rows.get(f"{which}_relativity"), rows.get(f"_{which}_severity"))
 
     experience = zoned("train")
     structure, listed = search(rows, factors, experience, train, settings, others)

@@ -29,5 +29,6 @@ def contract_intervals(fit: CoverFit, rows: pd.DataFrame) -> pd.DataFrame:
             "contract_id": rows["contract_id"],
             "experience_premium": fit.released.premium,
             "log_variance": variance,
-        }
+        },
+        copy=False,
     )

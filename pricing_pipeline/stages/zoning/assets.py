@@ -1,15 +1,17 @@
 """Zoning's part of the graph."""
 
+import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.reading import Column, read_frame, read_input
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover, policy_numbers
 from pricing_pipeline.stages.zoning import schemas
 from pricing_pipeline.stages.zoning.settings import Study, ZoningSettings
 from pricing_pipeline.study.names import stored_name
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
-from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
 
@@ -76,7 +78,6 @@ def zoning(
     area_centroids: pd.DataFrame | None,
     area_lookup: pd.DataFrame | None,
     study: Study,
-    db: Connection,
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Smooths each cover's residual frequency and severity across the map, and cuts it into zones."""
@@ -87,45 +88,51 @@ def zoning(
 
     settings = study.zoning
     assert settings
-    columns = _columns(settings)
-    locations = Query("zoning/locations", shape=columns).compact_frame(db)
-    layout = lay_out(locations, area_centroids, area_lookup, settings)
+    located = _columns(settings)
+    layout = lay_out(_locations(contracts, located), area_centroids, area_lookup, settings)
     log.warn(*layout.warnings)
     basis = Basis.of(layout.patch_km, layout.patch_tiles[AREAS], layout.patch_prefix)
-    as_quoted = pd.DataFrame({name: locations[role] for role, name in columns.items() if name}, copy=False)
     made: list[list[pd.DataFrame]] = []
     for cover in study.cover_names:
         factors = {name: f for name, f in factors_of(cover, study.factors).items() if not f.protected}
-        experience = Query(
-            "zoning/experience",
-            {"cover": cover},
-            {"factors": factors, "uncounted": not study.has_counts, "sized": size_offsets is not None},
-        ).compact_frame(db)
-        if experience.empty:
+        book = CoverRows.of(cover, contracts, loss_experience)
+        if not book.held.any():
             continue
-        contract_ids = experience["contract_id"].to_numpy()
-        contract = locations["contract_id"].searchsorted(contract_ids)
+        terms = book.terms(size_offsets, "seen", "paid")
+        experience = book.experience(factors, counted=study.has_counts, with_large=False, **terms)
+        contract = book.contract_ids - 1
         try:
             rows = fitting.cover_rows(experience, contract, layout, factors, study.seed)
         except PricingError as error:
             raise type(error)(f'Cover "{cover}": {error}') from error
-        del experience
+        del experience, terms
         fit = fitting.zone_cover(layout, basis, rows, settings, study.seed)
         if fit.model is None:
             why = "zones do not predict claims out of fold" if fit.prior else "there are too few claims"
             log.note(f'Cover "{cover}": every place is rated 1, because {why}.')
         log.figure(f"{cover}: zones", len(fit.zone_map.labels) - 1)
-        zone = fit.zone_map.locate(as_quoted)[0][contract]
+        zone = fit.zone_map.zones_of(book.frame(filter(None, located.values())))
         found = (
             tables.places(layout, rows, fit),
             tables.zones(layout, rows, fit, zone),
             tables.confusion(layout, rows, fit),
             tables.fits(layout, rows, fit),
-            tables.offsets(layout, rows, fit, zone).assign(contract_id=contract_ids),
+            tables.offsets(layout, rows, fit, zone),
             pd.DataFrame({"definition": [fit.zone_map.model_dump_json()]}),
         )
-        made.append([frame.assign(cover=cover) for frame in found])
+        made.append([of_cover(frame, cover) for frame in found])
     return tuple(stack((each[at] for each in made), empty(schema)) for at, schema in enumerate(_TABLES))
+
+
+def _locations(contracts: Staged, columns: dict[str, str | None]) -> pd.DataFrame:
+    """What the study does not give is blank."""
+    policy = policy_numbers(contracts)
+    nowhere = np.broadcast_to(np.nan, len(policy))
+    blank = {"area": pd.Categorical.from_codes(np.full(len(policy), -1), pd.Index([], dtype=object))}
+    found = {
+        role: contracts.column(name) if name else blank.get(role, nowhere) for role, name in columns.items()
+    }
+    return pd.DataFrame({"policy": policy, **found}, copy=False)
 
 
 def _columns(settings: ZoningSettings) -> dict[str, str | None]:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import xlogy
 
-from pricing_pipeline.modelling.experience import UNCOUNTED, multiples
+from pricing_pipeline.modelling.experience import UNCOUNTED, multiples, policies_of
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
 from pricing_pipeline.modelling.samples import lots
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
@@ -103,24 +103,34 @@ def cover_rows(
     experience: pd.DataFrame, contract: np.ndarray, layout: Layout, factors: Mapping[str, Factor], seed: int
 ) -> Rows:
     """`experience` has `policy_id`, `sample`, `exposure`, the claims, their cost and the factors."""
-    policy, distinct = pd.factorize(experience["policy_id"])
+    policy = policies_of(experience)
     draw = lots(policy, np.random.default_rng(seed))
     train = (experience["sample"] == "train").to_numpy(dtype=bool)
     claims = experience["claim_count"].to_numpy(dtype=float)
     expected = exposure = experience["exposure"].to_numpy(dtype=float)
     severity = None
     if claims[train].sum() >= FEWEST_CLAIMS:
-        sample = train & (draw < len(distinct) * MOST_BASE_ROWS / train.sum())
+        sample = train & (draw < (draw.max() + 1.0) * MOST_BASE_ROWS / train.sum())
         learn_on = sample if claims[sample].sum() >= FEWEST_CLAIMS else train
         seen, paid = (multiples(experience.get(name), len(claims)) for name in ("_seen", "_paid"))
         tariff = fit_main_effects(
             experience, factors, learn_on=learn_on, offset=seen, severity_offset=paid, seed=seed
         )
         expected, severity = exposure * tariff.frequency, tariff.severity * paid
+        del tariff
     if claims[train].any():
         expected = expected * claims[train].sum() / expected[train].sum()
     counted = UNCOUNTED not in experience
-    rows = Rows(contract, layout.patch[contract], draw % FOLDS, train, exposure, claims, expected, counted)
+    rows = Rows(
+        contract,
+        layout.patch[contract],
+        (draw % FOLDS).astype(np.int8),
+        train,
+        exposure,
+        claims,
+        expected,
+        counted,
+    )
     if severity is None or "modelled_amount" not in experience:
         return rows
     costs, usual = (

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import by_chunks
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.quoting.zone_map import NOWHERE, Areas, Cells
 from pricing_pipeline.stages.zoning import coordinates
@@ -94,12 +95,15 @@ def lay_out(
         )
     grains = np.where(np.arange(len(tile_points)) < len(tiles.points), AREAS, CELLS)
 
-    located = np.full((2, len(contracts)), NOWHERE)
+    located = np.full((2, len(contracts)), NOWHERE, np.int32)
     if areas:
         by_code, by_prefix = areas.locate(contracts["area"])
         located[AREAS] = np.where(by_code != NOWHERE, by_code, by_prefix)
     if cells:
-        found = cells.locate(*contracts[POINT].to_numpy().T)
+        latitude, longitude = (contracts[name].to_numpy() for name in POINT)
+        found = by_chunks(
+            len(contracts), lambda rows: cells.locate(latitude[rows], longitude[rows]), np.int32
+        )
         located[grains[cells.zones[0]], found != NOWHERE] = found[found != NOWHERE]
     patch, patch_tiles, patch_points = _patches(located, contracts[POINT].to_numpy(), tile_points, grains)
     places = _places(codes, centres, tiles, areas, tile_points, grains)
@@ -107,7 +111,8 @@ def lay_out(
         [
             _look_up(contracts["area"], places["area"][places["method"] != "voronoi"]),
             np.where(located[CELLS] == NOWHERE, NOWHERE, located[CELLS] + len(places) - len(grains)),
-        ]
+        ],
+        dtype=np.int32,
     )
     warnings += _unmapped(places, place, patch)
     return Layout(
@@ -130,7 +135,9 @@ def _patches(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each tile has a patch of its own, at its centre, so that one with no policies gets a value too."""
     size, both = len(grains), (located != NOWHERE).all(axis=0)
-    pairs, number = np.unique(located[AREAS, both] * size + located[CELLS, both], return_inverse=True)
+    pairs, number = np.unique(
+        located[AREAS, both].astype(int) * size + located[CELLS, both], return_inverse=True
+    )
     patch = located.max(axis=0)
     patch[both] = size + number
     own = np.where(grains == np.array([[AREAS], [CELLS]]), np.arange(size), NOWHERE)

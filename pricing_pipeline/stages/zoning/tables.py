@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.modelling.experience import multiples
 from pricing_pipeline.modelling.scores import poisson_deviance
 from pricing_pipeline.quoting.zone_map import NOWHERE
 from pricing_pipeline.stages.zoning.fitting import CoverZoning, Rows
@@ -61,14 +62,16 @@ def fits(layout: Layout, rows: Rows, fit: CoverZoning) -> pd.DataFrame:
 
 
 def offsets(layout: Layout, rows: Rows, fit: CoverZoning, zone: np.ndarray) -> pd.DataFrame:
-    columns = {}
+    columns = {"contract_id": rows.contract + 1}
     for name, zoning, learnt in (
         ("train", fit.judged, rows.train),
         ("release", fit.released, np.ones_like(rows.train)),
     ):
         for measure, part in (("relativity", zoning), ("severity", zoning.severity)):
             columns[f"{name}_{measure}"] = (
-                part.offsets(layout, fit.model, rows, learnt) if fit.model and part else np.ones(len(zone))
+                part.offsets(layout, fit.model, rows, learnt)
+                if fit.model and part
+                else multiples(None, len(zone))
             )
     relativity, severity = (
         np.take(each, zone) for each in (fit.zone_map.relativities, fit.zone_map.severity_relativities)

@@ -1,9 +1,11 @@
 """The steps that set the losses against the contracts."""
 
+import numpy as np
 import pandas as pd
 
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.losses import schemas
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
 from pricing_pipeline.stages.losses.indexation import index_factors
 from pricing_pipeline.stages.losses.last_year import late_report_warnings
 from pricing_pipeline.stages.losses.settings import Study
@@ -83,7 +85,12 @@ def size_factors(
     bounds = large_loss_loads[(large_loss_loads["cover"] == part) & large_loss_loads["is_sum_insured"]]
     cap = next(iter(bounds["size_factor"]), None)
     factors = {name: f for name, f in factors_of(part, study.factors).items() if not f.protected}
-    rows = Query("losses/sized_rows", {"cover": part}, {"factors": factors, "cap": cap}).compact_frame(db)
+    book = CoverRows.of(part, contracts, loss_experience)
+    deductible, limit = (np.asarray(book.read(contract_covers, name)) for name in ("deductible", "limit"))
+    deductible = np.nan_to_num(deductible)
+    insured = np.asarray(book.read(contracts, cap), float) if cap else np.inf
+    limit = np.fmin(limit, np.where(insured > deductible, insured, np.inf))
+    rows = book.experience(factors, counted=True, with_large=False, _deductible=deductible, _limit=limit)
     claims = db.execute(
         "FROM ultimate_losses WHERE cover = ? AND claim_count > 0 AND amount > 0", [part]
     ).df()
@@ -110,4 +117,4 @@ def size_factors(
         pd.DataFrame({"definition": [named.model_dump_json()]}),
         offsets,
     )
-    return tuple(frame.assign(cover=part) for frame in tables)
+    return tuple(of_cover(frame, part) for frame in tables)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
 from pricing_pipeline.stages.tariff.fitting import CoverFit
 from pricing_pipeline.stages.tariff.validation import scores
@@ -61,12 +62,10 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
             )
 
     def predicted(rival: Challenger, known: np.ndarray) -> np.ndarray:
-        rate = known.copy()
-        rate[sample] *= rival.predict(rows.loc[sample, names])
-        return rate
+        return known[uncopied(sample)] * rival.predict(rows.iloc[uncopied(sample)][names])
 
     rivals = [replace(each, model="frequency" if experience.counted else "pure_premium") for each in counters]
-    rates = {(each.model, each.name): predicted(each, unit * counting.relativity) for each in rivals}
+    rates = {(each.model, each.name): unit * predicted(each, counting.relativity) for each in rivals}
     if costs:
         rates["severity", costs.name] = predicted(costs, experience.severity_relativity)
         rates["pure_premium", costs.name] = rates["frequency", costs.name] * rates["severity", costs.name]

@@ -33,7 +33,9 @@ def proxies(fit: CoverFit, rows: pd.DataFrame, shown: Sequence[Shown]) -> pd.Dat
             term.name: mean(np.log(term.look_up(rows).row_relativity)) for term in fit.released.tariff.terms
         }
         if "zone_relativity" in rows:
-            logs[ZONE] = mean(np.log((rows["zone_relativity"] * rows.get("_zone_severity", 1.0)).to_numpy()))
+            logs[ZONE] = mean(
+                np.log(np.asarray(rows["zone_relativity"]) * np.asarray(rows.get("_zone_severity", 1.0)))
+            )
         cheapest, *_, dearest = np.argsort(mean(np.log(fit.released.modelled)), kind="stable")
         labels = protected.levels.labels[large[dearest]], protected.levels.labels[large[cheapest]]
         found += [

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling import scores as measures
 from pricing_pipeline.modelling.glm.families import GAMMA, POISSON, Family, Response
 from pricing_pipeline.modelling.pricing.models import Contender
@@ -31,11 +32,13 @@ class Target:
 
     def balanced(self, rate: np.ndarray, train: np.ndarray) -> np.ndarray:
         """`rate`, for every row of the cover, scaled to the training rows' total."""
-        weight = self.response.weight * train[self.rows]
-        return rate * np.sum(self.response.rate * weight) / np.sum(rate[self.rows] * weight)
+        inside = uncopied(train[self.rows])
+        weight = self.response.weight[inside]
+        return rate * (self.response.rate[inside] @ weight / (rate[uncopied(train & self.rows)] @ weight))
 
     def score(self, rate: np.ndarray, sample: np.ndarray, seed: int) -> dict[str, float]:
-        inside, rate = sample[self.rows], rate[sample & self.rows]
+        """`rate` is for the rows of the sample."""
+        inside, rate = uncopied(sample[self.rows]), rate[uncopied(self.rows[sample])]
         observed, weight = self.response.rate[inside], self.response.weight[inside]
         assert self.response.policy is not None
         policy, losses = self.response.policy[inside], observed * weight
@@ -61,7 +64,7 @@ def model_scores(
             "sample": name,
             "selected": False,
             **details,
-            **targets[model].score(rate, sample, seed),
+            **targets[model].score(rate[uncopied(sample)], sample, seed),
         }
         for model, details, rate in _predictions(fit, targets)
         for name, sample in fit.samples.items()
@@ -79,7 +82,9 @@ def model_scores(
 def _targets(fit: CoverFit) -> dict[str, Target]:
     experience, everything = fit.experience, np.ones_like(fit.train)
     tweedie = next(contender.family for contender in fit.contenders if contender.name == "tweedie")
-    modelled = experience.pure_premium()
+    modelled = Response(
+        experience.amounts / experience.exposure, experience.exposure, policy=experience.policy
+    )
     parts = {
         "frequency": Target(POISSON, experience.frequency(), everything),
         "severity": Target(GAMMA, experience.severity(), experience.claimed),
@@ -109,7 +114,8 @@ def _predictions(
             rate *= fit.experience.relativity
         if contender.model != "frequency":
             rate *= fit.experience.severity_relativity
-        yield contender.model, _details(contender), targets[contender.model].balanced(rate, fit.train)
+        rate = targets[contender.model].balanced(rate, fit.train)
+        yield contender.model, _details(contender), rate
     yield "technical_premium", {"family": "tariff", "selected": True}, fit.judged.premium
 
 
@@ -149,7 +155,7 @@ def lift_curves(fit: CoverFit, rivals: Mapping[tuple[str, str], np.ndarray]) -> 
         curve("technical_premium", premium, LIFT_BANDS, experience.ultimate, predicted=premium),
     ]
     if ("frequency", "boosting") in rivals:
-        rival = rivals["frequency", "boosting"][sample]
+        rival = rivals["frequency", "boosting"]
         curves.append(
             curve(
                 "double_lift",
