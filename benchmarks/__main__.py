@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all of them, and prints a Markdown table."""
+"""Runs the named benchmarks and prints a Markdown table. By default, all but those that are `ON_REQUEST`."""
 
 import pkgutil
 import sys
@@ -6,15 +6,14 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-found = [
-    m.name
-    for m in pkgutil.iter_modules([str(Path(__file__).parent)])
-    if m.name not in ("__main__", "harness")
-]
+found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name != "__main__"]
 print("| Case | Measured | Target | Met | Peer, in the same run |\n|---|---|---|---|---|")
 for name in sys.argv[1:] or found:
+    module = import_module(f"benchmarks.{name}")
+    if not sys.argv[1:] and (getattr(module, "ON_REQUEST", False) or not hasattr(module, "run")):
+        continue
     with tempfile.TemporaryDirectory() as folder:
-        for result in import_module(f"benchmarks.{name}").run(Path(folder)):
+        for result in module.run(Path(folder)):
             met = {True: "yes", False: "**no**", None: ""}[None if result.met is None else bool(result.met)]
             print(
                 f"| {result.case} | {result.measured} | {result.target} | {met} | {result.peer} |", flush=True

@@ -12,7 +12,6 @@ from typing import TypeVar
 T = TypeVar("T")
 
 DATA = Path(os.environ.get("PRICING_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")).absolute()
-KIB_PER_GB = 1e9 / 1024
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Cost:
     gigabytes: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.3g} s, {self.gigabytes:.2f} GB"
+        return f"{self.seconds:,.{0 if self.seconds >= 100 else 1}f} s, {self.gigabytes:.2f} GB"
 
     def against(self, case: str, seconds: float, gigabytes: float | None = None, peer: str = "") -> Result:
         target = f"{seconds:g} s" + (f", {gigabytes:g} GB" if gigabytes else "")
@@ -49,21 +48,17 @@ def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return min(times), result
 
 
-def python(*arguments: object) -> Cost:
-    """The wall time and peak resident memory of a new Python process."""
+def python(*arguments: object, code: Path | None = None) -> Cost:
+    """The wall time and peak memory of a new Python process, with its workers. It starts in `code`."""
     # A child inherits its parent's peak, so a small process in between does the measuring.
-    measure = (
-        "import resource, subprocess, sys, time; t = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    command = [sys.executable, "-c", measure, sys.executable, *map(str, arguments)]
-    seconds, kibibytes = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
-    return Cost(float(seconds), int(kibibytes) / KIB_PER_GB)
+    command = [sys.executable, Path(__file__).with_name("measuring.py"), sys.executable, *arguments]
+    done = subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, cwd=code)
+    seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, peak / 1e9)
 
 
-def pricing(*arguments: object) -> Cost:
-    return python("-m", "pricing_pipeline", *arguments)
+def pricing(*arguments: object, code: Path | None = None) -> Cost:
+    return python("-m", "pricing_pipeline", *arguments, code=code)
 
 
 def example_study(name: str, folder: Path) -> Path:

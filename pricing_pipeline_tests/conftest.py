@@ -13,6 +13,11 @@ os.environ.pop("DAGSTER_HOME", None)
 if "PYTEST_XDIST_WORKER" in os.environ:
     # The workers already fill the cores, and OpenMP threads that wait for one spin.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# A quarter of the tests' time would go in waiting for the disk.
+if (shm := Path("/dev/shm")).is_dir():
+    room = os.statvfs(shm)
+    if room.f_bavail * room.f_frsize > 8e9 and not room.f_flag & os.ST_NOEXEC:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(shm))
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 settings.register_profile(
     "seeded",

@@ -37,7 +37,9 @@ def run(
     def show(step: str) -> None:
         print_line(f"{time.monotonic() - started:7.1f} s  {step}", "dim")
 
-    made = run_pipeline(pipeline, select or (), force=force, dask=dask, on_done=show, on_wait=print_line)
+    made = run_pipeline(
+        pipeline, select or (), force=force, dask=dask, may_fork=True, on_done=show, on_wait=print_line
+    )
     if not publishes(pipeline, select or ()):
         print_line(f"Up to date in {pipeline.staging.folder}. Run without --select to publish.")
         return

@@ -7,7 +7,7 @@ from pathlib import Path
 import dagster as dg
 
 from pricing_pipeline.graph.automation import new_files_sensor, schedules
-from pricing_pipeline.graph.dagster_assets import step_asset, warehouse_asset
+from pricing_pipeline.graph.dagster_assets import Wait, step_asset, warehouse_asset
 from pricing_pipeline.graph.keys import asset_key
 from pricing_pipeline.graph.names import asset_names
 from pricing_pipeline.graph.planning import plan_all
@@ -54,11 +54,14 @@ def definitions_of(*pipelines: Pipeline, ties: Ties | None = None) -> dg.Definit
 
 
 def build_job(
-    pipeline: Pipeline, names: Sequence[str], executor: dg.ExecutorDefinition = dg.in_process_executor
+    pipeline: Pipeline,
+    names: Sequence[str],
+    executor: dg.ExecutorDefinition = dg.in_process_executor,
+    wait: Wait | None = None,
 ) -> dg.JobDefinition:
     """The study's job, cut down to the named assets, for a caller that holds the output folder's lock."""
     definitions = dg.Definitions(
-        assets=_assets(pipeline, {}),
+        assets=_assets(pipeline, {}, wait),
         jobs=[dg.define_asset_job(pipeline.study.name, _selection(pipeline, names))],
         resources=resources(pipeline, locked=True),
         executor=executor,
@@ -70,7 +73,7 @@ def _selection(pipeline: Pipeline, names: Sequence[str]) -> dg.AssetSelection:
     return dg.AssetSelection.assets(*(asset_key(pipeline, name) for name in names))
 
 
-def _assets(pipeline: Pipeline, ties: Ties) -> list[dg.AssetsDefinition]:
+def _assets(pipeline: Pipeline, ties: Ties, wait: Wait | None = None) -> list[dg.AssetsDefinition]:
     tied = [key.path[-1] for key in ties if key.path[0] == pipeline.study.name]
-    steps = (step_asset(step, pipeline, tied) for step in pipeline.steps)
+    steps = (step_asset(step, pipeline, tied, wait) for step in pipeline.steps)
     return [*source_assets(pipeline, ties), *steps, warehouse_asset(pipeline)]

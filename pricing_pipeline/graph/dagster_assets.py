@@ -1,6 +1,6 @@
 """Presents each step as a Dagster asset, with its checks, metadata and storage."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -17,9 +17,16 @@ from pricing_pipeline.warehouse.publishing import publish
 from pricing_pipeline.warehouse.staging import Draft, Staged
 from pricing_pipeline.warehouse.steps import Output, Step
 
+Wait = Callable[[Step], None]
 
-def step_asset(step: Step, pipeline: Pipeline, tied: Sequence[str]) -> dg.AssetsDefinition:
-    """`tied` are the inputs that a host writes. Every step hashes the inputs, so none may start before."""
+
+def step_asset(
+    step: Step, pipeline: Pipeline, tied: Sequence[str], wait: Wait | None = None
+) -> dg.AssetsDefinition:
+    """`tied` are the inputs that a host writes. Every step hashes the inputs, so none may start before.
+
+    A run in one process gives `wait`, which returns once no worker is busy with the step.
+    """
     label = "Simulated data. " if pipeline.study.simulated else ""
     needs = [*pipeline.upstream[step.name], *map(source_name, sources_of(step, pipeline))] or [*tied]
     outs = {
@@ -33,7 +40,7 @@ def step_asset(step: Step, pipeline: Pipeline, tied: Sequence[str]) -> dg.Assets
         )
         for output in step.outputs
     }
-    if len(execution.parts_of(step, pipeline)) > 1:
+    if wait is None and len(execution.parts_of(step, pipeline)) > 1:
         return _fanned_out(step, pipeline, outs, needs)
 
     @dg.multi_asset(
@@ -47,6 +54,8 @@ def step_asset(step: Step, pipeline: Pipeline, tied: Sequence[str]) -> dg.Assets
         required_resource_keys={lock_key(pipeline)},
     )
     def materialise(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        if wait:
+            wait(step)
         yield from _events(step, pipeline, context)
 
     return materialise
@@ -148,13 +157,15 @@ def _events(
     step: Step, pipeline: Pipeline, context: dg.AssetExecutionContext | dg.OpExecutionContext
 ) -> Iterator[Any]:
     """A step makes and checks all of its outputs, and reports those that the job selected."""
-    reused = execution.up_to_date(step, pipeline)
+    reused, unrecorded = execution.up_to_date(step, pipeline), pipeline.staging.unrecorded(step.outputs[0])
     results: Sequence[Draft | Staged] = reused or execution.make_drafts(step, pipeline)
     outputs = [result.staged if isinstance(result, Draft) else result for result in results]
     blocked = any(staged.stamp.blocked for staged in outputs)
     for result, staged in zip(results, outputs, strict=True) if not blocked else ():
         if asset_key(pipeline, staged.output.name) in context.selected_asset_keys:
-            shown = metadata.materialised(staged, pipeline) | {"reused": bool(reused)}
+            shown = metadata.materialised(staged, pipeline) | {
+                "reused": bool(reused) and not unrecorded.exists()
+            }
             yield dg.Output(result, staged.output.name, shown, dg.DataVersion(staged.stamp.fingerprint))
         elif isinstance(result, Draft):
             pipeline.staging.commit(result)
@@ -170,5 +181,6 @@ def _events(
                 metadata=metadata.of_check(check),
                 severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
             )
+    unrecorded.unlink(missing_ok=True)
     if blocked:
         raise execution.CheckFailedError(outputs)

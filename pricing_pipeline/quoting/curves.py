@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, model_validator
 
+from pricing_pipeline.chunks import CHUNK_ROWS, each_chunk
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.quoting.levels import UNSEEN
 
@@ -65,6 +66,17 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         a share of 0.
         """
         numbers = values.to_numpy(dtype=float, na_value=np.nan) if isinstance(values, pd.Series) else values
+        if len(numbers) < 2 * CHUNK_ROWS:
+            return self._place(numbers)
+        codes, shares = np.empty(len(numbers), np.intp), np.empty(len(numbers))
+
+        def fill(rows: slice) -> None:
+            codes[rows], shares[rows] = self._place(numbers[rows])
+
+        each_chunk(len(numbers), fill)
+        return codes, shares
+
+    def _place(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         blank = ~(numbers > 0) if self.scale == "log" else np.isnan(numbers)
         if any_blank := blank.any():
             numbers = np.where(blank, self.knots[0], numbers)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, model_validator
 
+from pricing_pipeline.chunks import by_chunks
 from pricing_pipeline.labels import MISSING_LEVEL
 
 UNSEEN = -1
@@ -41,7 +42,9 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
     def codes(self, values: pd.Series) -> np.ndarray:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         blank = len(self.edges) + 1 if self.has_missing else UNSEEN
-        codes = np.searchsorted(self.edges, numbers, side="right")
+        codes = by_chunks(
+            len(numbers), lambda rows: np.searchsorted(self.edges, numbers[rows], side="right"), np.intp
+        )
         codes[np.isnan(numbers)] = blank
         return codes
 

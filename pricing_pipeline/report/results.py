@@ -1,5 +1,6 @@
 """A run's tables and files, as a stage's report sees them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,4 +37,6 @@ class Results:
 
     def query(self, sql: str | Query, *values: object) -> pd.DataFrame:
         """Aggregates in DuckDB, which spares loading a large table. `values` are bound to each `?`."""
+        for name in set(re.findall(r"\w+", sql.text if isinstance(sql, Query) else sql)) & set(self.outputs):
+            self.outputs[name].create_view(self.db)
         return (sql.relation(self.db) if isinstance(sql, Query) else self.db.execute(sql, values)).df()

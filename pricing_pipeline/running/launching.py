@@ -7,17 +7,19 @@ from contextlib import suppress
 import dagster as dg
 
 from pricing_pipeline.graph.building import build_job
+from pricing_pipeline.graph.dagster_assets import Wait
 from pricing_pipeline.graph.keys import op_name
 from pricing_pipeline.graph.sources import FETCHED_TAG
 from pricing_pipeline.running.cluster import run_on_dask
 from pricing_pipeline.running.instance import DAGSTER_HAS_CHANGED, OUT_TAG, open_instance
-from pricing_pipeline.running.warming import compiling_ahead
 from pricing_pipeline.warehouse.pipeline import Pipeline
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Callable[[str], None]) -> None:
+def launch(
+    pipeline: Pipeline, names: list[str], dask: str | None, on_done: Callable[[str], None], wait: Wait
+) -> None:
     """For a caller that holds the output folder's lock."""
 
     def listen(entry: dg.EventLogEntry) -> None:
@@ -31,5 +33,6 @@ def launch(pipeline: Pipeline, names: list[str], dask: str | None, on_done: Call
         else:
             with suppress(*DAGSTER_HAS_CHANGED):
                 instance.add_event_listener(run_id, listen)
-            with compiling_ahead(names):
-                build_job(pipeline, names).execute_in_process(QUIET, instance, run_id=run_id, tags=tags)
+            build_job(pipeline, names, wait=wait).execute_in_process(
+                QUIET, instance, run_id=run_id, tags=tags
+            )

@@ -12,6 +12,7 @@ from traceback import format_exception
 from pricing_pipeline.errors import PricingError
 from pricing_pipeline.graph.names import WAREHOUSE_ASSET, asset_names
 from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.running.workers import computing_ahead, worker_count
 from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import STUDY, Release, current_release, find_release
@@ -41,6 +42,7 @@ def run_pipeline(
     *,
     force: bool = False,
     dask: str | None = None,
+    may_fork: bool = False,
     on_done: Callable[[str], None] = lambda step: None,
     on_wait: Callable[[str], None] = _LOG.warning,
 ) -> list[str]:
@@ -61,12 +63,15 @@ def run_pipeline(
                 pipeline.staging.withdraw(output)
         stale = set(pipeline.stale_outputs())
         steps = [step for step in wanted if any(output.name in stale for output in step.outputs)]
-        anew = publishes(pipeline, select) and bool(force or steps or not _is_published(pipeline))
-        names = asset_names(pipeline, steps, publishes=anew)
+        told = [s for s in wanted if s in steps or pipeline.staging.unrecorded(s.outputs[0]).exists()]
+        anew = publishes(pipeline, select) and bool(force or told or not _is_published(pipeline))
+        names = asset_names(pipeline, told, publishes=anew)
         if names:
-            from pricing_pipeline.running.launching import launch
+            workers = worker_count(pipeline) if may_fork and dask is None else 0
+            with computing_ahead(pipeline, steps, workers) as wait:
+                from pricing_pipeline.running.launching import launch
 
-            launch(pipeline, names, dask, on_done)
+                launch(pipeline, names, dask, on_done, wait)
         return names
 
 

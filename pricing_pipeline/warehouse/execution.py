@@ -65,9 +65,9 @@ def load(pipeline: Pipeline, name: str) -> Staged:
     return staged
 
 
-def run_step(step: Step, pipeline: Pipeline) -> None:
-    """Runs a step and stages its outputs, without Dagster, which alone shows column lineage."""
-    drafts = make_drafts(step, pipeline, traced=False)
+def run_step(step: Step, pipeline: Pipeline, *, traced: bool = False) -> None:
+    """Runs a step and stages its outputs, without Dagster. If `traced`, they have their column lineage."""
+    drafts = make_drafts(step, pipeline, traced=traced)
     if any(draft.staged.stamp.blocked for draft in drafts):
         raise CheckFailedError([draft.staged for draft in drafts])
     for draft in drafts:
@@ -164,7 +164,7 @@ def _compute(
         def db() -> Connection:
             """Opened on first use: most steps have no SQL, and it is much of a small step's time."""
             connection = opened.enter_context(connect(spill=pipeline.staging.scratch_path()))
-            for staged in upstream.values():
+            for staged in () if step.gathers else upstream.values():
                 staged.create_view(connection)
             return connection
 
@@ -182,7 +182,8 @@ def _compute(
             companions=_write_audit(audit, pipeline, db) if step.takes("audit") else {},
         )
     del returned, results, services, db
-    _release_memory()
+    if any((staged.stamp.size or 0) > SMALL_BYTES for staged in upstream.values()) or step.takes("audit"):
+        _release_memory()
     if pipeline.expected_fingerprints()[step.name] != fingerprint:
         raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
     return piece

@@ -16,9 +16,7 @@ from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.steps import Step
 
 # An upgrade of any of these can change a figure.
-NUMERICAL_LIBRARIES = (
-    "duckdb", "lifelines", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels",
-)  # fmt: skip
+NUMERICAL_LIBRARIES = ("duckdb", "numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels")
 _CODE_SUFFIXES = {".py", ".sql", ".html", ".css", ".js"}
 
 

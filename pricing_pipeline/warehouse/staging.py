@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
-from pricing_pipeline.warehouse.files import replace_durably
+from pricing_pipeline.warehouse.files import move, replace_durably
 from pricing_pipeline.warehouse.lineage import Origins
 from pricing_pipeline.warehouse.log import Note
 from pricing_pipeline.warehouse.sql import Connection, to_frame
@@ -122,6 +122,10 @@ class Staging:
             return None
         return Staged(output, path, stamp) if whole else None
 
+    def unrecorded(self, output: Output) -> Path:
+        """A mark that Dagster has yet to be told of what a worker staged."""
+        return self.folder / f"{output.name}.unrecorded"
+
     def withdraw(self, output: Output) -> None:
         self._stamp_path(output).unlink(missing_ok=True)
 
@@ -138,7 +142,8 @@ class Staging:
             replace_durably(path, staged.companion(kind))
         stamp = self.scratch_path()
         stamp.write_text(staged.stamp.model_dump_json(indent=1), encoding="utf-8")
-        replace_durably(stamp, self._stamp_path(output))
+        # Not flushed: a stamp that a power cut tears is not valid, so its output is made again.
+        move(stamp, self._stamp_path(output))
         return staged
 
     def _stamp_path(self, output: Output) -> Path:

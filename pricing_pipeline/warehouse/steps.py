@@ -5,7 +5,7 @@ A step's parameters say what it needs:
 | Parameter | Gets |
 |---|---|
 | `study` | the study, with only the keys named in `reads` |
-| `db` | a DuckDB connection with a view of each upstream table |
+| `db` | a DuckDB connection with a view of each upstream table, unless the step `gathers` them |
 | `log`, `audit` | a `Log`, an `Audit` |
 | `part` | one of the names that `per` returns; the step runs once for each, and the rows are stacked |
 | `staged` | every upstream output by name, with those that `gathers` chooses |

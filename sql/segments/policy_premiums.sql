@@ -1,10 +1,35 @@
 -- One row per policy: its latest current and technical premiums, and why it has no loss ratio, if so.
 WITH
+offered AS NOT MATERIALIZED (
+{% if origin == "renewals" %}
+    SELECT *, offer_id AS _position FROM renewals
+{% else %}
+    SELECT *, contract_id AS _position FROM contracts
+{% endif %}
+),
+latest AS (
+    SELECT policy_id, min(_position) AS first, max(_position) AS _position, arg_max_null(year, _position) AS year
+    FROM offered
+    GROUP BY policy_id
+),
+years AS (
+    SELECT year, count(*) AS size FROM offered GROUP BY year
+),
+-- A stray date must not make its year the whole book.
+latest_year AS (
+    SELECT max(year) AS year FROM years WHERE size >= $least_year_share * (SELECT max(size) FROM years)
+),
 {% if origin == "renewals" %}
 periods AS (
-    SELECT *, offer_id AS _position FROM renewals
-),
+    SELECT * FROM offered
+)
 {% else %}
+-- The rows that count. A policy's contracts have consecutive ids, and one that has gone gets no ratio.
+counted AS (
+    SELECT _position, unnest(generate_series({{ "first" if whole_history else "_position" }}, _position)) AS contract_id
+    FROM latest
+    WHERE (year < (SELECT year FROM latest_year)) IS NOT TRUE
+),
 costs AS (
     SELECT
         contract_id,
@@ -20,6 +45,7 @@ costs AS (
         sum(ultimate::DECIMAL(38, 10)) AS ultimate
         {% endif %}
     FROM technical_premiums
+    SEMI JOIN counted USING (contract_id)
     JOIN contract_covers AS held USING (contract_id, cover)
     JOIN loss_experience USING (contract_id, cover)
     {% if on_level %}
@@ -27,46 +53,46 @@ costs AS (
     {% endif %}
     GROUP BY contract_id
 ),
-periods AS (
+earned AS (
     SELECT
-        contract_id AS _position,
-        contracts.policy_id,
-        contracts.year,
-        contracts.sample,
+        _position,
+        contract_id,
         contracts.exposure,
         coalesce(costs.premium, contracts.premium) AS current_premium,
         costs.technical_premium,
         coalesce(costs.on_level, 1) AS on_level,
         costs.ultimate
-    FROM contracts
+    FROM counted
+    JOIN contracts USING (contract_id)
     LEFT JOIN costs USING (contract_id)
 ),
-{% endif %}
-latest AS (
-    SELECT max(_position) AS _position FROM periods GROUP BY policy_id
-),
-{% if origin != "renewals" %}
 history AS (
     SELECT
+        _position,
+        any_value(current_premium) FILTER (contract_id = _position) AS current_premium,
+        any_value(technical_premium) FILTER (contract_id = _position) AS technical_premium,
+        sum(earned.exposure::DECIMAL(38, 12)) FILTER (earned.current_premium > 0)::DOUBLE AS exposure,
+        sum((earned.current_premium * on_level * earned.exposure)::DECIMAL(38, 12))
+            FILTER (earned.current_premium > 0)::DOUBLE AS earned_premium,
+        sum(ultimate) FILTER (earned.current_premium > 0)::DOUBLE AS claim_amount
+    FROM earned
+    GROUP BY _position
+),
+periods AS (
+    SELECT
         policy_id,
-        sum(exposure::DECIMAL(38, 12))::DOUBLE AS exposure,
-        sum((current_premium * on_level * exposure)::DECIMAL(38, 12))::DOUBLE AS earned_premium,
-        sum(ultimate)::DOUBLE AS claim_amount
-    FROM periods
-    {% if not whole_history %}
-    SEMI JOIN latest USING (_position)
-    {% endif %}
-    WHERE current_premium > 0
-    GROUP BY policy_id
-),
-{% endif %}
-years AS (
-    SELECT year, count(*) AS size FROM periods GROUP BY year
-),
--- A stray date must not make its year the whole book.
-latest_year AS (
-    SELECT max(year) AS year FROM years WHERE size >= $least_year_share * (SELECT max(size) FROM years)
+        year,
+        sample,
+        {% for factor in factors %}
+        offered.{{ factor | identifier }},
+        {% endfor %}
+        history.* EXCLUDE (_position),
+        offered._position
+    FROM offered
+    LEFT JOIN history ON history._position = offered._position
+    WHERE offered._position IN (SELECT _position FROM latest)
 )
+{% endif %}
 SELECT
     periods.policy_id,
     periods.year,
@@ -77,10 +103,12 @@ SELECT
     {% if origin == "renewals" %}
     lapsed,
     {% else %}
-    history.* EXCLUDE (policy_id),
+    exposure,
+    earned_premium,
+    claim_amount,
     {% endif %}
     {% for factor in factors %}
-    {{ "periods" if origin == "renewals" else "contracts" }}.{{ factor | identifier }},
+    periods.{{ factor | identifier }},
     {% endfor %}
     CASE
         WHEN periods.year < (SELECT year FROM latest_year) THEN $gone
@@ -89,8 +117,6 @@ SELECT
         WHEN periods.technical_premium IS NULL THEN 'no technical premium'
     END AS _reason
 FROM periods
+{% if origin == "renewals" %}
 SEMI JOIN latest ON latest._position = periods._position
-{% if origin != "renewals" %}
-JOIN contracts ON contracts.contract_id = periods._position
-LEFT JOIN history ON history.policy_id = periods.policy_id
 {% endif %}

@@ -78,7 +78,7 @@ def claims(
 ) -> list[Query]:
     """Reads the claims, and attaches each to the contract row in force."""
     if contract_periods:
-        bound_memory(db, [contract_periods.path])
+        bound_memory(db, contract_periods)
     closing = read_claims(db, study, audit, log)
     made = {"kept_claims": True, "events": study.contracts, "snapshots": study.has_snapshots}
     return [
@@ -94,7 +94,7 @@ def book_by_year(
 ) -> Query:
     """Tests the book for sense, before anything is learnt from it, and sums it up by year."""
     if contract_periods:
-        bound_memory(db, [contract_periods.path])
+        bound_memory(db, contract_periods)
         judge_book(db, study, log)
     shape = {"has_contracts": bool(contract_periods), "has_amounts": study.has_amounts}
     return Query("intake/book_by_year", shape=shape)
@@ -111,7 +111,7 @@ def factor_preparation(
     log: Log,
 ) -> str:
     """The lookups, cleaning and imputation that quotes repeat, learnt from the training rows."""
-    bound_memory(db, [contract_periods.path])
+    bound_memory(db, contract_periods)
     preparation, warnings = learn_preparation(
         training_rows(db, study), lookup_classes, study.factors, study.vocabulary, study.seed
     )
@@ -128,7 +128,7 @@ def contracts(
     db: Connection,
 ) -> tuple[Query, Query]:
     """The contract rows, with their claims history, and their factors indexed and imputed."""
-    bound_memory(db, [contract_periods.path])
+    bound_memory(db, contract_periods)
     return complete_contracts(db, study, Preparation.model_validate_json(factor_preparation_json.text()))
 
 

@@ -8,9 +8,11 @@ from pricing_pipeline.reading import Reading
 from pricing_pipeline.sql_text import identifier, literal
 from pricing_pipeline.warehouse.log import Audit
 from pricing_pipeline.warehouse.sql import Connection, Query
+from pricing_pipeline.warehouse.staging import Staged
 
 KEYS_PER_INPUT = 2**40
 LEAST_MEMORY_BYTES = 1_000_000_000
+BYTES_PER_ROW = 220
 BYTES_PER_THREAD = 250_000_000
 REPEATED_ROW = "the row repeats another"
 
@@ -25,9 +27,12 @@ def create_view(db: Connection, name: str, query: Query) -> None:
     db.execute(f"COMMENT ON VIEW {identifier(name)} IS {literal(query.text)}")  # For column lineage.
 
 
-def bound_memory(db: Connection, paths: Iterable[Path]) -> None:
+def bound_memory(db: Connection, book: Staged | Iterable[Path]) -> None:
     """Past this, DuckDB spills to disk. Left alone, it would hold several times the files' size."""
-    limit = max(LEAST_MEMORY_BYTES, 2 * sum(path.stat().st_size for path in paths))
+    if isinstance(book, Staged):
+        limit = max(LEAST_MEMORY_BYTES, BYTES_PER_ROW * (book.stamp.rows or 0), 2 * (book.stamp.size or 0))
+    else:
+        limit = max(LEAST_MEMORY_BYTES, 2 * sum(path.stat().st_size for path in book))
     threads = db.execute("SELECT current_setting('threads')").fetchall()[0][0]
     db.execute(f"SET memory_limit = '{limit}B'; SET threads = {min(threads, limit // BYTES_PER_THREAD)}")
 

@@ -118,7 +118,7 @@ def _regressed(terms: np.ndarray, family: Family, response: Response, precision:
     def cost(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         working = family.working(response, terms @ coefficients)
         return (
-            working.loss + precision @ coefficients** 2 / 2,
+            working.loss + precision @ np.square(coefficients) / 2,
             precision * coefficients - working.score @ terms,
         )
 

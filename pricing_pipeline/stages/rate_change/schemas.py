@@ -177,7 +177,8 @@ class ProposalOutlook(_Moved, _OfSegment):
     retention_before: float = pa.Field(nullable=True, description="The share expected to renew at no change.")
     retention_after: float = pa.Field(nullable=True, description="The same at the proposed premiums.")
     margin_before: float = pa.Field(
-        nullable=True, description="Expected premium less tax, losses and expenses, at no change."
+        nullable=True,
+        description="Expected premium less tax, losses and expenses, fixed ones too, at no change.",
     )
     margin_after: float = pa.Field(nullable=True, description="The same at the proposed premiums.")
     beyond_evidence: float = pa.Field(
