@@ -1,7 +1,7 @@
 """Runs a command, and prints its seconds and its peak memory in bytes.
 
-The peak is that of its largest process or, if that is more, of all its processes together, with the pages that
-they share counted once.
+The peak is that of its largest process or, if that is more, of all its processes together, with the pages
+that they share counted once.
 """
 
 import resource

@@ -55,8 +55,7 @@ def _ranks(rate: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     if np.min(rate) == np.max(rate):
         return np.full(len(rate), 0.5)
     position = _positions(np.asarray(rate))
-    share = np.bincount(position, exposure)
-    share /= exposure.sum()
+    share = np.bincount(position, exposure) / exposure.sum()
     rank = share.cumsum()
     rank -= np.divide(share, 2, out=share)
     return rank[position]

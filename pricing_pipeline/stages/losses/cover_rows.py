@@ -5,6 +5,7 @@ contract and cover are in order of contract within each cover. So nothing is joi
 large book would take several times the memory of the frame itself.
 """
 
+from typing import TypeAlias
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -21,7 +22,7 @@ from pricing_pipeline.modelling.experience import UNCOUNTED
 from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.staging import Staged
 
-Column = np.ndarray | pd.Categorical
+Column: TypeAlias = np.ndarray | pd.Categorical
 
 MOST_CODED = 2**15
 
@@ -110,10 +111,11 @@ class CoverRows:
             own[UNCOUNTED] = np.ones(len(year), bool)
         return self.frame(columns, **own, **more)
 
-    def in_contract_order(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Undoes `training_first`."""
-        order = np.argsort(self.order, kind="stable")
-        return pd.DataFrame({name: rows[name].values[order] for name in rows}, copy=False)
+
+def in_contract_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Undoes `training_first`."""
+    order = np.argsort(rows["contract_id"].to_numpy(), kind="stable")
+    return pd.DataFrame({name: rows[name].values[order] for name in rows}, copy=False)
 
 
 def of_cover(rows: pd.DataFrame, cover: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The quick quote's part of the graph."""
 
+from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import numpy as np
 import pandas as pd
 
@@ -80,7 +81,7 @@ def quick_quote_tariffs(
     return (
         compared.scores.assign(cover=part),
         definition,
-        of_cover(book.in_contract_order(compared.premiums), part),
+        of_cover(in_contract_order(compared.premiums), part),
     )
 
 

@@ -103,7 +103,7 @@ def rate_book(cover: RatedCover, rows: pd.DataFrame) -> RatedBook:
         (lookup.name, label, frequency * severity, frequency, severity, total)
         for lookup, by_chunk in zip(sample.lookups, zip(*years, strict=True), strict=True)
         for label, frequency, severity, total in zip(
-            lookup.labels, lookup.frequency, lookup.severity, sum(by_chunk), strict=True
+            lookup.labels, lookup.frequency, lookup.severity, np.sum(by_chunk, axis=0), strict=True
         )
     ]
     columns = ["factor", "level", "relativity", "frequency", "severity", "exposure"]

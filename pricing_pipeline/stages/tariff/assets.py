@@ -1,5 +1,6 @@
 """The tariff stage's part of the graph."""
 
+from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import numpy as np
 import pandas as pd
 
@@ -149,7 +150,7 @@ def glm_fits(
         pd.DataFrame(
             {"tariff": list(tariffs), "definition": [t.model_dump_json() for t in tariffs.values()]}
         ),
-        book.in_contract_order(intervals.contract_intervals(fit, rows)),
+        in_contract_order(intervals.contract_intervals(fit, rows)),
         levels,
     )
     return tuple(of_cover(frame, part) for frame in tables)

@@ -1,5 +1,6 @@
 """A cover's rows are read by position, so they are checked against a join."""
 
+from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import duckdb
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from pricing_pipeline.warehouse.execution import load
 
 JOINED = """
 SELECT contract_id, exposure, use, driver_age, year, sample, claim_count, ultimate, policy
-FROM (SELECT * EXCLUDE (sample, exposure), dense_rank() OVER (ORDER BY policy_id) - 1 AS policy FROM contracts)
+FROM (
+    SELECT * EXCLUDE (sample, exposure), dense_rank() OVER (ORDER BY policy_id) - 1 AS policy FROM contracts
+)
 JOIN loss_experience USING (contract_id)
 WHERE cover = 'damage'
 ORDER BY sample = 'test', contract_id
@@ -29,5 +32,5 @@ def test_a_cover_that_only_some_hold_reads_as_its_join_does(demo):
     rows = book.experience(["use", "driver_age"], counted=True)
     plain = pd.DataFrame({name: np.asarray(rows[name]) for name in expected})
     pd.testing.assert_frame_equal(plain, expected, check_dtype=False, check_exact=True)
-    restored = book.in_contract_order(plain)
+    restored = in_contract_order(plain)
     pd.testing.assert_frame_equal(restored, plain.sort_values("contract_id", ignore_index=True))

@@ -56,9 +56,9 @@ def test_each_estimator_finds_a_known_tail_index(shape):
 
 
 def test_gerstengarbes_series_end_at_kendalls_statistic():
-    largest = falling(np.random.default_rng(4).pareto(2, 201))
+    largest = falling(np.random.default_rng(4).pareto(2, 601))
     forward, backward = extremes.gerstengarbe(largest)
-    kendall = stats.kendalltau(np.arange(200), -np.diff(largest), method="asymptotic")
+    kendall = stats.kendalltau(np.arange(600), -np.diff(largest), method="asymptotic")
     assert forward[-1] == backward[0] == pytest.approx(stats.norm.ppf(kendall.pvalue / 2))
 
 
