@@ -1,9 +1,6 @@
 """Runs one step: gathers its arguments, writes its outputs as drafts, and checks them."""
 
-import ctypes
-import gc
 import math
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cache
@@ -11,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 from threadpoolctl import ThreadpoolController
@@ -20,6 +16,7 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.warehouse.fingerprints import digest
 from pricing_pipeline.warehouse.lineage import Origins, trace_columns
 from pricing_pipeline.warehouse.log import Audit, Log, stack
+from pricing_pipeline.warehouse.memory import release_memory
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.schemas import Reconciliation, RejectedRows
@@ -120,7 +117,7 @@ def make_drafts(step: Step, pipeline: Pipeline, *, traced: bool = True) -> list[
         )
         drafts.append(Draft(Staged(output, path, stamp), pieces[0].companions if position == 0 else {}))
     if any((draft.staged.stamp.size or 0) > SMALL_BYTES for draft in drafts):
-        _release_memory()
+        release_memory()
     if any(draft.staged.stamp.blocked for draft in drafts):
         for output in step.outputs:
             pipeline.staging.withdraw(output)
@@ -183,7 +180,7 @@ def _compute(
         )
     del returned, results, services, db
     if any((staged.stamp.size or 0) > SMALL_BYTES for staged in upstream.values()) or step.takes("audit"):
-        _release_memory()
+        release_memory()
     if pipeline.expected_fingerprints()[step.name] != fingerprint:
         raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")
     return piece
@@ -195,14 +192,6 @@ def _linear_algebra() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own.
 
     return ThreadpoolController().select(user_api="blas")
-
-
-def _release_memory() -> None:
-    """Every step shares one process, whose peak would otherwise be the sum of theirs."""
-    gc.collect(1)
-    pyarrow.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 def _arguments(step: Step, services: Mapping[str, object], upstream: Mapping[str, Staged]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -68,7 +68,8 @@ class Structure:
     def design(self, fold: np.ndarray) -> Design:
         """Of all rows."""
         sizes = [main.merged.size for main in self.mains] + [each.size for each in self.crossings]
-        codes = (each.codes() for each in chain(self.mains, self.crossings))  # One in memory at a time.
+        terms: list[MainEffect | Crossing] = [*self.mains, *self.crossings]
+        codes = (each.codes() for each in terms)  # One in memory at a time.
         return replace(Design.of(codes, sizes, fold), large=tuple(each.codes for each in self.large))
 
     def blocks(self, models: Sequence[int], claims: Sequence[np.ndarray]) -> list[Block]:

@@ -5,12 +5,12 @@ contract and cover are in order of contract within each cover. So nothing is joi
 large book would take several times the memory of the frame itself.
 """
 
-from typing import TypeAlias
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,12 @@ class CoverRows:
         return pd.DataFrame(found | more, copy=False)
 
     def experience(
-        self, columns: Iterable[str], *, counted: bool, with_large: bool = True, **more: Column
+        self,
+        columns: Iterable[str],
+        *,
+        counted: bool,
+        with_large: bool = True,
+        more: Mapping[str, Column] | None = None,
     ) -> pd.DataFrame:
         """As `frame`, with the claims. `policy_id` is a number, which is lighter than the identifier."""
         year = self.read(self.contracts, "year")
@@ -109,7 +114,7 @@ class CoverRows:
             del own["flat_amount"]
         if not counted:
             own[UNCOUNTED] = np.ones(len(year), bool)
-        return self.frame(columns, **own, **more)
+        return self.frame(columns, **own, **more or {})
 
 
 def in_contract_order(rows: pd.DataFrame) -> pd.DataFrame:

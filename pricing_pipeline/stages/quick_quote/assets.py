@@ -1,13 +1,12 @@
 """The quick quote's part of the graph."""
 
-from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column
 from pricing_pipeline.stages.intake.settings import each_cover
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, in_contract_order, of_cover
 from pricing_pipeline.stages.quick_quote import gaps, schemas
 from pricing_pipeline.stages.quick_quote.current import current_premiums
 from pricing_pipeline.stages.quick_quote.inputs import read_current_tariff

@@ -1,12 +1,11 @@
 """The tariff stage's part of the graph."""
 
-from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
-from pricing_pipeline.stages.losses.cover_rows import Column, CoverRows, of_cover
+from pricing_pipeline.stages.losses.cover_rows import Column, CoverRows, in_contract_order, of_cover
 from pricing_pipeline.stages.losses.looking_back import MOST_YEARS
 from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.tariff import schemas
@@ -89,7 +88,7 @@ def glm_fits(
         factors_of(part, study.factors),
     )
     rows = book.experience(
-        study.factors, counted=study.has_counts, **_offsets(book, zone_offsets, size_offsets)
+        study.factors, counted=study.has_counts, more=_offsets(book, zone_offsets, size_offsets)
     )
     if len(study.cover_names) > 1 and not rows["modelled_amount"].to_numpy() @ (rows["sample"] == "train"):
         log.warn(
@@ -112,8 +111,8 @@ def glm_fits(
         fit = fitting.fit_cover(rows, factors, study.tariff, study.seed, others)
     except PricingError as error:
         raise type(error)(f'Cover "{part}": {error}') from error
-    log.warn(*(f'Cover "{part}": {warning}' for warning in fit.warnings))
     judgement = judging.judge(fit, rows, study.seed)
+    log.warn(*(f'Cover "{part}": {warning}' for warning in (*fit.warnings, *judgement.warnings)))
     for score in judgement.fits.query("model == 'frequency' and selected").itertuples():
         log.figure(f"{part}: frequency deviance, {score.sample}", score.deviance)
     shown = by_level.shown_factors(fit, rows, factors)

@@ -15,10 +15,10 @@ def priced_for(priced: Priced, in_force: np.ndarray) -> tuple[np.ndarray, np.nda
 
     `in_force` is the number of policies in force that each row stands for. Time is left out.
     """
-    own, quoted = priced.quoted(priced.controls.keys() - {YEAR}), priced.quoted()
-    frequency, modelled = (
-        mine * (in_force @ plain) / (in_force @ mine) for mine, plain in zip(own, quoted, strict=True)
-    )
+    totals = [in_force @ plain for plain in priced.quoted()]
+    frequency, modelled = priced.quoted(priced.controls.keys() - {YEAR})
+    for mine, total in zip((frequency, modelled), totals, strict=True):
+        mine *= total / (in_force @ mine)
     return frequency, modelled
 
 
@@ -50,24 +50,26 @@ def year_levels(
     frequency, modelled = priced_for(priced, in_force if in_force.any() else experience.exposure)
     exposure, counts = experience.exposure, experience.counts
     loading = (modelled @ exposure) / experience.amounts.sum()
-    amounts, severity = experience.amounts * loading, priced.modelled / priced.frequency
     # Rows with a cost are not Poisson counts: in a table of classes, every row may have one.
     least = 1 if experience.counted else 1e-4
     dispersion = max(np.sum((counts - priced.frequency * exposure) ** 2) / counts.sum(), least)
-    spread = np.sum((amounts - counts * severity) ** 2) / (counts @ severity**2)
-    columns = {
-        "exposure": exposure,
-        "claims": counts,
-        "capped_losses": experience.amounts,
-        "losses": experience.ultimate,
-        "expected_claims": frequency * exposure,
-        "modelled": modelled * exposure,
-        "squares": modelled**2 / frequency * exposure,
-    }
+    some = np.flatnonzero((counts != 0) | (experience.amounts != 0))
+    amounts, severity = experience.amounts[some] * loading, priced.modelled[some] / priced.frequency[some]
+    spread = np.sum((amounts - counts[some] * severity) ** 2) / (counts[some] @ severity**2)
     period, years = pd.factorize(year, sort=True, use_na_sentinel=False)
-    sums = pd.DataFrame({name: np.bincount(period, each) for name, each in columns.items()}).assign(
-        year=years
+    sums = pd.DataFrame(
+        {
+            "exposure": np.bincount(period, exposure),
+            "claims": np.bincount(period, counts),
+            "capped_losses": np.bincount(period, experience.amounts),
+            "losses": np.bincount(period, experience.ultimate),
+            "expected_claims": np.bincount(period, frequency * exposure),
+            "modelled": np.bincount(period, modelled * exposure),
+            "squares": np.bincount(period, modelled**2 / frequency * exposure),
+            "year": years,
+        }
     )
+    del period, frequency, modelled
     sums = sums[sums["exposure"] > 0].copy()
     sums["expected_losses"] = sums["modelled"] + priced.tariff.flat_load * sums["exposure"]
 

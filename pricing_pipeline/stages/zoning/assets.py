@@ -99,7 +99,7 @@ def zoning(
         if not book.held.any():
             continue
         terms = book.terms(size_offsets, "seen", "paid")
-        experience = book.experience(factors, counted=study.has_counts, with_large=False, **terms)
+        experience = book.experience(factors, counted=study.has_counts, with_large=False, more=terms)
         contract = book.contract_ids - 1
         try:
             rows = fitting.cover_rows(experience, contract, layout, factors, study.seed)

@@ -1,12 +1,11 @@
 """A cover's rows are read by position, so they are checked against a join."""
 
-from pricing_pipeline.stages.losses.cover_rows import in_contract_order
 import duckdb
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.stages.losses.cover_rows import CoverRows
+from pricing_pipeline.stages.losses.cover_rows import CoverRows, in_contract_order
 from pricing_pipeline.warehouse.execution import load
 
 JOINED = """

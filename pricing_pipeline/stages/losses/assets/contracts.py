@@ -90,7 +90,9 @@ def size_factors(
     deductible = np.nan_to_num(deductible)
     insured = np.asarray(book.read(contracts, cap), float) if cap else np.inf
     limit = np.fmin(limit, np.where(insured > deductible, insured, np.inf))
-    rows = book.experience(factors, counted=True, with_large=False, _deductible=deductible, _limit=limit)
+    rows = book.experience(
+        factors, counted=True, with_large=False, more={"_deductible": deductible, "_limit": limit}
+    )
     claims = db.execute(
         "FROM ultimate_losses WHERE cover = ? AND claim_count > 0 AND amount > 0", [part]
     ).df()

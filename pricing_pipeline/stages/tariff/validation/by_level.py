@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.confidence import Z_95
 from pricing_pipeline.modelling.pricing.assembly import rating_tables
 from pricing_pipeline.modelling.search.candidates import Candidate, candidate
@@ -135,7 +136,7 @@ def stability(fit: CoverFit, year: np.ndarray) -> pd.DataFrame:
         "upper",
     ]
     period, years = pd.factorize(year, sort=True)
-    known, frames = period >= 0, []
+    known, frames = uncopied(period >= 0), []
     counts, expected = fit.experience.counts[known], (fit.released.frequency * fit.experience.exposure)[known]
     dispersion = fit.released_models.frequency.problem.dispersion
     for main, term in zip(

@@ -119,14 +119,14 @@ def _boosted(
 
 
 def outdone(experience: Experience, train: np.ndarray, tariff: np.ndarray, boosted: np.ndarray) -> list[str]:
-    """A warning if, on the hold-out, boosting finds much that the tables miss. Each gives a rate per row."""
+    """A warning if, on the hold-out, boosting finds much that the tables miss. `boosted` is for those rows."""
     if train.all():
         return []
     held, mean = experience.take(~train), experience.counts @ train / (experience.exposure @ train)
     policy = pd.factorize(held.policy)[0]
     flat, ours, theirs = (
         np.bincount(policy, measures.poisson_deviances(held.counts, rate * held.exposure))
-        for rate in (mean, tariff[~train], boosted[~train])
+        for rate in (mean, tariff[~train], boosted)
     )
     behind, gain = ours - theirs, (flat - theirs).sum()
     if not gain > 0 or behind.sum() <= max(

@@ -17,6 +17,7 @@ class Judgement:
     fits: pd.DataFrame
     lift: pd.DataFrame
     importance: pd.DataFrame
+    warnings: list[str]
 
 
 def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
@@ -41,7 +42,7 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
             relativity=experience.relativity * experience.severity_relativity,
         )
     )
-    counters, costs = [], None
+    counters, costs, warnings = [], None, []
     if fit.settings.challengers and rated and experience.counts[fit.train].sum() >= FEWEST_CLAIMS:
         # scikit-learn is slow to import.
         from pricing_pipeline.stages.tariff.validation import challengers
@@ -67,6 +68,9 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     rivals = [replace(each, model="frequency" if experience.counted else "pure_premium") for each in counters]
     rates = {(each.model, each.name): unit * predicted(each, counting.relativity) for each in rivals}
     if costs:
+        warnings = challengers.outdone(
+            experience, fit.train, fit.judged.frequency, rates["frequency", costs.name]
+        )
         rates["severity", costs.name] = predicted(costs, experience.severity_relativity)
         rates["pure_premium", costs.name] = rates["frequency", costs.name] * rates["severity", costs.name]
         rivals += [
@@ -82,4 +86,5 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
         scores.model_scores(fit, rivals, rates, seed),
         scores.lift_curves(fit, rates),
         importance([Challenger("tariff", tariff, ""), *counters], rows, names, rated, counting, sample, seed),
+        warnings,
     )

@@ -46,6 +46,13 @@ def test_the_gini_interval_is_as_wide_as_the_spread_between_books():
     assert np.mean(upper - lower) == pytest.approx(2 * 1.96 * point.std(), rel=0.25)
 
 
+def test_a_tariff_that_boosting_outdoes_gets_a_warning(judgement):
+    rows = book(extra=lambda rows, rng: np.where((rows["age"] >= 40) == (rows["noise"] == "a"), 3, 1))
+    (warning,) = judging.judge(fitted(rows, max_interactions=0), rows, 0).warnings
+    assert "of boosting's gain" in warning
+    assert not judgement.warnings
+
+
 def test_hold_out_deviances_match_scikit_learn(fit, judgement):
     held = ROWS[ROWS["sample"] == "test"]
     prices = fit.judged.tariff.price(held).set_index(held.index)
