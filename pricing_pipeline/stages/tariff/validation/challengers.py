@@ -119,7 +119,7 @@ def _boosted(
 
 
 def outdone(experience: Experience, train: np.ndarray, tariff: np.ndarray, boosted: np.ndarray) -> list[str]:
-    """A warning if, on the hold-out, boosting finds much that the tables miss. `boosted` is for those rows."""
+    """A warning if boosting finds much that the tables miss. `boosted` has its rates on the hold-out."""
     if train.all():
         return []
     held, mean = experience.take(~train), experience.counts @ train / (experience.exposure @ train)
