@@ -1,7 +1,7 @@
 // Charts are drawn as they come into view, so that a long report opens at once.
 const FONT_SIZE = innerWidth < 500 ? 10 : 12;
 const LETTER = 0.58 * FONT_SIZE, LINE = 1.35 * FONT_SIZE;
-const LOWEST_PLOT = 190, LOWEST_PICTURE = 90, LABEL_SHARE = 0.38;
+const LOWEST_PLOT = 190, LOWEST_PICTURE = innerWidth < 500 ? 120 : 90, LABEL_SHARE = 0.38;
 const OPTIONS = { responsive: true, displayModeBar: false };
 const AXIS = {
   automargin: true,

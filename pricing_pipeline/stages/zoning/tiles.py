@@ -15,6 +15,8 @@ POINT = ["latitude", "longitude"]
 CENTRE_DECIMALS = 4
 AT_CENTRES_SHARE = 0.95
 """If this share of the geocoded policies lie at their area's centre, the coordinates are not addresses."""
+NEIGHBOURS_BY_CHANCE = 0.01
+"""The share of policies that may have one address, as in a block of flats, without a warning."""
 MOST_ADDRESSES = 200_000
 """The cells are drawn around at most this many."""
 MOST_EXAMPLES = 3
@@ -119,7 +121,8 @@ def area_map(tiles: AreaTiles, settings: ZoningSettings) -> Areas | None:
 def address_cells(
     addresses: pd.DataFrame, first_tile: int, scale: float, settings: ZoningSettings, warnings: list[str]
 ) -> Cells:
-    if repeats := int(addresses.duplicated(POINT, keep=False).sum()):
+    repeats = int(addresses.duplicated(POINT, keep=False).sum())
+    if repeats > NEIGHBOURS_BY_CHANCE * len(addresses):
         warnings.append(
             f"{repeats:,} of {len(addresses):,} geocoded policies have the same coordinates as another. "
             "They share a cell. If they are many, the geocoder may have fallen back on town centres."
