@@ -28,7 +28,7 @@ from pricing_pipeline.warehouse.writing import WrongTypeError, stack_files, writ
 
 SCHEMA_CHECK = "schema"
 MOST_FAILURES_SHOWN = 20
-SMALL_BYTES = 1_000_000
+SMALL_BYTES, LARGE_BYTES = 1_000_000, 10_000_000
 
 
 class CheckFailedError(PricingError):
@@ -116,8 +116,8 @@ def make_drafts(step: Step, pipeline: Pipeline, *, traced: bool = True) -> list[
             lineage=pieces[0].lineage[position],
         )
         drafts.append(Draft(Staged(output, path, stamp), pieces[0].companions if position == 0 else {}))
-    if any((draft.staged.stamp.size or 0) > SMALL_BYTES for draft in drafts):
-        release_memory()
+    if (largest := max(draft.staged.stamp.size or 0 for draft in drafts)) > SMALL_BYTES:
+        release_memory(thoroughly=largest > LARGE_BYTES)  # Pandera leaves what it checked in a cycle.
     if any(draft.staged.stamp.blocked for draft in drafts):
         for output in step.outputs:
             pipeline.staging.withdraw(output)

@@ -212,7 +212,7 @@ class Fit:
 
     def pearson_dispersion(self) -> float:
         working = self.problem.working(self.coefficients)
-        pearson = np.sum(working.score**2 / working.information)
+        pearson = working.score @ (working.score / working.information)
         return max(float(pearson) / self._residual_freedom, LEAST_DISPERSION)
 
     @property

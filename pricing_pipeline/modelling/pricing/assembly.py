@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricing_pipeline.chunks import each_chunk
 from pricing_pipeline.errors import PricingError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.design import Design
@@ -62,10 +63,14 @@ class Priced:
     def quoted(self, keeping: Collection[str] = ()) -> tuple[np.ndarray, np.ndarray]:
         """`frequency` and `modelled` as the tariff gives them, times the relativities of some controls."""
         frequency, modelled = self.frequency / self.scale[0], self.modelled / np.prod(self.scale)
-        for name, control in self.controls.items():
-            if name not in keeping:
-                frequency /= control.relativities[0][control.codes]
-                modelled /= control.relativities.prod(axis=0)[control.codes]
+
+        def divide(rows: slice) -> None:
+            for name, control in self.controls.items():
+                if name not in keeping:
+                    frequency[rows] /= control.relativities[0][control.codes[rows]]
+                    modelled[rows] /= control.relativities.prod(axis=0)[control.codes[rows]]
+
+        each_chunk(len(frequency), divide)
         return frequency, modelled
 
 
@@ -119,7 +124,7 @@ def assemble(
     losses = experience.ultimate[balance_on].sum() - flat
     losses = losses if losses > 0 else experience.amounts[balance_on].sum()
     base_severity = losses / np.sum(frequency * severity * exposure)
-    modelled = frequency * severity * base_severity
+    modelled = np.multiply(frequency * severity, base_severity, out=severity)
     controls = {
         main.merged.name: Control(main.merged.codes, np.exp([each[span] for each in effects]))
         for main, span in zip(structure.mains, design.spans[1:], strict=False)

@@ -109,10 +109,11 @@ def glm_fits(
             ]
             others = other_covers(rows, rest, factors, study.seed)
         fit = fitting.fit_cover(rows, factors, study.tariff, study.seed, others)
+        judgement = judging.judge(fit, rows, study.seed)
+        warnings = (*fit.warnings, *judgement.warnings)
     except PricingError as error:
         raise type(error)(f'Cover "{part}": {error}') from error
-    judgement = judging.judge(fit, rows, study.seed)
-    log.warn(*(f'Cover "{part}": {warning}' for warning in (*fit.warnings, *judgement.warnings)))
+    log.warn(*(f'Cover "{part}": {warning}' for warning in warnings))
     for score in judgement.fits.query("model == 'frequency' and selected").itertuples():
         log.figure(f"{part}: frequency deviance, {score.sample}", score.deviance)
     shown = by_level.shown_factors(fit, rows, factors)

@@ -1,7 +1,8 @@
 """From a cover's rows to its tariff: the search and the choice of families, then the refit for release."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,9 +31,19 @@ class CoverFit:
     judged_models: Models
     judged: Priced
     """Learnt and balanced on the training rows, with the zones of `experience`."""
-    released_models: Models
-    released: Priced
-    """Refitted and balanced on all rows, with the released zones."""
+    zoned: Callable[[str], Experience]
+    """The experience with the zones of the `release`, out of fold, or with each row's own `zone`."""
+
+    @cached_property
+    def released_models(self) -> Models:
+        """Made on first use, so that they take no memory while the judged ones are scored."""
+        return refit_models(self.structure, self.design, self.zoned("release"), self.judged_models)
+
+    @cached_property
+    def released(self) -> Priced:
+        """Refitted and balanced on all rows, with the released zones."""
+        models, everything = self.released_models, np.ones_like(self.train)
+        return assemble(self.structure, self.design, models, self.zoned("zone"), everything)
 
     @property
     def warnings(self) -> list[str]:
@@ -96,8 +107,4 @@ def fit_cover(
     design = structure.design(experience.fold)
     models, contenders = choose_models(structure, design.take(train), experience.take(train))
     judged = assemble(structure, design, models, experience, train)
-    refitted = refit_models(structure, design, zoned("release"), models)
-    released = assemble(structure, design, refitted, zoned("zone"), np.ones_like(train))
-    return CoverFit(
-        settings, structure, listed, design, train, contenders, experience, models, judged, refitted, released
-    )
+    return CoverFit(settings, structure, listed, design, train, contenders, experience, models, judged, zoned)

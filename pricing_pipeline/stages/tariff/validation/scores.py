@@ -86,7 +86,9 @@ def _targets(fit: CoverFit) -> dict[str, Target]:
         experience.amounts / experience.exposure, experience.exposure, policy=experience.policy
     )
     parts = {
-        "frequency": Target(POISSON, experience.frequency(), everything),
+        "frequency": Target(
+            POISSON, replace(modelled, rate=experience.counts / experience.exposure), everything
+        ),
         "severity": Target(GAMMA, experience.severity(), experience.claimed),
     }
     return (parts if experience.counted else {}) | {
