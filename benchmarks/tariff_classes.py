@@ -85,7 +85,7 @@ def many_levels(folder: Path, rows: int = ROWS, levels: int = LEVELS) -> Iterato
     )
     without, with_it = (
         pricing("run", _study(folder, name, book, roles, factors=factors | more), "--out", folder / name)
-        for name, more in (("without", {}), ("with", {"model": "categorical"}))
+        for name, more in (("few_levels", {}), ("many_levels", {"model": "categorical"}))
     )
     yield Result(
         f"A whole run on {rows:,} rows, with a factor of {levels:,} levels",
