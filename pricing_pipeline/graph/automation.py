@@ -6,6 +6,7 @@ import dagster as dg
 from pydantic import BaseModel
 
 from pricing_pipeline.errors import InputError
+from pricing_pipeline.graph.keys import job_name
 from pricing_pipeline.study.sources import sources_in
 from pricing_pipeline.warehouse.fingerprints import digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
@@ -29,7 +30,7 @@ def schedules(pipeline: Pipeline) -> list[dg.ScheduleDefinition]:
     try:
         schedule = dg.ScheduleDefinition(
             name=f"{pipeline.study.name}_schedule",
-            job_name=pipeline.study.name,
+            job_name=job_name(pipeline),
             cron_schedule=refresh.cron,
             execution_timezone=refresh.timezone,
             default_status=dg.DefaultScheduleStatus.RUNNING,
@@ -46,7 +47,7 @@ def new_files_sensor(pipeline: Pipeline) -> dg.SensorDefinition:
 
     @dg.sensor(
         name=f"{pipeline.study.name}_new_files",
-        job_name=pipeline.study.name,
+        job_name=job_name(pipeline),
         minimum_interval_seconds=min(refresh.settle_seconds, LONGEST_WAIT_SECONDS),
         default_status=dg.DefaultSensorStatus["RUNNING" if refresh.on_new_files else "STOPPED"],
     )

@@ -8,13 +8,14 @@ import dagster as dg
 
 from pricing_pipeline.graph.automation import new_files_sensor, schedules
 from pricing_pipeline.graph.dagster_assets import Wait, step_asset, warehouse_asset
-from pricing_pipeline.graph.keys import asset_key
+from pricing_pipeline.graph.keys import asset_key, job_name
 from pricing_pipeline.graph.names import asset_names
 from pricing_pipeline.graph.planning import plan_all
 from pricing_pipeline.graph.sources import source_assets
 from pricing_pipeline.graph.storage import resources
 from pricing_pipeline.graph.upstream import HostAsset, Ties, tie
 from pricing_pipeline.warehouse.pipeline import Pipeline
+from pricing_pipeline.warehouse.steps import Step
 
 
 def build_definitions(
@@ -38,14 +39,18 @@ def definitions_of(*pipelines: Pipeline, ties: Ties | None = None) -> dg.Definit
     for pipeline in pipelines:
         name = pipeline.study.name
         everything = _selection(pipeline, asset_names(pipeline, pipeline.steps, publishes=True))
-        jobs.append(dg.define_asset_job(name, everything, description="Runs the study and publishes it."))
+        jobs.append(
+            dg.define_asset_job(
+                job_name(pipeline), everything, description="Runs the study and publishes it."
+            )
+        )
         for stage in dict.fromkeys(step.stage for step in pipeline.steps):
             steps = pipeline.with_ancestors(step for step in pipeline.steps if step.stage == stage)
             selection = _selection(pipeline, asset_names(pipeline, steps, publishes=False))
             description = f"Brings the {stage} stage up to date, without publishing."
             jobs.append(dg.define_asset_job(f"{name}__{stage}_stage", selection, description=description))
     return dg.Definitions(
-        assets=[asset for pipeline in pipelines for asset in _assets(pipeline, ties or {})],
+        assets=[asset for pipeline in pipelines for asset in _assets(pipeline, pipeline.steps, ties or {})],
         jobs=jobs,
         schedules=[schedule for pipeline in pipelines for schedule in schedules(pipeline)],
         sensors=[new_files_sensor(pipeline) for pipeline in pipelines],
@@ -60,20 +65,24 @@ def build_job(
     wait: Wait | None = None,
 ) -> dg.JobDefinition:
     """The study's job, cut down to the named assets, for a caller that holds the output folder's lock."""
+    # Defining every asset would take a tenth of a short run.
+    steps = [s for s in pipeline.steps if wait is None or any(output.name in names for output in s.outputs)]
     definitions = dg.Definitions(
-        assets=_assets(pipeline, {}, wait),
-        jobs=[dg.define_asset_job(pipeline.study.name, _selection(pipeline, names))],
+        assets=_assets(pipeline, steps, {}, wait),
+        jobs=[dg.define_asset_job(job_name(pipeline), _selection(pipeline, names))],
         resources=resources(pipeline, locked=True),
         executor=executor,
     )
-    return definitions.resolve_job_def(pipeline.study.name)
+    return definitions.resolve_job_def(job_name(pipeline))
 
 
 def _selection(pipeline: Pipeline, names: Sequence[str]) -> dg.AssetSelection:
     return dg.AssetSelection.assets(*(asset_key(pipeline, name) for name in names))
 
 
-def _assets(pipeline: Pipeline, ties: Ties, wait: Wait | None = None) -> list[dg.AssetsDefinition]:
+def _assets(
+    pipeline: Pipeline, steps: Sequence[Step], ties: Ties, wait: Wait | None = None
+) -> list[dg.AssetsDefinition]:
     tied = [key.path[-1] for key in ties if key.path[0] == pipeline.study.name]
-    steps = (step_asset(step, pipeline, tied, wait) for step in pipeline.steps)
-    return [*source_assets(pipeline, ties), *steps, warehouse_asset(pipeline)]
+    made = (step_asset(step, pipeline, tied, wait) for step in steps)
+    return [*source_assets(pipeline, ties), *made, warehouse_asset(pipeline)]

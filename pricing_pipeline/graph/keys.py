@@ -9,6 +9,14 @@ def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
     return dg.AssetKey([pipeline.study.name, name])
 
 
+def job_name(pipeline: Pipeline) -> str:
+    """The study's name, unless Dagster keeps that word for itself, as it does `input` and `class`."""
+    try:
+        return dg.define_asset_job(pipeline.study.name).name
+    except dg.DagsterInvalidDefinitionError:
+        return f"{pipeline.study.name}_study"
+
+
 def staging_key(pipeline: Pipeline) -> str:
     return f"pricing_pipeline__{pipeline.study.name}__staging"
 

@@ -9,12 +9,10 @@ import pandas as pd
 from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.families import Response
-from pricing_pipeline.modelling.samples import lots
+from pricing_pipeline.modelling.samples import UNCOUNTED, lots
 
 # A Gamma cannot be zero, so a nil claim costs this share of the mean. Balancing takes it back.
 NIL_CLAIM = 1e-3
-UNCOUNTED = "_uncounted"
-"""Rows that have this column come from a book with amounts and no claim counts."""
 
 
 def multiples(given: np.ndarray | None, rows: int) -> np.ndarray:

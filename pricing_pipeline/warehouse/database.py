@@ -1,6 +1,6 @@
 """Builds `warehouse.duckdb`: real tables, with their descriptions as comments."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from pricing_pipeline.sql_text import identifier, literal
@@ -14,13 +14,19 @@ FORMAT_VERSION = 1
 STORAGE_VERSION = "v1.0.0"
 
 
-def build_database(path: Path, tables: Iterable[Staged], study: BaseStudy) -> None:
+def build_database(
+    path: Path, tables: Iterable[Staged], study: BaseStudy, kept: Collection[str] = ()
+) -> None:
+    """If `path` is a copy of an earlier warehouse, the tables in `kept` stay as they are."""
     with connect(spill=path.with_suffix(".spill")) as db:
         db.execute(f"ATTACH {literal(str(path))} AS warehouse (STORAGE_VERSION {literal(STORAGE_VERSION)})")
         db.execute("USE warehouse")
         db.begin()  # Else each comment would wait for the disk.
+        for (name,) in db.execute("SHOW TABLES").fetchall():
+            if name not in kept:
+                db.execute(f"DROP TABLE {identifier(name)}")
         for staged in tables:
-            if staged.output.schema is None:
+            if staged.output.schema is None or staged.output.name in kept:
                 continue
             name = identifier(staged.output.name)
             staged.read(db).create(name)

@@ -3,9 +3,11 @@
 A release is built in the scratch folder, renamed into `releases/`, and then swapped in at the top.
 """
 
+import json
 import shutil
 import stat
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
@@ -15,13 +17,16 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.warehouse import releases
 from pricing_pipeline.warehouse.database import build_database
 from pricing_pipeline.warehouse.execution import load
-from pricing_pipeline.warehouse.files import file_hash, flush, move, remove_tree
-from pricing_pipeline.warehouse.fingerprints import NUMERICAL_LIBRARIES, input_files
+from pricing_pipeline.warehouse.files import file_hash, file_state, flush, move, remove_tree
+from pricing_pipeline.warehouse.fingerprints import NUMERICAL_LIBRARIES, digest, input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.releases import MANIFEST, Manifest, Release
+from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.swapping import copy_for_top, swap_in
 
 _READ_ONLY = stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH
+_CONTENTS = "published.json"
+"""In the staging folder: which version of each table went into the last release."""
 
 
 def publish(pipeline: Pipeline) -> Release:
@@ -35,7 +40,9 @@ def publish(pipeline: Pipeline) -> Release:
     published = [staged for staged in outputs.values() if staged.output.published and staged.written]
     draft = pipeline.staging.scratch_path()
     draft.mkdir()
-    build_database(draft / releases.WAREHOUSE, published, pipeline.study)
+    tables = {staged.output.name: staged for staged in published if staged.output.schema}
+    kept = _start_from_current(pipeline, tables, draft / releases.WAREHOUSE)
+    build_database(draft / releases.WAREHOUSE, published, pipeline.study, kept)
     for staged in published:
         if staged.output.schema is None:
             _copy_out(staged.path, draft / staged.output.file_name, manifest.id)
@@ -57,7 +64,31 @@ def publish(pipeline: Pipeline) -> Release:
         if releases.current_release(pipeline.out) != release:
             _discard(release, pipeline)
     _prune(pipeline, release)
+    with suppress(OSError):  # It only saves time.
+        contents = {name: _version_of(staged) for name, staged in tables.items()}
+        (pipeline.staging.folder / _CONTENTS).write_text(json.dumps({release.id: contents}), encoding="utf-8")
     return release
+
+
+def _start_from_current(pipeline: Pipeline, tables: Mapping[str, Staged], path: Path) -> set[str]:
+    """Copies the current warehouse if most of it is still right, and names the tables that are."""
+    current, contents = releases.current_release(pipeline.out), {}
+    with suppress(OSError, ValueError, KeyError):
+        contents = json.loads((pipeline.staging.folder / _CONTENTS).read_bytes())[current and current.id]
+    kept = {name for name, staged in tables.items() if contents.get(name) == _version_of(staged)}
+    sizes = {name: staged.stamp.size or 0 for name, staged in tables.items()}
+    if not current or 2 * sum(sizes[name] for name in kept) <= sum(sizes.values()):
+        return set()
+    with suppress(FileNotFoundError, PermissionError):
+        if file_hash(shutil.copyfile(current.warehouse, path)) == current.manifest.files[releases.WAREHOUSE]:
+            return kept
+    path.unlink(missing_ok=True)
+    return set()
+
+
+def _version_of(staged: Staged) -> str:
+    """Changes whenever the table is made again, even by `--force`."""
+    return digest(staged.stamp.fingerprint, file_state(staged.path))
 
 
 def restore(out: Path, release: Release) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import dagster as dg
 import pytest
 
-from pricing_pipeline import run_study
+from pricing_pipeline import build_definitions, run_study
 from pricing_pipeline.graph.building import definitions_of
 from pricing_pipeline.graph.planning import plan, plan_all
 from pricing_pipeline_tests.support import small_book
@@ -115,3 +115,11 @@ def test_the_main_datasets_are_few_and_form_one_connected_graph(specs):
         reached = reached.union(*(link for link in links if link & reached))
     wanted = ("claims", "technical_premiums", "rating_tables", "prim_boxes", "optimised_premiums")
     assert {dg.AssetKey(["demo", name]) for name in wanted} <= reached
+
+
+def test_a_study_may_take_a_name_that_dagster_keeps_for_itself(tmp_path):
+    definitions = build_definitions(
+        small_book(tmp_path, name="input", refresh={"cron": "0 3 * * *"}), out=tmp_path / "out"
+    )
+    dg.Definitions.validate_loadable(definitions)
+    assert definitions.resolve_job_def("input_study")

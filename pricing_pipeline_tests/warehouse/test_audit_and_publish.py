@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import duckdb
@@ -10,9 +11,10 @@ from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.execution import CheckFailedError, run_step
 from pricing_pipeline.warehouse.publishing import publish
+from pricing_pipeline.warehouse.releases import find_release
 from pricing_pipeline.warehouse.schema import Table
 from pricing_pipeline.warehouse.steps import table
-from pricing_pipeline_tests.support import query, small_book
+from pricing_pipeline_tests.support import assert_same_tables, publish_directly, query, small_book
 
 
 class Prices(Table):
@@ -98,3 +100,26 @@ def test_a_step_cannot_use_a_setting_that_it_did_not_declare(tmp_path):
     pipeline = replace(shop(tmp_path, []), steps=(sly,))
     with pytest.raises(AttributeError, match="holdout"):
         run_step(sly, pipeline)
+
+
+def test_a_warehouse_that_starts_from_the_last_one_equals_one_built_afresh(tmp_path):
+    out, terms = tmp_path / "out", {"commission": 0.1}
+    publish_directly(small_book(tmp_path, commercial=terms), out)
+    for damaged, changes in (
+        (False, {"commercial": {"commission": 0.2}}),
+        (False, {}),
+        (True, {"commercial": terms}),
+    ):
+        if damaged:
+            (last := find_release(out, "current").warehouse).chmod(0o600)
+            with duckdb.connect(last) as db:
+                db.execute("DELETE FROM contracts")
+        study = small_book(tmp_path, **changes)
+        publish_directly(study, out)
+        shutil.rmtree(fresh := tmp_path / "fresh", ignore_errors=True)
+        publish_directly(study, fresh)
+        assert_same_tables(out, fresh)
+        assert query(out, COMMENTS).equals(query(fresh, COMMENTS))
+
+
+COMMENTS = "SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal ORDER BY ALL"

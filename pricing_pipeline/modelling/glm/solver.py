@@ -188,6 +188,10 @@ class Fit:
             self.problem.design.predict(self.effects) + self.problem.response.offset
         )
 
+    def without_rows(self) -> "Fit":
+        """Its estimates alone, which spares the memory of its response."""
+        return replace(self, problem=replace(self.problem, response=Response(np.zeros(0), np.zeros(0))))
+
     def linear(self, design: Design) -> np.ndarray:
         """The sum of the effects on any rows, those of the large factors included."""
         large = zip(self.problem.large, design.large, strict=False)

@@ -37,7 +37,9 @@ class CoverFit:
     @cached_property
     def released_models(self) -> Models:
         """Made on first use, so that they take no memory while the judged ones are scored."""
-        return refit_models(self.structure, self.design, self.zoned("release"), self.judged_models)
+        models = refit_models(self.structure, self.design, self.zoned("release"), self.judged_models)
+        tweedie = models.tweedie and models.tweedie.without_rows()
+        return Models(models.frequency.without_rows(), models.severity.without_rows(), tweedie)
 
     @cached_property
     def released(self) -> Priced:

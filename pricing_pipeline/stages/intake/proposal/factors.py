@@ -32,6 +32,10 @@ _CODE_WORDS = frozenset(
         "model",
     }
 )
+# These name codes, however many there are.
+_NOMENCLATURES = frozenset(
+    {"activity", "division", "sector", "industry", "occupation", "nace", "naf", "sic", "naics"}
+)
 
 
 def factor_lines(file: FileProfile, used: Collection[str], claims: str | None = None) -> dict[str, str]:
@@ -75,7 +79,8 @@ def _kind(column: ColumnProfile) -> tuple[str, str]:
     kind = "numeric" if _is_numeric(column) else "categorical"
     if looks_protected(column.header, column.commonest):
         return f"{{kind: {kind}, protected: true}}", "protected, so it is reported on and moves no price"
-    if kind == "numeric" and _CODE_WORDS & set(words(column.header)) and column.distinct <= MOST_LEVELS:
+    coded = _NOMENCLATURES | _CODE_WORDS if column.distinct <= MOST_LEVELS else _NOMENCLATURES
+    if kind == "numeric" and coded & set(words(column.header)):
         return "categorical", "its numbers look like codes. If they have an order, write numeric"
     if kind == "numeric" and len(column.numbers) < len(column.commonest):
         return kind, "some values are not numbers. List those that mean unknown under `missing`"
@@ -94,5 +99,5 @@ def _why_not(file: FileProfile, column: ColumnProfile, claims: str | None) -> st
     if fit(column.header, "latitude") or fit(column.header, "longitude"):
         return "coordinates serve the zoning"
     if not _is_numeric(column) and column.distinct > min(MOST_LEVELS, max(file.rows / 2, 10)):
-        return f"it has {column.distinct:,} levels"
+        return f"it has {column.distinct:,} levels. Put it back to rate each by its credibility"
     return ""

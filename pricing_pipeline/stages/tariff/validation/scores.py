@@ -1,7 +1,7 @@
 """Every model on one scale: deviance, Gini, error, balance, spread and lift."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -27,22 +27,23 @@ class Target:
     """What a model is scored against, on the rows of the cover that `rows` marks."""
 
     family: Family
-    response: Response
+    totals: np.ndarray
+    """Each row's claims or losses."""
+    weight: np.ndarray
+    policy: np.ndarray
     rows: np.ndarray
 
     def balanced(self, rate: np.ndarray, train: np.ndarray) -> np.ndarray:
         """`rate`, for every row of the cover, scaled to the training rows' total."""
         inside = uncopied(train[self.rows])
-        weight = self.response.weight[inside]
-        return rate * (self.response.rate[inside] @ weight / (rate[uncopied(train & self.rows)] @ weight))
+        return rate * (self.totals[inside].sum() / (rate[uncopied(train & self.rows)] @ self.weight[inside]))
 
     def score(self, rate: np.ndarray, sample: np.ndarray, seed: int) -> dict[str, float]:
         """`rate` is for the rows of the sample."""
         inside, rate = uncopied(sample[self.rows]), rate[uncopied(self.rows[sample])]
-        observed, weight = self.response.rate[inside], self.response.weight[inside]
-        assert self.response.policy is not None
-        policy, losses = self.response.policy[inside], observed * weight
-        gini = measures.gini_with_interval(losses, rate, weight, policy, seed)
+        losses, weight = self.totals[inside], self.weight[inside]
+        gini = measures.gini_with_interval(losses, rate, weight, self.policy[inside], seed)
+        observed = losses / weight
         low, high = np.quantile(rate, [0.05, 0.95])
         return dict(zip(("gini", "gini_lower", "gini_upper"), gini, strict=True)) | {
             "deviance": self.family.deviance(Response(observed, weight), rate),
@@ -82,20 +83,15 @@ def model_scores(
 def _targets(fit: CoverFit) -> dict[str, Target]:
     experience, everything = fit.experience, np.ones_like(fit.train)
     tweedie = next(contender.family for contender in fit.contenders if contender.name == "tweedie")
-    modelled = Response(
-        experience.amounts / experience.exposure, experience.exposure, policy=experience.policy
-    )
+    exposure, policy, costs = experience.exposure, experience.policy, experience.severity()
+    claimed = experience.claimed
     parts = {
-        "frequency": Target(
-            POISSON, replace(modelled, rate=experience.counts / experience.exposure), everything
-        ),
-        "severity": Target(GAMMA, experience.severity(), experience.claimed),
+        "frequency": Target(POISSON, experience.counts, exposure, policy, everything),
+        "severity": Target(GAMMA, costs.rate * costs.weight, costs.weight, policy[claimed], claimed),
     }
     return (parts if experience.counted else {}) | {
-        "pure_premium": Target(tweedie, modelled, everything),
-        "technical_premium": Target(
-            tweedie, replace(modelled, rate=experience.ultimate / experience.exposure), everything
-        ),
+        "pure_premium": Target(tweedie, experience.amounts, exposure, policy, everything),
+        "technical_premium": Target(tweedie, experience.ultimate, exposure, policy, everything),
     }
 
 
