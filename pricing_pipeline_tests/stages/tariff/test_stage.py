@@ -104,7 +104,7 @@ def test_french_mtpl_nears_boosting_with_few_relativities_and_adds_up_to_its_los
     rows = made("loss_experience").frame().merge(made("contracts").frame(["contract_id", *full.factors]))
     held = rows[rows["sample"] == "test"]
     expected = judged.price(held)["frequency"].to_numpy() * held["exposure"]
-    assert 100 * mean_poisson_deviance(held["claim_count"], expected) <= 23.60
+    assert 100 * mean_poisson_deviance(held["claim_count"], expected) <= 23.56
     assert sum(len(term.labels) for term in full.terms) <= 1000
     earned = full.price(rows)["technical_premium"] @ rows["exposure"]
     assert earned == pytest.approx(60_697_930.68 - 788_714.18, rel=1e-3)
