@@ -5,6 +5,8 @@ import re
 MISSING_LEVEL = "missing"
 PORTFOLIO = "portfolio"
 """The factor whose one level is the whole book."""
+UNCOUNTED = "_uncounted"
+"""Rows that have this column come from a book with amounts and no claim counts."""
 
 
 def reading_order(level: str) -> tuple[str, str]:

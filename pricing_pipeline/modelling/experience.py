@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.families import Response
-from pricing_pipeline.modelling.samples import UNCOUNTED, lots
+from pricing_pipeline.modelling.samples import lots
 
 # A Gamma cannot be zero, so a nil claim costs this share of the mean. Balancing takes it back.
 NIL_CLAIM = 1e-3

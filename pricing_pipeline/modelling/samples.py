@@ -4,8 +4,6 @@ import numpy as np
 
 HELD_OUT = "_held_out"
 """The column in which an input marks its own hold-out."""
-UNCOUNTED = "_uncounted"
-"""Rows that have this column come from a book with amounts and no claim counts."""
 MOST_COUNTED = 50_000_000
 """Policy numbers up to this are ranked by counting them, which is quicker than a sort."""
 

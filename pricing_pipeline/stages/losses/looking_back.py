@@ -3,17 +3,16 @@
 import pandas as pd
 
 from pricing_pipeline.stages.losses.reserving import Reserving, latest_cells, project
-from pricing_pipeline.stages.losses.schemas import main_years
+from pricing_pipeline.stages.losses.schemas import YEARS_BACK_TESTED, main_years
 from pricing_pipeline.stages.losses.settings import Development
 
-MOST_YEARS = 5
 YEARS_BEFORE = 3
 """Or two, in a book of three years."""
 
 
 def years_to_predict(experience_years: pd.DataFrame) -> list[int]:
     years = main_years(experience_years)["year"].dropna().astype(int).tolist()
-    return years[max(min(YEARS_BEFORE, len(years) - 1), 2) :][-MOST_YEARS:]
+    return years[max(min(YEARS_BEFORE, len(years) - 1), 2) :][-YEARS_BACK_TESTED:]
 
 
 def reserving_before(

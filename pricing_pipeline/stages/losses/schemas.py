@@ -8,6 +8,7 @@ import pandera.pandas as pa
 from pricing_pipeline.quoting.claim_sizes import ClaimSizes
 from pricing_pipeline.warehouse.schema import Table
 
+YEARS_BACK_TESTED = 5
 STRAY_YEAR = 0.05
 _SEGMENT = "The triangle's name: the user's, or the cover and any level."
 _ORIGIN = "The period of the losses. From snapshots, the year in which its twelve months end."

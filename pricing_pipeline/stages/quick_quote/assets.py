@@ -1,12 +1,14 @@
 """The quick quote's part of the graph."""
 
+from functools import reduce
+from operator import imul, mul
+
 import numpy as np
 import pandas as pd
 
 from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column
 from pricing_pipeline.stages.intake.settings import each_cover
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, in_contract_order, of_cover
 from pricing_pipeline.stages.quick_quote import gaps, schemas
 from pricing_pipeline.stages.quick_quote.current import current_premiums
 from pricing_pipeline.stages.quick_quote.inputs import read_current_tariff
@@ -14,6 +16,7 @@ from pricing_pipeline.stages.quick_quote.settings import Study
 from pricing_pipeline.stages.tariff.schemas import fitted_tariff
 from pricing_pipeline.stages.zoning.schemas import zone_map
 from pricing_pipeline.study.factors import rating_factors
+from pricing_pipeline.warehouse.cover_rows import CoverRows, in_contract_order, of_cover
 from pricing_pipeline.warehouse.log import Audit, Log
 from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
@@ -62,7 +65,12 @@ def quick_quote_tariffs(
     book = CoverRows.of(part, contracts, loss_experience).training_first()
     rows = book.experience([*study.factors, *area], counted=study.has_counts)
     zones = zone_map(cover_zonings, part)
-    offsets = Offsets(book, zone_offsets if zones else None, size_offsets)
+
+    def zone(*columns: str) -> np.ndarray:
+        read = (book.read(zone_offsets, name) for name in columns) if zones and zone_offsets else ()
+        return reduce(imul, read, np.ones(len(rows)))
+
+    offsets = Offsets(zone, reduce(mul, book.terms(size_offsets, "seen", "paid").values(), 1.0))
     current = None
     if current_relativities is not None:
         own = current_relativities[current_relativities["cover"] == part]

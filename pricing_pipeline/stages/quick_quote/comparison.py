@@ -1,8 +1,7 @@
 """Refits a cover on the questions alone, and sets it beside the other tariffs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,33 +12,17 @@ from pricing_pipeline.modelling.scores import gini_with_interval
 from pricing_pipeline.quoting.covers import RatedCover, usual_value
 from pricing_pipeline.quoting.terms import CoverTariff
 from pricing_pipeline.quoting.zone_map import ZoneMap
-from pricing_pipeline.stages.losses.cover_rows import CoverRows
 from pricing_pipeline.stages.quick_quote.current import CurrentPremiums
 from pricing_pipeline.stages.quick_quote.settings import Study
 from pricing_pipeline.study.factors import factors_of
-from pricing_pipeline.warehouse.staging import Staged
 
 
 @dataclass(frozen=True)
 class Offsets:
-    """What each contract's zone, deductible and limit do to its premium. Each is read when it is needed."""
-
-    book: CoverRows
-    zone_offsets: Staged | None
-    size_offsets: Staged | None
-
-    def zone(self, *columns: str) -> np.ndarray:
-        """The product of some columns of `zone_offsets`."""
-        product = np.ones(len(self.book.contract_ids))
-        for name in columns:
-            product *= np.asarray(self.book.read(self.zone_offsets, name)) if self.zone_offsets else 1
-        return product
-
-    @cached_property
-    def net(self) -> np.ndarray | float:
-        """What its deductible and limit leave of the full tariff's premium."""
-        terms = self.book.terms(self.size_offsets, "seen", "paid")
-        return np.multiply(*terms.values()) if terms else 1.0
+    zone: Callable[..., np.ndarray]
+    """Reads the product of some columns of `zone_offsets`, which is all ones without zoning."""
+    net: np.ndarray | float
+    """What each contract's deductible and limit leave of the full tariff's premium."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from pricing_pipeline.quoting.in_force.tariffs import read_tariff_in_force
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.quoting.tariff_file import RatingPeriod, Tariff
 from pricing_pipeline.stages.intake.settings import each_cover
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
 from pricing_pipeline.stages.losses.schemas import claim_sizes
 from pricing_pipeline.stages.rating import assembly, schemas
 from pricing_pipeline.stages.rating.current_rates import rerate
@@ -22,6 +21,7 @@ from pricing_pipeline.stages.rating.settings import Study
 from pricing_pipeline.stages.tariff.schemas import fitted_tariff
 from pricing_pipeline.stages.zoning.schemas import zone_map
 from pricing_pipeline.study.names import stored_name
+from pricing_pipeline.warehouse.cover_rows import CoverRows, of_cover
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection, Query

@@ -5,12 +5,11 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
-from pricing_pipeline.stages.losses.cover_rows import Column, CoverRows, in_contract_order, of_cover
-from pricing_pipeline.stages.losses.looking_back import MOST_YEARS
-from pricing_pipeline.stages.losses.schemas import claim_sizes
+from pricing_pipeline.stages.losses.schemas import YEARS_BACK_TESTED, claim_sizes
 from pricing_pipeline.stages.tariff import schemas
 from pricing_pipeline.stages.tariff.settings import Study
 from pricing_pipeline.study.factors import factors_of
+from pricing_pipeline.warehouse.cover_rows import Column, CoverRows, in_contract_order, of_cover
 from pricing_pipeline.warehouse.log import Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection
@@ -19,7 +18,7 @@ from pricing_pipeline.warehouse.steps import Step, table
 
 _TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", "claims")
 # The years are in the data, which is not read until the graph is built.
-_YEARS_BACK = [f"{back} back" for back in range(MOST_YEARS, 0, -1)]
+_YEARS_BACK = [f"{back} back" for back in range(YEARS_BACK_TESTED, 0, -1)]
 
 
 def _offsets(book: CoverRows, zone_offsets: Staged | None, size_offsets: Staged | None) -> dict[str, Column]:

@@ -5,10 +5,10 @@ import pandas as pd
 
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.reading import Column, read_frame, read_input
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover, policy_numbers
 from pricing_pipeline.stages.zoning import schemas
 from pricing_pipeline.stages.zoning.settings import Study, ZoningSettings
 from pricing_pipeline.study.names import stored_name
+from pricing_pipeline.warehouse.cover_rows import CoverRows, of_cover, policy_numbers
 from pricing_pipeline.warehouse.log import Audit, Log, stack
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection

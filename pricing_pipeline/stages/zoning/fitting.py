@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import xlogy
 
+from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.modelling.experience import multiples, policies_of
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
-from pricing_pipeline.modelling.samples import UNCOUNTED, lots
+from pricing_pipeline.modelling.samples import lots
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
 from pricing_pipeline.quoting.zone_map import NOWHERE, UNPLACED_LABEL, ZoneMap
 from pricing_pipeline.stages.zoning import surface

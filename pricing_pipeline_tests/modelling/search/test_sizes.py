@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from pricing_pipeline.errors import InputError
-from pricing_pipeline.modelling.samples import UNCOUNTED
+from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.modelling.search.sizes import is_size
 from pricing_pipeline_tests.modelling.books import book, coverage, factors, fitted, names, term
 from pricing_pipeline_tests.stages.tariff.test_awkward_books import staged

@@ -5,12 +5,12 @@ import pandas as pd
 
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.losses import schemas
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, of_cover
 from pricing_pipeline.stages.losses.indexation import index_factors
 from pricing_pipeline.stages.losses.last_year import late_report_warnings
 from pricing_pipeline.stages.losses.settings import Study
 from pricing_pipeline.study.factors import factors_of
 from pricing_pipeline.study.names import stored_name
+from pricing_pipeline.warehouse.cover_rows import CoverRows, of_cover
 from pricing_pipeline.warehouse.log import Log
 from pricing_pipeline.warehouse.sql import Connection, Query
 from pricing_pipeline.warehouse.staging import Staged

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pricing_pipeline.chunks import uncopied
-from pricing_pipeline.modelling.samples import UNCOUNTED
+from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.staging import Staged
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from pricing_pipeline.graph.planning import plan
-from pricing_pipeline.stages.losses.cover_rows import CoverRows, in_contract_order
+from pricing_pipeline.warehouse.cover_rows import CoverRows, in_contract_order
 from pricing_pipeline.warehouse.execution import load
 
 JOINED = """
