@@ -12,6 +12,8 @@ from pricing_pipeline.stages.indication.schemas import BOOK, CONCLUSION, STEPS, 
 
 NOTICED = 0.0005
 MOST_COVERS = 5
+MOST_YEARS = 9
+"""More would run off a printed page."""
 
 
 def sections(results: Results) -> list[Section]:
@@ -22,14 +24,8 @@ def sections(results: Results) -> list[Section]:
         _headline(indications, bool(results.study.commercial)),
         *_drivers(indications.iloc[-1], steps, results.frame("year_levels")),
     ]
-    exhibits = {
-        cover: Grid(
-            "From premium and losses to the loss ratio" + formats.of_cover(cover),
-            "indication_exhibit",
-            as_lines(steps[steps["cover"] == cover], STEPS, "year"),
-        )
-        for cover in steps.groupby("cover")["projected_losses"].sum().nlargest(len(steps)).index
-    }
+    covers = steps.groupby("cover")["projected_losses"].sum().nlargest(len(steps)).index
+    exhibits = {cover: _exhibit(cover, steps[steps["cover"] == cover]) for cover in covers}
     blocks: list[Block] = [
         *(finding.picture for finding in findings if finding.picture),
         Text(
@@ -47,6 +43,13 @@ def sections(results: Results) -> list[Section]:
     if unsaid := list(defaults(results.study, rerated="rerated_premiums" in results.outputs)):
         blocks.insert(0, Text(f"Left at their defaults: {'; '.join(unsaid)}."))
     return [Section("Rate indication", blocks, findings)]
+
+
+def _exhibit(cover: str, years: pd.DataFrame) -> Grid:
+    title = "From premium and losses to the loss ratio" + formats.of_cover(cover)
+    if len(years) > MOST_YEARS:
+        title += f" (the last {MOST_YEARS} of {len(years)} years)"
+    return Grid(title, "indication_exhibit", as_lines(years.tail(MOST_YEARS), STEPS, "year"))
 
 
 def _by_cover(indications: pd.DataFrame) -> Chart:

@@ -76,7 +76,7 @@ def _headline(results: Results, boxes: pd.DataFrame) -> list[Finding]:
                 f"{_name(direction)} segments",
                 f"{formats.compact(abs(group['money_at_stake'].sum()))} a year",
                 f"{where} {top['description']}: {formats.whole(top['policies'])} policies whose mean "
-                f"{TARGET_NAMES[target]} is {formats.percent(top['mean'])} ({proof}), against a plain "
+                f"{TARGET_NAMES[target]} is {formats.percent(top['mean'])} ({proof}), against a "
                 f"mean of {formats.percent(top['book_mean'])} for the book.",
                 lead=position == 0,
                 picture=_at_stake(boxes) if position == 0 and not results.has("rate_indications") else None,

@@ -40,7 +40,9 @@ def development_section(results: Results) -> Section:
     if len(totals) > len(shown):
         blocks.append(Text(f"The {len(shown)} largest of {len(totals):,} triangles are drawn."))
     finding = _finding(totals, summed=results.study.triangles is None)
-    return Section("Development", blocks, [replace(finding, lead=not results.has("contracts"))])
+    if not results.has("contracts"):
+        finding = replace(finding, lead=True, picture=drawn[shown[0]])
+    return Section("Development", blocks, [finding])
 
 
 def _payments(results: Results, segment: str) -> dict[str, Grid]:
