@@ -24,6 +24,7 @@ from pricing_pipeline.stages.optimisation.solvers.conflicts import solve_or_expl
 from pricing_pipeline.stages.optimisation.terms import observed_range, offer_terms
 from pricing_pipeline.study.factors import Factor
 
+ON_REQUEST = True
 BOOKS, OFFERS, UPCOMING = 100, 8000, 1000
 NOISE_FACTORS, NOISE_LEVELS = 4, 5
 FACTORS = {

@@ -16,15 +16,6 @@ def fit_multipliers(base: np.ndarray, target: np.ndarray, splits: Sequence[Split
     return marginal_totals([split.codes for split in splits], base, target, TOLERANCE)[1]
 
 
-def apply_multipliers(
-    base: np.ndarray, splits: Sequence[Split], multipliers: Sequence[np.ndarray]
-) -> np.ndarray:
-    prices = base.copy()
-    for split, multiplier in zip(splits, multipliers, strict=True):
-        prices *= multiplier[split.codes]
-    return prices
-
-
 def rate_book_rows(method: str, splits: Sequence[Split], multipliers: Sequence[np.ndarray]) -> pd.DataFrame:
     return pd.concat(
         pd.DataFrame(

@@ -13,7 +13,7 @@ from pricing_pipeline.modelling.splits import whole_book
 from pricing_pipeline.stages.optimisation.changes import correction_plan
 from pricing_pipeline.stages.optimisation.frontier import efficient_frontier
 from pricing_pipeline.stages.optimisation.levels import split_values
-from pricing_pipeline.stages.optimisation.rate_book import apply_multipliers, fit_multipliers
+from pricing_pipeline.stages.optimisation.rate_book import fit_multipliers
 from pricing_pipeline.stages.optimisation.repricing import reprice
 from pricing_pipeline.stages.optimisation.scenarios import Uncertainty, scenario_rows
 from pricing_pipeline.stages.optimisation.settings import Optimisation
@@ -112,7 +112,8 @@ def test_the_rate_book_is_a_poisson_glm():
     design = sm.add_constant(pd.get_dummies(levels, drop_first=True, dtype=float))
     theirs = sm.GLM(target, design, sm.families.Poisson(), offset=np.log(base)).fit().fittedvalues
     splits = [whole_book(400), *splits]
-    ours = apply_multipliers(base, splits, fit_multipliers(base, target, splits))
+    multipliers = fit_multipliers(base, target, splits)
+    ours = base * np.prod([own[split.codes] for own, split in zip(multipliers, splits, strict=True)], axis=0)
     assert ours == pytest.approx(theirs.to_numpy(), rel=1e-5)
 
 
