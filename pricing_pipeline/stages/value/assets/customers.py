@@ -6,7 +6,7 @@ import pyarrow
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.value.mortality import Mortality
-from pricing_pipeline.stages.value.non_life import drift, inputs, schemas
+from pricing_pipeline.stages.value.non_life import inputs, schemas
 from pricing_pipeline.stages.value.non_life.retention import lapse_model_effect
 from pricing_pipeline.stages.value.non_life.settings import CustomersInput
 from pricing_pipeline.stages.value.settings import Study
@@ -177,6 +177,8 @@ def contract_drift(
     log: Log,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Learns from the contracts how the premium and cost of a policy move while it is kept."""
+    from pricing_pipeline.stages.value.non_life import drift
+
     assert study.customers
     products = {name: study.covers_of(name) for name in study.customers.costed_by_tariff}
     shape = {"customer": None, "costed": "quoted", "products": products}

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow
 
 from pricing_pipeline.stages.value.mortality import Mortality
-from pricing_pipeline.stages.value.non_life import drift, inputs, projection, schemas, stakes, uncertainty
+from pricing_pipeline.stages.value.non_life import inputs, projection, schemas, stakes, uncertainty
 from pricing_pipeline.stages.value.non_life.margins import margin_table
 from pricing_pipeline.stages.value.non_life.retention import Retention
 from pricing_pipeline.stages.value.non_life.sensitivities import sensitivities
@@ -106,6 +106,9 @@ def policy_stakes(
     if settings.columns.tenure in protected:
         book = replace(book, paths={})  # They follow a policy's first years.
     if (together := settings.leave_together) is None and policy_snapshots:
+        # A step that gathers is given no views.
+        for name in ("customer_history", "policy_snapshots"):
+            staged[name].create_view(db)
         inputs.judged_years(db)
         lost, one, kept = Query("value/policy_pairs").frame(db).iloc[0]
         together = stakes.leaving_together(np.array([[lost, one], [one, kept]]))
@@ -127,6 +130,8 @@ def projected_rows(staged: Mapping[str, Staged], study: Study) -> pd.DataFrame:
 
 
 def open_book(rows: pd.DataFrame, staged: Mapping[str, Staged], study: Study) -> projection.Book:
+    from pricing_pipeline.stages.value.non_life import drift
+
     settings = study.customers
     assert settings
     chain = Chain.from_table(staged["customer_transitions"].frame(), settings)

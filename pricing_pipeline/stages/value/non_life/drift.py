@@ -140,7 +140,7 @@ def _features(rows: pd.DataFrame, past: pd.DataFrame, factors: Sequence[str]) ->
     columns = [rows["claims"]]
     for name in factors:
         if pd.api.types.is_numeric_dtype(past[name]):
-            columns.append(rows[name].fillna(past[name].median()).fillna(0))
+            columns.append(rows[name].fillna(past[name].dropna().median()).fillna(0))
         else:
             shares = past[name].value_counts(normalize=True)
             columns += [rows[name] == level for level in sorted(shares.index[shares >= LEAST_LEVEL])]
