@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import exprel
 
 from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.stages.losses.risk_loads import load_cover
+from pricing_pipeline.stages.losses.extremes import fit_pareto
+from pricing_pipeline.stages.losses.risk_loads import BEYOND_THE_LARGEST, load_cover
 from pricing_pipeline.stages.losses.settings import Atypical, LargeLosses
 from pricing_pipeline.stages.losses.thresholds import examine_tail
 from pricing_pipeline.study.factors import Factor, factors_of
 
 MOSTLY_EXCESS = 0.5
 """With more of the losses than this above the threshold, the severity model speaks for too little."""
+FEWEST_IN_TAIL, MATERIAL_LUCK = 30, 0.05
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ def layer_claims(
         _stacked(suggestions),
         _stacked(curves),
         pd.DataFrame(loads),
-        list(_doubts(layered, settings)),
+        [*_doubts(layered, settings), *_luck(layered)],
     )
 
 
@@ -111,4 +114,26 @@ def _doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
             yield (
                 f'Premiums of the cover "{cover}" do not pay for {sums["atypical"]:,.0f} of atypical claims '
                 f"({sums['atypical'] / sums['ultimate']:.1%} of its losses), as load_back is off."
+            )
+
+
+def _luck(claims: pd.DataFrame) -> Iterator[str]:
+    """A cover with no load by risk pays for the excess that it has had, and most books have had too little."""
+    for cover, rows in claims.groupby("cover"):
+        large = rows[rows["excess"] > 0]
+        if len(large) < FEWEST_IN_TAIL or rows["risk_load"].any():
+            continue
+        excesses = (large["excess"] / large["count_factor"]).to_numpy()
+        fit, top = fit_pareto(excesses), BEYOND_THE_LARGEST * excesses.max()
+        if fit.shape <= 0:
+            continue
+        span = np.log1p(fit.shape * top / fit.scale) / fit.shape
+        mean = fit.scale * span * exprel((fit.shape - 1) * span)
+        short = (mean * large["count_factor"].sum() - large["excess"].sum()) / rows["ultimate"].sum()
+        if short > MATERIAL_LUCK:
+            yield (
+                f'The cover "{cover}" may have been lucky: the tail of its large claims points to '
+                f"{short:.0%} "
+                "more losses than it has had, and premiums do not pay for them. To load for them, set "
+                "large_losses.spread: risk."
             )

@@ -102,3 +102,14 @@ def test_a_rate_extends_an_index_and_a_cover_may_have_its_own():
 def test_a_claim_that_cannot_be_indexed_stops_the_run(year, words):
     with pytest.raises(InputError, match=words):
         index_factors(pd.DataFrame({"cover": "all", "year": [year]}), Indexation(index={2016: 1, 2018: 2}))
+
+
+@pytest.mark.parametrize(
+    ("shape", "spread", "warned"), [(0.9, "auto", True), (0.9, "risk", False), (0.2, "auto", False)]
+)
+def test_a_heavy_tail_that_has_not_yet_struck_gets_a_warning(shape, spread, warned):
+    """Even quantiles of a Pareto law: with a shape of 0.9, their mean falls far short of the true one."""
+    claims = claims_of(1000 * ((np.arange(2000) + 0.5) / 2000) ** -shape)
+    settings = LargeLosses(threshold=claims["amount"].quantile(0.95), spread=spread)
+    found = layer_claims(claims, claims, settings, {}, count_nil=False, seed=0)
+    assert any("may have been lucky" in text for text in found.warnings) == warned

@@ -103,6 +103,12 @@ def size_factors(
             "of the book's own mix of them."
         )
         return nothing
+    if (lowest := deductible.min()) > 0:
+        log.warn(
+            f'Cover "{part}" has no deductible below {lowest:,.0f}, so the price of a lower one is '
+            "extrapolated from larger claims. Check it before you offer one.",
+            stake=0.0,
+        )
     last_loss = db.sql("SELECT max(year) FROM ultimate_losses").fetchall()[0][0]
     index = index_factors(rows[["year"]].assign(cover=part), study.indexation, last_loss)
     rows = rows.assign(_deductible=rows["_deductible"] * index, _limit=rows["_limit"] * index)
