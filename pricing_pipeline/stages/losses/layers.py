@@ -118,7 +118,7 @@ def _doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
 
 
 def _luck(claims: pd.DataFrame) -> Iterator[str]:
-    """A cover with no load by risk pays for the excess that it has had, and most books have had too little."""
+    """A cover with no load by risk pays for the excess that it has had, which is often too little."""
     for cover, rows in claims.groupby("cover"):
         large = rows[rows["excess"] > 0]
         if len(large) < FEWEST_IN_TAIL or rows["risk_load"].any():
