@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name != "__main__"]
+found.sort(key=lambda name: name != "whole_runs")
 print("| Case | Measured | Target | Met | Peer, in the same run |\n|---|---|---|---|---|")
 for name in sys.argv[1:] or found:
     module = import_module(f"benchmarks.{name}")

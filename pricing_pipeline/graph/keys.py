@@ -12,7 +12,7 @@ def asset_key(pipeline: Pipeline, name: str) -> dg.AssetKey:
 def job_name(pipeline: Pipeline) -> str:
     """The study's name, unless Dagster keeps that word for itself, as it does `input` and `class`."""
     try:
-        return dg.define_asset_job(pipeline.study.name).name
+        return dg.GraphDefinition(pipeline.study.name).name
     except dg.DagsterInvalidDefinitionError:
         return f"{pipeline.study.name}_study"
 

@@ -17,6 +17,8 @@ from pricing_pipeline.warehouse.staging import Staged
 from pricing_pipeline.warehouse.steps import Step, table
 
 _TIME = ("rating_period", "trend", "indexation", "valuation_date", "contracts", "claims")
+SLIGHT_MISS = 0.02
+"""A national book's interval is so narrow that a miss of no consequence can lie outside it."""
 # The years are in the data, which is not read until the graph is built.
 _YEARS_BACK = [f"{back} back" for back in range(YEARS_BACK_TESTED, 0, -1)]
 
@@ -243,6 +245,11 @@ def backtests(
     for row in (
         found[found["surprise"] & (found["year"] == found["year"].max())].itertuples() if len(found) else ()
     ):
+        if (
+            max(abs(row.actual / row.predicted - 1), abs(row.actual_claims / row.predicted_claims - 1))
+            < SLIGHT_MISS
+        ):
+            continue
         cost = f", and losses {row.actual / row.predicted - 1:+.0%}" * study.has_amounts
         log.warn(
             f'Cover "{row.cover}": {row.year} was a surprise. Against what the years before predicted, '

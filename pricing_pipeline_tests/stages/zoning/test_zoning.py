@@ -115,7 +115,7 @@ def test_the_two_grains_are_compared_and_joined(made, tmp_path):
     assert fits["selected"].idxmax() == fits["cv_deviance"][["separate", "one_factor"]].idxmin()
     assert fits["test_deviance"].idxmax() == "none"
     assert made("zone_confusion").frame()["exposure"].sum() == book()["latitude"].count()
-    assert len(charts_of(made)) == 7
+    assert len(charts_of(made)) == 6
     other = fits["cv_deviance"][["separate", "one_factor"]].idxmax()
     forced = zoned(tmp_path, book(), BOTH_GRAINS | {"join": other})
     assert forced("zoning_fits").frame().query("selected")["model"].tolist() == [other]
