@@ -37,7 +37,8 @@ def checkout(commit: str | None, kept: Path) -> tuple[Path, Path]:
     results = kept / _git("rev-parse", "--short=12", f"{commit}^{{commit}}").decode().strip()
     if not (results / "code").exists():
         with tarfile.open(fileobj=io.BytesIO(_git("archive", commit))) as archive:
-            archive.extractall(results / "unpacking", filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+            archive.extractall(results / "unpacking")
         (results / "unpacking").rename(results / "code")
     return results / "code", results
 
