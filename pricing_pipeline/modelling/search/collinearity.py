@@ -43,12 +43,15 @@ def _same(first: Candidate, second: Candidate, rows: pd.DataFrame, among: np.nda
     return all(abs(both.corr(method).iloc[0, 1]) > SAME_MEASURE for method in ("pearson", "spearman"))
 
 
-def nested(fit: Fit) -> Iterator[tuple[str, str]]:
-    """Each estimated factor whose level is settled by another's, with that other."""
+def nested(fit: Fit, mains: int) -> Iterator[tuple[str, str]]:
+    """Each estimated factor whose level is settled by another's, with that other.
+
+    Only the first `mains` terms count, since a crossed table settles its own factors by design.
+    """
     problem = fit.problem
     terms = [
         (block.name, span)
-        for block, span in zip(problem.blocks, problem.design.spans, strict=True)
+        for block, span in zip(problem.blocks[: 1 + mains], problem.design.spans, strict=False)
         if len(block.ridge) and np.count_nonzero(fit.information[0, span]) > 1
     ]
     for (coarse, across), (fine, down) in permutations(terms, 2):

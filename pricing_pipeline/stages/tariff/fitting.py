@@ -64,7 +64,7 @@ class CoverFit:
         for first, second in settings.interactions:
             if {first, second} not in found:
                 warnings.append(f"{first} x {second} has no table: no split of it is usable in this cover.")
-        for coarse, fine in collinearity.nested(self.released_models.frequency):
+        for coarse, fine in collinearity.nested(self.released_models.frequency, len(self.structure.mains)):
             warnings.append(
                 f"The level of {fine} settles that of {coarse}, so the data cannot tell their relativities "
                 "apart. Read the two tables together, or force one factor out."

@@ -237,7 +237,10 @@ def test_zones_lower_the_belgian_hold_out_deviance_by_a_quarter_point(tmp_path):
     deviances = []
     for name, without in (("plain", ["zoning", "quick_quote"]), ("zoned", ["quick_quote"])):
         study = real_study("belgian_mtpl", tmp_path / name, without=without, tariff={"challengers": False})
-        fits = build(study, "glm_fits")("glm_fits").frame()
+        made = build(study, "glm_fits")("glm_fits")
+        # Its crossed tables settle their own factors by design, which is no cause for a warning.
+        assert not any("settles" in note.text for note in made.stamp.notes)
+        fits = made.frame()
         deviances += fits.query("model == 'frequency' and selected and sample == 'test'")["deviance"].tolist()
     plain, with_zones = deviances
     assert 100 * (plain - with_zones) >= 0.25
