@@ -141,10 +141,10 @@ def _by_group(
         if pd.api.types.is_numeric_dtype(values):
             count = bands.get(column, DEFAULT_BANDS)
             edges = np.unique(np.quantile(values, np.arange(1, count) / count)).tolist()
-            values = pd.Series(np.searchsorted(edges, values), known.index).astype(str)
+            values = pd.Series(np.searchsorted(edges, values), known.index).astype("category").map(str)
         keys.append(GroupKey(column=column, edges=edges))
         codes.append(values)
-    learnt = known[name].groupby(codes).agg(statistic)
+    learnt = known[name].groupby(codes, observed=True).agg(statistic)
     groups = list(zip(learnt.index.to_frame().to_numpy().tolist(), learnt.tolist(), strict=True))
     return ByGroup(label=f"{how} by {', '.join(by)}", keys=keys, groups=groups)
 

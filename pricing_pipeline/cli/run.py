@@ -26,11 +26,11 @@ def run(
     from pricing_pipeline.graph.planning import plan
     from pricing_pipeline.report.overview import ranked_warnings
     from pricing_pipeline.running.run import publishes, run_pipeline
-    from pricing_pipeline.warehouse.memory import free_large_arrays_at_once
+    from pricing_pipeline.warehouse.memory import reuse_freed_memory
     from pricing_pipeline.warehouse.releases import STUDY, find_release
     from pricing_pipeline.warehouse.sql import connect
 
-    free_large_arrays_at_once()
+    reuse_freed_memory()
     pipeline = plan(study, out)
     print_line(
         f"Study {pipeline.study.name}{' (simulated data)' if pipeline.study.simulated else ''}", "bold"

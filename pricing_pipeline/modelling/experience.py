@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import positions
 from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.modelling.glm.design import FOLDS
 from pricing_pipeline.modelling.glm.families import Response
@@ -83,7 +83,7 @@ class Experience:
         """Neighbouring rows are not copied, and the fits to them share their responses."""
         if chosen.all():
             return self
-        rows = uncopied(chosen)
+        rows = positions(chosen)
         if isinstance(rows, slice):
             return self._runs.setdefault((rows.start, rows.stop), self._at(rows))
         return self._at(rows)
@@ -122,12 +122,11 @@ class Experience:
 
     def severity(self) -> Response:
         """Of the `claimed` rows."""
-        counts, amounts = self.counts[self.claimed], self.amounts[self.claimed]
+        claimed = np.flatnonzero(self.claimed)
+        counts, amounts = self.counts[claimed], self.amounts[claimed]
         least = NIL_CLAIM * (amounts.sum() / counts.sum() or 1)
-        offset = np.log(self.severity_relativity[self.claimed])
-        return Response(
-            np.where(amounts > 0, amounts / counts, least), counts, offset, self.policy[self.claimed]
-        )
+        offset = np.log(self.severity_relativity[claimed])
+        return Response(np.where(amounts > 0, amounts / counts, least), counts, offset, self.policy[claimed])
 
     def pure_premium(self) -> Response:
         offset = _logs(self.relativity * self.severity_relativity)

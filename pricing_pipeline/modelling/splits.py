@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.labels import MISSING_LEVEL, PORTFOLIO, reading_order
 from pricing_pipeline.modelling.options import Factor
 from pricing_pipeline.quoting.levels import UNSEEN, Bands, Groups
@@ -81,6 +82,9 @@ def even_edges(distinct: np.ndarray, weights: np.ndarray, bands: int) -> list[fl
 
 def level_weights(values: pd.Series, weights: np.ndarray | None = None) -> pd.Series:
     """The rows or the weight of each value, in rising order. In text, blanks are a level."""
+    if weights is None and pd.api.types.is_numeric_dtype(values):  # Sorting is quicker than hashing.
+        numbers, counts = np.unique(values.to_numpy(dtype=float, na_value=np.nan), return_counts=True)
+        return pd.Series(counts, numbers)[~np.isnan(numbers)]
     codes, distinct = pd.factorize(values)
     sums = pd.Series(np.bincount(codes + 1, weights, len(distinct) + 1))
     if pd.api.types.is_numeric_dtype(values):
@@ -144,4 +148,8 @@ def split_factors(
     bands: int = BANDS_SHOWN,
     most_levels: int = MOST_LEVELS,
 ) -> list[Split]:
-    return [split_column(name, rows[name], bands, f.levels, most_levels) for name, f in factors.items()]
+    return side_by_side(
+        len(rows),
+        factors,
+        lambda name: split_column(name, rows[name], bands, factors[name].levels, most_levels),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.quoting import fallbacks
 from pricing_pipeline.quoting.claim_sizes import LEAST_SHARE, ClaimSizes
@@ -52,10 +53,12 @@ class RatedCover(CoverTariff, frozen=True):
     ) -> Self:
         """`rows` are the cover's contracts, with their exposure."""
         sizes = {x.factor for x in tariff.tables if isinstance(x, Curve) and x.scale == "log"}
-        values = {
-            name: rows[name].where(rows[name] > 0) if name in sizes else rows[name] for name in tariff.factors
-        }
-        usual = {name: usual_value(each, rows["exposure"].to_numpy()) for name, each in values.items()}
+
+        def usual_of(name: str) -> tuple[str, str | float]:
+            values = rows[name].where(rows[name] > 0) if name in sizes else rows[name]
+            return name, usual_value(values, rows["exposure"].to_numpy())
+
+        usual = dict(side_by_side(len(rows), tariff.factors, usual_of))
         return cls(**dict(tariff), usual=usual, zones=zones, claim_sizes=claim_sizes)
 
     @property
@@ -167,10 +170,10 @@ class RatedCover(CoverTariff, frozen=True):
 def usual_value(values: pd.Series, exposure: np.ndarray) -> str | float:
     """By exposure: the median of a number, or the commonest level."""
     codes, distinct = pd.factorize(values)
-    weights = pd.Series(np.bincount(codes + 1, exposure, len(distinct) + 1), [None, *distinct])
+    weights = np.bincount(codes + 1, exposure, len(distinct) + 1)
     if not pd.api.types.is_numeric_dtype(values):
-        return str(weights.groupby(weights.index.fillna(MISSING_LEVEL)).sum().idxmax())
-    below = weights.iloc[1:].sort_index().cumsum()
+        return str(pd.Series(weights).groupby(pd.Index([MISSING_LEVEL, *distinct])).sum().idxmax())
+    below = pd.Series(weights[1:], distinct).sort_index().cumsum()
     if below.empty:
         return 0.0
     median = float(below.index[np.searchsorted(below, below.iloc[-1] / 2)])

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from pricing_pipeline.chunks import CHUNK_ROWS, each_chunk
 from pricing_pipeline.labels import MISSING_LEVEL
-from pricing_pipeline.quoting.levels import UNSEEN
+from pricing_pipeline.quoting.levels import UNSEEN, edges_passed
 
 LOG_LIMIT = 50.0
 """A log relativity stays within this of zero, so that no value, however absurd, overflows a price."""
@@ -81,7 +81,7 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         if any_blank := blank.any():
             numbers = np.where(blank, self.knots[0], numbers)
         positions = self.positions
-        codes = np.searchsorted(self.knots[1:-1], numbers, side="right")
+        codes = edges_passed(self.knots[1:-1], numbers)
         shares = np.log(numbers) if self.scale == "log" else numbers.astype(float)
         shares -= positions.take(codes)
         with np.errstate(over="ignore"):
@@ -91,7 +91,7 @@ class Curve(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
             codes[blank], shares[blank] = len(self.knots) if self.has_missing else UNSEEN, 0
         return codes, shares
 
-    def codes(self, values: pd.Series) -> np.ndarray:
+    def codes(self, values: pd.Series | np.ndarray) -> np.ndarray:
         """The nearest knot. It serves to count exposure, and never to price."""
         codes, shares = self.place(values)
         return codes + (shares > 0.5)

@@ -1,6 +1,7 @@
 """How a factor's values fall into the levels of a rating table."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -13,6 +14,18 @@ from pricing_pipeline.labels import MISSING_LEVEL
 UNSEEN = -1
 UNSEEN_LEVEL = "(unseen)"
 MOST_VALUES_NAMED = 12
+FEW_EDGES, MANY_NUMBERS = 127, 4000
+
+
+def edges_passed(edges: Sequence[float], numbers: np.ndarray) -> np.ndarray:
+    """How many of the rising edges each number has reached. A blank's count has no meaning."""
+    if len(edges) > FEW_EDGES or len(numbers) < MANY_NUMBERS:
+        return np.searchsorted(edges, numbers, side="right")
+    # A search's branches cannot be predicted, so it is slower than comparing with every edge.
+    counts = np.zeros(len(numbers), np.int8)
+    for edge in edges:
+        counts += (numbers >= edge).view(np.int8)
+    return counts.astype(np.intp)
 
 
 class Bands(BaseModel, frozen=True, extra="forbid"):
@@ -42,11 +55,13 @@ class Bands(BaseModel, frozen=True, extra="forbid"):
     def codes(self, values: pd.Series) -> np.ndarray:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         blank = len(self.edges) + 1 if self.has_missing else UNSEEN
-        codes = by_chunks(
-            len(numbers), lambda rows: np.searchsorted(self.edges, numbers[rows], side="right"), np.intp
-        )
-        codes[np.isnan(numbers)] = blank
-        return codes
+
+        def of_chunk(rows: slice) -> np.ndarray:
+            codes = edges_passed(self.edges, numbers[rows])
+            codes[np.isnan(numbers[rows])] = blank
+            return codes
+
+        return by_chunks(len(numbers), of_chunk, np.intp)
 
     def merged(self, into: np.ndarray) -> "Bands":
         """Each level goes into the one that `into` numbers. Only neighbouring bands share one."""

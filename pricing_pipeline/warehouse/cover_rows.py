@@ -7,7 +7,7 @@ large book would take several times the memory of the frame itself.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
@@ -17,8 +17,9 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import side_by_side, uncopied
 from pricing_pipeline.labels import UNCOUNTED
+from pricing_pipeline.warehouse.columns import read_column
 from pricing_pipeline.warehouse.files import file_state
 from pricing_pipeline.warehouse.staging import Staged
 
@@ -45,7 +46,8 @@ class CoverRows:
         return cls(cover, contracts, loss_experience, held, slice(None))
 
     def only(self, chosen: np.ndarray) -> "CoverRows":
-        return replace(self, order=np.arange(np.count_nonzero(self.held), dtype=np.int32)[self.order][chosen])
+        order = np.arange(np.count_nonzero(self.held), dtype=np.int32)[self.order][chosen]
+        return replace(self, order=order)
 
     def training_first(self) -> "CoverRows":
         """So that each sample is a slice of the rows, which no fit needs to copy."""
@@ -64,8 +66,14 @@ class CoverRows:
             values = table.column(name).values[uncopied(self.held)]
         if isinstance(values, pd.Categorical):
             return values[self.order]
-        # A slice would keep the other covers' rows in memory, and Arrow's own numbers cannot be written to.
-        return values.copy() if isinstance(self.order, slice) else values[self.order]
+        if not isinstance(self.order, slice):
+            return values.take(self.order)
+        # A slice would keep the other covers' rows in memory, and Arrow's own arrays cannot be written to.
+        return values if len(values) == table.stamp.rows and values.flags.writeable else values.copy()
+
+    def columns(self, table: Staged, names: Iterable[str]) -> dict[str, Column]:
+        wanted = list(dict.fromkeys(names))
+        return dict(zip(wanted, side_by_side(len(self.held), wanted, partial(self.read, table)), strict=True))
 
     def coded(self, table: Staged, name: str) -> Column:
         """As `read`, for numbers that repeat. `np.asarray` gives them back."""
@@ -90,9 +98,8 @@ class CoverRows:
 
     def frame(self, columns: Iterable[str], **more: Column) -> pd.DataFrame:
         """`contract_id`, `exposure`, and some columns of `contracts`."""
-        found: dict[str, Column] = {"contract_id": self.contract_ids}
-        found |= {name: self.read(self.contracts, name) for name in dict.fromkeys(["exposure", *columns])}
-        return pd.DataFrame(found | more, copy=False)
+        found = self.columns(self.contracts, ["exposure", *columns])
+        return pd.DataFrame({"contract_id": self.contract_ids, **found, **more}, copy=False)
 
     def experience(
         self,
@@ -105,11 +112,11 @@ class CoverRows:
         """As `frame`, with the claims. `policy_id` is a number, which is lighter than the identifier."""
         year = self.read(self.contracts, "year")
         own = {
-            "policy_id": policy_numbers(self.contracts)[self.held][self.order],
+            "policy_id": policy_numbers(self.contracts)[uncopied(self.held)][self.order],
             "year": year.astype(np.int16) if year.dtype.kind == "i" else year,
         }
-        for name in ("sample", "claim_count", "modelled_amount", *["ultimate", "flat_amount"] * with_large):
-            own[name] = self.read(self.loss_experience, name)
+        losses = ["sample", "claim_count", "modelled_amount", *["ultimate", "flat_amount"] * with_large]
+        own |= self.columns(self.loss_experience, losses)
         if with_large and not np.any(own["flat_amount"]):
             del own["flat_amount"]
         if not counted:
@@ -120,7 +127,8 @@ class CoverRows:
 def in_contract_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Undoes `training_first`."""
     order = np.argsort(rows["contract_id"].to_numpy(), kind="stable")
-    return pd.DataFrame({name: rows[name].values[order] for name in rows}, copy=False)
+    columns = side_by_side(len(rows), rows, lambda name: rows[name].values[order])
+    return pd.DataFrame(dict(zip(rows, columns, strict=True)), copy=False)
 
 
 def of_cover(rows: pd.DataFrame, cover: str) -> pd.DataFrame:
@@ -131,13 +139,20 @@ def of_cover(rows: pd.DataFrame, cover: str) -> pd.DataFrame:
 
 def policy_numbers(contracts: Staged) -> np.ndarray:
     """Each contract's policy, counted from 0."""
+    starts = _policy_starts(contracts.path, file_state(contracts.path))
+    return np.unpackbits(starts, count=contracts.stamp.rows).cumsum(dtype=np.int32) - 1
+
+
+@lru_cache(maxsize=1)
+def _policy_starts(path: Path, _state: tuple[int, ...]) -> np.ndarray:
+    """A bit for each contract."""
     starts, last = [np.zeros(0, bool)], None
-    with pq.ParquetFile(contracts.path) as file:
+    with pq.ParquetFile(path) as file:
         for batch in file.iter_batches(columns=["policy_id"]):
             ids = batch[0]
             starts += [np.array([ids[0].as_py() != last]), np.asarray(pc.not_equal(ids[1:], ids[:-1]))]
             last = ids[-1].as_py()
-    return np.concatenate(starts).cumsum(dtype=np.int32) - 1
+    return np.packbits(np.concatenate(starts))
 
 
 def _of_cover(table: Staged, name: str, cover: str) -> Column:
@@ -146,8 +161,7 @@ def _of_cover(table: Staged, name: str, cover: str) -> Column:
 
 @lru_cache(maxsize=8)
 def _rows_of_covers(path: Path, _state: tuple[int, ...]) -> dict[str, slice]:
-    with pq.ParquetFile(path, read_dictionary=["cover"]) as file:
-        covers = file.read(["cover"])[0].to_pandas().values
+    covers = read_column(path, "cover").values
     starts = np.flatnonzero(np.diff(covers.codes, prepend=-1)).tolist()
     spans = {covers[start]: slice(start, stop) for start, stop in pairwise([*starts, len(covers)])}
     assert len(spans) == len(starts), f"{path.name} does not keep each cover's rows together"

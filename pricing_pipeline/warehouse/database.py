@@ -21,6 +21,7 @@ def build_database(
     with connect(spill=path.with_suffix(".spill")) as db:
         db.execute(f"ATTACH {literal(str(path))} AS warehouse (STORAGE_VERSION {literal(STORAGE_VERSION)})")
         db.execute("USE warehouse")
+        db.execute("SET max_vacuum_tasks = 0")  # Merging short row groups would write their tables twice.
         db.begin()  # Else each comment would wait for the disk.
         for (name,) in db.execute("SHOW TABLES").fetchall():
             if name not in kept:

@@ -1,4 +1,4 @@
-"""Gives freed memory back to the system, where the C library is glibc."""
+"""Reuses freed memory within a step and gives it back after, where the C library is glibc."""
 
 import ctypes
 import gc
@@ -6,8 +6,8 @@ import sys
 
 import pyarrow
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-OWN_PAGES_FROM_BYTES, SPARE_BYTES = 4 * 2**20, 32 * 2**20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+OWN_PAGES_FROM_BYTES, SPARE_BYTES = 32 * 2**20, 256 * 2**20
 
 
 def _libc(name: str, *arguments: int) -> None:
@@ -15,8 +15,12 @@ def _libc(name: str, *arguments: int) -> None:
         function(*arguments)
 
 
-def free_large_arrays_at_once() -> None:
-    """For a process of our own. Left alone, glibc keeps arrays of up to 32 MB in a heap that fragments."""
+def reuse_freed_memory() -> None:
+    """For a process of our own: one heap for all threads and for Arrow, kept until `release_memory`.
+
+    With a heap each, what one thread frees is lost to the others. And fresh pages take a fifth of a step.
+    """
+    _libc("mallopt", _M_ARENA_MAX, 1)
     _libc("mallopt", _M_MMAP_THRESHOLD, OWN_PAGES_FROM_BYTES)
     _libc("mallopt", _M_TRIM_THRESHOLD, SPARE_BYTES)
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
-import pyarrow
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
+from pricing_pipeline.warehouse.columns import read_column
 from pricing_pipeline.warehouse.files import move, replace_durably
 from pricing_pipeline.warehouse.lineage import Origins
 from pricing_pipeline.warehouse.log import Note
@@ -71,11 +71,7 @@ class Staged:
         return to_frame(rows)
 
     def column(self, name: str) -> pd.Series:
-        """Text comes as categories, not as a Python object per cell."""
-        with pq.ParquetFile(self.path) as file:
-            is_text = file.schema_arrow.field(name).type == pyarrow.string()
-        with pq.ParquetFile(self.path, read_dictionary=[name] * is_text) as file:
-            return file.read([name], use_threads=False)[0].to_pandas(date_as_object=False).rename(name)
+        return read_column(self.path, name)
 
     def text(self) -> str:
         return self.path.read_text(encoding="utf-8")

@@ -16,7 +16,8 @@ from pricing_pipeline.warehouse.sql import Connection, Query
 
 Rows: TypeAlias = pd.DataFrame | pyarrow.Table | Query
 
-BATCH_ROWS = 250_000
+BATCH_ROWS = 122_880
+"""DuckDB's own row group. It would write groups of another size into the warehouse twice."""
 # Statistics, and dictionaries of columns with many values, take half the time of writing.
 _QUICK = {"write_statistics": False, "dictionary_pagesize_limit": 32_768}
 
@@ -27,21 +28,18 @@ class WrongTypeError(Exception):
 
 def write_table(rows: Rows, schema: type[Table], path: Path, db: Callable[[], Connection]) -> None:
     if isinstance(rows, Query):
-        batches = rows.relation(db()).to_arrow_reader(BATCH_ROWS)
-        first = _conform(batches.schema.empty_table(), schema)
-        with pq.ParquetWriter(path, first.schema, **_QUICK) as writer, ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(next, batches, None)  # DuckDB makes a batch while the last is written.
-            while (batch := coming.result()) is not None:
-                coming = reader.submit(next, batches, None)
-                writer.write_table(_conform(pyarrow.Table.from_batches([batch]), schema))
-        return
-    if isinstance(rows, pd.DataFrame):
-        rows = _from_frame(rows, schema)
-    first = _conform(rows[:BATCH_ROWS], schema)
-    with pq.ParquetWriter(path, first.schema, **_QUICK) as writer:
-        writer.write_table(first)
-        for start in range(BATCH_ROWS, len(rows), BATCH_ROWS):
-            writer.write_table(_conform(rows[start : start + BATCH_ROWS], schema))
+        reader = rows.relation(db()).to_arrow_reader(BATCH_ROWS)
+        columns, batches = reader.schema, (pyarrow.Table.from_batches([batch]) for batch in reader)
+    else:
+        table = _from_frame(rows, schema) if isinstance(rows, pd.DataFrame) else rows
+        columns, batches = table.schema, (table[n : n + BATCH_ROWS] for n in range(0, len(table), BATCH_ROWS))
+    conformed = (_conform(batch, schema) for batch in batches)
+    written = _conform(columns.empty_table(), schema).schema
+    with pq.ParquetWriter(path, written, **_QUICK) as writer, ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(next, conformed, None)  # A batch is made while the last is written.
+        while (batch := coming.result()) is not None:
+            coming = maker.submit(next, conformed, None)
+            writer.write_table(batch)
 
 
 def stack_files(parts: Sequence[Path], path: Path) -> None:

@@ -1,6 +1,6 @@
 """A design matrix of indicators, held as one small integer per row and term."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
@@ -8,7 +8,7 @@ from operator import iadd
 
 import numpy as np
 
-from pricing_pipeline.chunks import MOST_THREADS, each_chunk, uncopied
+from pricing_pipeline.chunks import MOST_THREADS, each_chunk, positions
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.glm import kernels
 
@@ -41,6 +41,22 @@ class Design:
         return cls(np.zeros((len(fold), 1), np.int16), (1,), fold.astype(np.int8, copy=False)).extended(
             codes, sizes
         )
+
+    @classmethod
+    def by_chunks(cls, of_rows: Callable[[slice], "Design"], fold: np.ndarray) -> "Design":
+        """The same as `of_rows` gives for all the rows at once."""
+        first = of_rows(slice(0, 1))
+        columns = np.empty((len(fold), first.columns.shape[1]), first.columns.dtype)
+        scales = first.scales and (np.empty((len(fold), first.scales[0].shape[1])), *first.scales[1:])
+
+        def fill(rows: slice) -> None:
+            own = of_rows(rows)
+            columns[rows] = own.columns
+            if scales and own.scales:
+                scales[0][rows] = own.scales[0]
+
+        each_chunk(len(fold), fill)
+        return cls(columns, first.sizes, fold.astype(np.int8, copy=False), scales)
 
     def extended(self, codes: Iterable[np.ndarray | Spread], sizes: Sequence[int]) -> "Design":
         if self.width + sum(sizes) > MOST_COLUMNS:
@@ -82,7 +98,7 @@ class Design:
         return replace(self, scales=(values, np.array(which, np.uint64), np.array(lines)))
 
     def take(self, chosen: np.ndarray) -> "Design":
-        rows = uncopied(chosen)
+        rows = positions(chosen)
         large = tuple(codes[rows] for codes in self.large)
         columns, scales = self._at(rows)
         return Design(columns, self.sizes, self.fold[rows], scales, large)

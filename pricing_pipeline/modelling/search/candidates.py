@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import positions
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.modelling.options import Factor
@@ -103,26 +104,28 @@ def candidate(
 ) -> Candidate:
     """Held-out rows add the levels that only they have, and nothing else."""
     column, curve, numbers = rows[name], None, np.zeros(0)
+    learnt = positions(train)
     levels: Bands | Groups
     if factor.kind == "numeric":
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         may_curve = factor.shape != "bands" and not (factor.bands or factor.control)
-        size = factor.shape == "proportional" or (
-            may_curve and sizes.is_size(numbers[train & ~np.isnan(numbers)])
-        )
+        known = np.sort(numbers[learnt])
+        known = known[: np.searchsorted(known, np.nan)]
+        size = factor.shape == "proportional" or (may_curve and sizes.is_size(known))
         if size and (numbers <= 0).any():
             column = pd.Series(numbers := np.where(numbers > 0, numbers, np.nan))
+            known = known[known > 0]
         if factor.shape == "proportional" and column.hasnans:
             raise InputError(
                 f"factors.{name}.shape: the price is in proportion, and it is blank, zero or negative on "
                 f"{column.isna().sum():,} rows. Correct or remove them, or use shape: curve."
             )
-        known = numbers[train & ~np.isnan(numbers)]
+        lowest, highest = (each.reduce(numbers, initial=np.nan) for each in (np.fmin, np.fmax))
         levels = Bands(
             factor=name,
             edges=factor.bands or fine_edges(known, max_bands),
             has_missing=bool(column.hasnans),
-            observed=(column.min(), column.max()) if column.notna().any() else None,
+            observed=None if np.isnan(lowest) else (lowest, highest),
         )
         values = _band_values(levels.edges, known)
         if may_curve and levels.edges:
@@ -136,7 +139,7 @@ def candidate(
         levels, ranked = starting_groups(name, factor, column, train, policy)
         values = np.arange(ranked, dtype=float)
     codes = levels.codes(column).astype(np.int16)
-    exposure = np.bincount(codes[train], rows["exposure"].to_numpy()[train], levels.size)
+    exposure = np.bincount(codes[learnt], rows["exposure"].to_numpy()[learnt], levels.size)
     fixed = _fixed_relativities(levels, factor)
     base = _base(levels, factor, fixed, exposure)
     found = Candidate(factor, levels.model_copy(update={"base": base}), codes, exposure, values, fixed)
@@ -208,8 +211,10 @@ def starting_groups(
         listed = {value for group in factor.groups for value in group}
         groups = [*factor.groups, *([value] for value in values if value not in listed)]
     elif factor.kind == "categorical" and (factor.prefix or (pooled and len(values) > MOST_GROUPS)):
-        codes = Groups(factor=name, groups=[[value] for value in values]).codes(column)
-        holders = np.unique(policy[train].astype(np.int64) * len(values) + codes[train]) % len(values)
+        learnt = positions(train)
+        codes = Groups(factor=name, groups=[[value] for value in values]).codes(column.iloc[learnt])
+        pairs = np.sort(policy[learnt].astype(np.int64) * len(values) + codes)  # Quicker than `np.unique`.
+        holders = pairs[np.diff(pairs, prepend=-1) > 0] % len(values)
         policies = dict(zip(values, np.bincount(holders, minlength=len(values)).tolist(), strict=True))
         groups = _pool_rare(policies, factor, pooled)
     else:

@@ -71,9 +71,9 @@ class Crossing:
     def axes(self) -> list[Axis]:
         return [_axis(factor, line) for factor, line in zip(self.factors, self.lines, strict=True)]
 
-    def codes(self) -> np.ndarray | Spread:
+    def codes(self, rows: slice) -> np.ndarray | Spread:
         places = [
-            axis.place(factor.numbers) if isinstance(axis, Curve) else (line[factor.codes], None)
+            axis.place(factor.numbers[rows]) if isinstance(axis, Curve) else (line[factor.codes[rows]], None)
             for axis, factor, line in zip(self.axes, self.factors, self.lines, strict=True)
         ]
         spread = knots.corners(places, self.shape)

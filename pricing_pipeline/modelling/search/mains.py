@@ -1,11 +1,12 @@
 """A factor's own table: from its smoothed fine levels to a few bands, groups or knots."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from pricing_pipeline.chunks import by_chunks
 from pricing_pipeline.modelling.glm.design import Spread
 from pricing_pipeline.modelling.search import knots, merging
 from pricing_pipeline.modelling.search.candidates import Candidate
@@ -22,12 +23,16 @@ class Merged:
     """A factor in its final levels."""
 
     levels: Axis
-    codes: np.ndarray
-    """Of every row. On a curve this is the nearest knot, which serves to count and never to price."""
+    code_rows: Callable[[], np.ndarray]
     exposure: np.ndarray
     fixed: np.ndarray
     """The relativity that the study gives each level, or NaN."""
     ranked: int
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """Of every row. On a curve this is the nearest knot, which serves to count and never to price."""
+        return self.code_rows()
 
     @property
     def name(self) -> str:
@@ -52,11 +57,11 @@ class MainEffect:
     banding_variance: np.ndarray
     """How far each fine level's true log premium may lie from what the table gives it."""
 
-    def codes(self) -> np.ndarray | Spread:
+    def codes(self, rows: slice) -> np.ndarray | Spread:
         levels = self.merged.levels
         if isinstance(levels, Curve):
-            return knots.corners([levels.place(self.fine.numbers)], [levels.size])
-        return self.merged.codes
+            return knots.corners([levels.place(self.fine.numbers[rows])], [levels.size])
+        return self.merged.codes[rows]
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,7 @@ class FineEffect:
             levels = levels.model_copy(update={"base": int(exposure.argmax())})
         merged = Merged(
             levels,
-            into.astype(np.int16)[fine.codes],
+            lambda: into.astype(np.int16)[fine.codes],
             exposure,
             fine.fixed[first],
             int(np.sum(first < fine.ranked)),
@@ -153,12 +158,13 @@ def _decades(fine: Candidate) -> list[float]:
 def _curve(fine: Candidate, at: Sequence[float]) -> Merged:
     assert fine.curve
     curve = fine.curve.model_copy(update={"knots": list(at)})
-    codes, shares = curve.place(np.array([*fine.curve.knots, *[np.nan] * curve.has_missing]))
-    nearest = codes + (shares > 0.5)
+    nearest = curve.codes(np.array([*fine.curve.knots, *[np.nan] * curve.has_missing]))
     exposure = np.bincount(nearest, fine.exposure, curve.size)
     base = nearest[fine.levels.base] if fine.factor.base else exposure.argmax()
-    codes, shares = curve.place(fine.numbers)
-    merged = Merged(
-        curve, (codes + (shares > 0.5)).astype(np.int16), exposure, np.full(curve.size, np.nan), len(at)
+    return Merged(
+        curve.model_copy(update={"base": int(base)}),
+        lambda: by_chunks(len(fine.numbers), lambda rows: curve.codes(fine.numbers[rows]), np.int16),
+        exposure,
+        np.full(curve.size, np.nan),
+        len(at),
     )
-    return replace(merged, levels=curve.model_copy(update={"base": int(base)}))

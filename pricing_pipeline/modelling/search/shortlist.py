@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.options import Factor, Options
@@ -58,14 +59,16 @@ def shortlist(
         large_factor(n, f, rows[n], train, experience.policy) for n, f in factors.items() if n not in left_out
     )
     large = {each.name: each for each in tried if each}
+    names = sorted(
+        (n for n in factors if n not in left_out and n not in large), key=lambda n: factors[n].control
+    )
+
+    def cut(name: str) -> Candidate:
+        most = controls.MOST_BANDS if factors[name].control else bands
+        return candidate(name, factors[name], rows, train, experience.policy, most)
+
     while True:
-        candidates = [
-            candidate(
-                name, factor, rows, train, experience.policy, controls.MOST_BANDS if factor.control else bands
-            )
-            for name, factor in sorted(factors.items(), key=lambda each: each[1].control)
-            if name not in left_out and name not in large
-        ]
+        candidates = side_by_side(len(rows), names, cut)
         if sum(each.size for each in candidates) <= MOST_FINE_LEVELS or bands // 2 < FEWEST_BANDS:
             break
         bands //= 2

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pricing_pipeline.chunks import positions
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.modelling.experience import Experience
 from pricing_pipeline.modelling.glm.constraints import constrained_step
@@ -69,8 +70,10 @@ class Structure:
         """Of all rows."""
         sizes = [main.merged.size for main in self.mains] + [each.size for each in self.crossings]
         terms: list[MainEffect | Crossing] = [*self.mains, *self.crossings]
-        codes = (each.codes() for each in terms)  # One in memory at a time.
-        return replace(Design.of(codes, sizes, fold), large=tuple(each.codes for each in self.large))
+        design = Design.by_chunks(
+            lambda rows: Design.of((each.codes(rows) for each in terms), sizes, fold[rows]), fold
+        )
+        return replace(design, large=tuple(each.codes for each in self.large))
 
     def blocks(self, models: Sequence[int], claims: Sequence[np.ndarray]) -> list[Block]:
         """For one model, or the product of both. `claims` has the count in each level of each term."""
@@ -126,8 +129,9 @@ def fine_problems(
 ) -> tuple[Problem, Problem]:
     """Frequency and severity on the fine levels of the training rows, as yet with no priors."""
     learnt = experience.take(train)
-    design = Design.of([c.codes[train] for c in candidates], [c.size for c in candidates], learnt.fold)
-    design = replace(design, large=tuple(each.codes[train] for each in large))
+    rows = positions(train)
+    design = Design.of([c.codes[rows] for c in candidates], [c.size for c in candidates], learnt.fold)
+    design = replace(design, large=tuple(each.codes[rows] for each in large))
     frequency = Problem(design, (), POISSON, learnt.frequency(), max_iterations=max_iterations)
     if experience.counted:
         return frequency, replace(

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.imputation import learn_preparation
-from pricing_pipeline.modelling.splits import MOST_LEVELS, split_column
+from pricing_pipeline.modelling.splits import MOST_LEVELS, Split, split_column
 from pricing_pipeline.quoting.preparation import Preparation
 from pricing_pipeline.stages.intake import schemas
 from pricing_pipeline.stages.intake.claim_inputs import read_claims
@@ -140,20 +141,27 @@ def contracts(
     reads=("factors",),
 )
 def one_ways(
-    contracts: Staged, contract_covers: pd.DataFrame, claims: pd.DataFrame, study: Study, log: Log
+    contracts: Staged, contract_covers: Staged, claims: pd.DataFrame, study: Study, log: Log
 ) -> tuple[pd.DataFrame, ...]:
     """The book one factor at a time, how its factors go together, and whether its sources can be pooled."""
-    exposure = contracts.frame(["exposure"])["exposure"].to_numpy()
+    exposure = contracts.column("exposure").to_numpy()
+
+    def split(name: str) -> tuple[Split, list[str]]:
+        values, factor = contracts.column(name), study.factors[name]
+        alike = lookalikes(values.dropna().unique()) if factor.kind == "categorical" else []
+        return split_column(name, values, BANDS_CHARTED, factor.levels, LEVELS_CHARTED, exposure), alike
+
     factors = {}
-    for name, factor in study.factors.items():
-        values = contracts.frame([name])[name]
-        factors[name] = split_column(name, values, BANDS_CHARTED, factor.levels, LEVELS_CHARTED, exposure)
-        if factor.kind == "categorical" and (alike := lookalikes(values.dropna().unique())):
+    for levels, alike in side_by_side(len(exposure), study.factors, split):
+        factors[levels.name] = levels
+        if alike:
             log.warn(
-                f"{name}: {' and '.join(map(repr, alike))} are separate levels. Join them under `levels`."
+                f"{levels.name}: {' and '.join(map(repr, alike))} are separate levels. Join them under "
+                "`levels`."
             )
-    year, source = (split_column(n, contracts.frame([n])[n], MOST_LEVELS) for n in ("year", "source"))
-    covers = cover_rows(exposure, contract_covers, claims)
+    year, source = (split_column(n, contracts.column(n), MOST_LEVELS) for n in ("year", "source"))
+    held = {name: contract_covers.column(name) for name in ("contract_id", "cover", "premium")}
+    covers = cover_rows(exposure, pd.DataFrame(held, copy=False), claims)
     rated = [factors[name] for name, f in rating_factors(study.factors).items() if f.column != "source"]
     tests, warnings = pooling_tests(covers, source, [*rated, year])
     log.warn(*warnings)

@@ -25,7 +25,6 @@ class Layered:
     thresholds: pd.DataFrame
     curves: pd.DataFrame
     loads: pd.DataFrame
-    warnings: list[str]
 
 
 def layer_claims(
@@ -71,13 +70,7 @@ def layer_claims(
             load, row = load_cover(rows, numbers, threshold[rows.index[0]], own, asked=spread == "risk")
             layered.loc[load.index, "risk_load"] = load
             loads += [row | {"cover": cover}] * bool(row)
-    return Layered(
-        layered,
-        _stacked(suggestions),
-        _stacked(curves),
-        pd.DataFrame(loads),
-        [*_doubts(layered, settings), *_luck(layered)],
-    )
+    return Layered(layered, _stacked(suggestions), _stacked(curves), pd.DataFrame(loads))
 
 
 def _limits(levels: pd.DataFrame, settings: Atypical) -> pd.Series | float:
@@ -101,7 +94,8 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
 
 
-def _doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
+def doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
+    """Warnings about layered claims."""
     for cover, sums in claims.groupby("cover")[["ultimate", "excess", "atypical"]].sum().iterrows():
         if not sums["ultimate"]:
             yield f'Every claim of the cover "{cover}" is nil. Check the column of amounts.'
@@ -115,6 +109,7 @@ def _doubts(claims: pd.DataFrame, settings: LargeLosses) -> Iterator[str]:
                 f'Premiums of the cover "{cover}" do not pay for {sums["atypical"]:,.0f} of atypical claims '
                 f"({sums['atypical'] / sums['ultimate']:.1%} of its losses), as load_back is off."
             )
+    yield from _luck(claims)
 
 
 def _luck(claims: pd.DataFrame) -> Iterator[str]:

@@ -6,7 +6,7 @@ from operator import imul, mul
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import side_by_side, uncopied
 from pricing_pipeline.modelling.splits import BANDS_SHOWN, Split, split_column
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.quick_quote import gaps, schemas
@@ -95,9 +95,11 @@ def quick_quote_tariffs(
 def _coded(contracts: Staged, study: Study, bands: int) -> list[Split]:
     """The rating factors of every contract."""
     factors = rating_factors(study.factors)
-    return [
-        split_column(name, contracts.column(name), bands, factor.levels) for name, factor in factors.items()
-    ]
+    return side_by_side(
+        contracts.stamp.rows or 0,
+        factors,
+        lambda name: split_column(name, contracts.column(name), bands, factors[name].levels),
+    )
 
 
 @table(schemas.QuickQuoteGaps, schemas.QuickQuoteTree, reads=_READS)

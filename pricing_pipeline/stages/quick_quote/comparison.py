@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import side_by_side, uncopied
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
 from pricing_pipeline.modelling.scores import gini_with_interval
 from pricing_pipeline.quoting.covers import RatedCover, usual_value
@@ -168,11 +168,13 @@ def _scores(rows: pd.DataFrame, tariffs: Mapping[str, np.ndarray], seed: int) ->
     exposure, capped, policy = (
         rows[name].to_numpy() for name in ("exposure", "modelled_amount", "policy_id")
     )
+
+    def score(name: str) -> tuple[str, float, float, float, float]:
+        premiums = tariffs[name]
+        return name, float(premiums @ exposure), *gini_with_interval(capped, premiums, exposure, policy, seed)
+
     scores = pd.DataFrame(
-        [
-            (name, premiums @ exposure, *gini_with_interval(capped, premiums, exposure, policy, seed))
-            for name, premiums in tariffs.items()
-        ],
+        side_by_side(len(rows), tariffs, score),
         columns=["tariff", "premium", "gini", "gini_lower", "gini_upper"],
     )
     losses = rows["ultimate"].sum()

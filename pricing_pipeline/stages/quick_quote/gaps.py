@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import each_chunk
 from pricing_pipeline.modelling.splits import Split
 
 LEAST_LEAF_SHARE = 0.02
@@ -39,7 +40,7 @@ def gaps_by_level(factors: Sequence[Split], premiums: Premiums, questions: Seque
     weights = (premiums.exposure, premiums.exposure * premiums.quick, premiums.exposure * premiums.full)
     rows = []
     for factor in factors:
-        sums = [np.bincount(factor.codes, weight, len(factor.labels)) for weight in weights]
+        sums = _sums(factor, slice(None), weights)
         for level, exposure, quick, full in zip(factor.labels, *sums, strict=True):
             if exposure:
                 means = (quick / exposure, full / exposure, quick / full - 1)
@@ -64,9 +65,9 @@ def gap_tree(factors: Sequence[Split], premiums: Premiums) -> pd.DataFrame:
     def grow(rows: np.ndarray, node: int, conditions: list[str]) -> Iterator[dict[str, object]]:
         exposure, split = weight[rows], None
         if len(conditions) < MOST_DEPTH:
-            weighted = exposure * gap[rows]
+            amounts = exposure, exposure * gap[rows]
             splits = [
-                _best_split(f, f.codes[rows], exposure, weighted, LEAST_LEAF_SHARE * total) for f in factors
+                _best_split(f, *_sums(f, rows, amounts), least=LEAST_LEAF_SHARE * total) for f in factors
             ]
             useful = [s for s in splits if s and s.gain >= LEAST_GAIN * variance * total]
             split = max(useful, key=lambda s: s.gain, default=None)
@@ -89,13 +90,22 @@ def gap_tree(factors: Sequence[Split], premiums: Premiums) -> pd.DataFrame:
                 chosen = rows[side[split.factor.codes[rows]]]
                 yield from grow(chosen, child, [*conditions, _condition(split, side)])
 
-    return pd.DataFrame(grow(np.arange(len(gap), dtype=np.int32), 1, []))
+    return pd.DataFrame(grow(np.arange(len(gap)), 1, []))
 
 
-def _best_split(
-    factor: Split, codes: np.ndarray, exposure: np.ndarray, weighted_gap: np.ndarray, least: float
-) -> Fork | None:
-    weights, sums = (np.bincount(codes, each, len(factor.labels)) for each in (exposure, weighted_gap))
+def _sums(factor: Split, rows: np.ndarray | slice, amounts: Sequence[np.ndarray]) -> np.ndarray:
+    """By level, with a line for each of some rows' amounts."""
+    codes = factor.codes[rows]
+
+    def of_chunk(at: slice) -> list[np.ndarray]:
+        own = codes[at].astype(np.intp)
+        return [np.bincount(own, each[at], factor.size) for each in amounts]
+
+    return np.sum(each_chunk(len(codes), of_chunk), axis=0)
+
+
+def _best_split(factor: Split, weights: np.ndarray, sums: np.ndarray, *, least: float) -> Fork | None:
+    """From each level's exposure, and its gaps weighted by that."""
     present = np.flatnonzero(weights)
     ranked, loose = present[present < factor.ranked], present[present >= factor.ranked]
     loose = loose[np.argsort(sums[loose] / weights[loose], kind="stable")]

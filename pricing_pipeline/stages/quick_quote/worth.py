@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.modelling.marginal_totals import marginal_totals
 from pricing_pipeline.modelling.scores import gini
 
@@ -77,11 +78,12 @@ def question_worth(
         )
         for name in [*questions, *unasked]
     ]
-    tests = [book.on(book.held_out) for book in books]
-    best = [
-        (len(names), ", ".join(names), score(names), _gini(tests, sorted(names), fits(frozenset(names))[1]))
-        for names in _best_sets(questions, score)
-    ]
+    tests = [book.on(np.flatnonzero(book.held_out)) for book in books]
+    sets = _best_sets(questions, score)
+    ginis = side_by_side(
+        len(tests[0].exposure), sets, lambda names: _gini(tests, sorted(names), fits(frozenset(names))[1])
+    )
+    best = [(len(names), ", ".join(names), score(names), own) for names, own in zip(sets, ginis, strict=True)]
     return (
         pd.DataFrame(worth, columns=["factor", "asked", "alone", "added"]),
         pd.DataFrame(best, columns=["size", "questions", "reproduced", "gini"]),

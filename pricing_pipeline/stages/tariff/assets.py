@@ -1,8 +1,11 @@
 """The tariff stage's part of the graph."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.stages.intake.settings import each_cover
 from pricing_pipeline.stages.losses.schemas import YEARS_BACK_TESTED, claim_sizes
@@ -36,7 +39,8 @@ def _offsets(book: CoverRows, zone_offsets: Staged | None, size_offsets: Staged 
     }
     found = book.terms(size_offsets, "seen", "paid", "deductible", "limit")
     if zone_offsets and book.is_in(zone_offsets):
-        found |= {name: book.coded(zone_offsets, column) for name, column in zones.items()}
+        columns = side_by_side(len(book.held), zones.values(), partial(book.coded, zone_offsets))
+        found |= dict(zip(zones, columns, strict=True))
     return found
 
 

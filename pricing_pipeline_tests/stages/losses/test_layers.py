@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.losses.indexation import index_factors
-from pricing_pipeline.stages.losses.layers import layer_claims
+from pricing_pipeline.stages.losses.layers import doubts, layer_claims
 from pricing_pipeline.stages.losses.settings import Indexation, LargeLosses
 from pricing_pipeline.stages.losses.ultimates import spread_recoveries
 
@@ -112,4 +112,4 @@ def test_a_heavy_tail_that_has_not_yet_struck_gets_a_warning(shape, spread, warn
     claims = claims_of(1000 * ((np.arange(2000) + 0.5) / 2000) ** -shape)
     settings = LargeLosses(threshold=claims["amount"].quantile(0.95), spread=spread)
     found = layer_claims(claims, claims, settings, {}, count_nil=False, seed=0)
-    assert any("may have been lucky" in text for text in found.warnings) == warned
+    assert any("may have been lucky" in text for text in doubts(found.claims, settings)) == warned

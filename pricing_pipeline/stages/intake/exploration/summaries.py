@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import uncopied
 from pricing_pipeline.modelling.splits import Split
 
 MOST_ROWS_COMPARED = 200_000
@@ -33,7 +34,8 @@ class CoverRows:
 def cover_rows(exposure: np.ndarray, held: pd.DataFrame, claims: pd.DataFrame) -> list[CoverRows]:
     """`exposure` is that of every contract, in order of `contract_id`."""
     covers = []
-    for name, rows in held.groupby("cover"):
+    for name in sorted(held["cover"].unique()):
+        rows = held.iloc[uncopied((held["cover"] == name).to_numpy())]
         positions = rows["contract_id"].to_numpy() - 1
         own = claims[claims["cover"] == name]
         amounts, claimants = own["amount"].to_numpy(), own["contract_id"].to_numpy() - 1
@@ -59,7 +61,7 @@ def one_way_table(covers: list[CoverRows], factors: Mapping[str, Split]) -> pd.D
             "priced_amount": cover.amount * priced,
         }
         for name, levels in factors.items():
-            codes = levels.codes[cover.positions]
+            codes = levels.codes[cover.positions].astype(np.intp)
             sums = {key: np.bincount(codes, values, levels.size) for key, values in measures.items()}
             keys = {"cover": cover.name, "factor": name, "level": levels.labels}
             tables.append(pd.DataFrame(keys | {"position": range(levels.size)} | sums))

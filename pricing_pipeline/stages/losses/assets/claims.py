@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.stages.losses import looking_back, net_amounts, schemas, snapshots, ultimates
@@ -59,7 +60,7 @@ def ultimate_losses(
     log: Log,
 ) -> tuple[pd.DataFrame, ...]:
     """Each claim developed, indexed and cut into layers."""
-    from pricing_pipeline.stages.losses.layers import check_levels
+    from pricing_pipeline.stages.losses.layers import check_levels, doubts
 
     rows, levels, _ = _claim_rows(db, reserves, origin_periods, study)
     for text, stake in net_amounts.settle_basis(rows, study.claim_amounts):
@@ -84,7 +85,7 @@ def ultimate_losses(
     layered = _layered(rows, levels, study, totals=totals)
     if study.indexation and len(rows):
         log.note(f"Claims are indexed to the money of {study.indexation.money_of(rows['year'].max())}.")
-    log.warn(*layered.warnings)
+    log.warn(*doubts(layered.claims, study.large_losses))
     log.figure("ultimate losses", layered.claims["ultimate"].sum())
     return (
         layered.claims[list(columns_of(schemas.UltimateLosses))],
@@ -177,32 +178,38 @@ def past_claims(
     log: Log,
 ) -> pd.DataFrame:
     """Develops and caps the claims again before each year that is back-tested, with what was known then."""
-    years, made = looking_back.years_to_predict(experience_years), []
+    years = looking_back.years_to_predict(experience_years)
     rows, levels, closing = _claim_rows(db, reserves, origin_periods, study)
     totals = _are_totals(db, study)
-    for year in years:
+
+    def carried(year: int) -> tuple[pd.DataFrame, list[str]]:
         known, then = rows[rows["year"] < year], None
         try:
             if closing and (closing.month, closing.day) == (12, 31):
                 then = looking_back.reserving_before(year, triangles, latest_diagonal, study.development)
             if then:
                 day = date(year - 1, 12, 31) + snapshots.NEAR
-                stood = Query("losses/amounts_as_at", {"day": day}).frame(db).set_index(["claim_id", "cover"])
+                with db.cursor() as own:
+                    stood = (
+                        Query("losses/amounts_as_at", {"day": day})
+                        .frame(own)
+                        .set_index(["claim_id", "cover"])
+                    )
                 known = known.drop(columns="amount").join(stood, on=["claim_id", "cover"], how="inner")
                 known = _developed(known, then.factors, then.reserves, study, Log())
             else:
                 known = _developed(known, development_factors, reserves, study, Log())
             known["amount"] = net_amounts.net_amounts(known, study.claim_amounts)
             layered = _layered(known.sort_index(), levels, study, totals=totals)
-            made.append(layered.claims.assign(before=year))
         except InputError as error:
-            log.note(
-                f"{year} is not back-tested, since the years before it cannot be carried to ultimate: {error}"
-            )
-            continue
-        if reserves is not None and len(reserves) and not then:
-            log.note(
-                f"The back-test of {year} sees the earlier claims as they stand today, not as they stood "
-                "then."
-            )
-    return stack(made, empty(schemas.PastClaims))[list(columns_of(schemas.PastClaims))]
+            why = f"the years before it cannot be carried to ultimate: {error}"
+            return pd.DataFrame(), [f"{year} is not back-tested, since {why}"]
+        with_hindsight = reserves is not None and len(reserves) > 0 and not then
+        note = f"The back-test of {year} sees the earlier claims as they stand today, not as they stood then."
+        return layered.claims.assign(before=year)[list(columns_of(schemas.PastClaims))], [
+            note
+        ] * with_hindsight
+
+    made = side_by_side(len(rows), years, carried)
+    log.note(*(note for _, notes in made for note in notes))
+    return stack((claims for claims, _ in made), empty(schemas.PastClaims))

@@ -1,11 +1,13 @@
 """Sets the judged tariff against its challengers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import sharing_cores, side_by_side, uncopied
 from pricing_pipeline.modelling.search.structure import FEWEST_CLAIMS
 from pricing_pipeline.stages.tariff.fitting import CoverFit
 from pricing_pipeline.stages.tariff.validation import scores
@@ -42,7 +44,8 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
             relativity=experience.relativity * experience.severity_relativity,
         )
     )
-    counters, costs, warnings = [], None, []
+    counted_model = "frequency" if experience.counted else "pure_premium"
+    trials: list[Callable[[], list[Challenger]]] = []
     if fit.settings.challengers and rated and experience.counts[fit.train].sum() >= FEWEST_CLAIMS:
         # scikit-learn is slow to import.
         from pricing_pipeline.stages.tariff.validation import challengers
@@ -56,22 +59,33 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
             (models.frequency if experience.counted else models.premium_fits[0]).problem.large,
         )
         inputs = counting, fit.train, seed
-        counters = [*challengers.trees(features, *inputs), challengers.boosting(features, *inputs)]
+        trials = [
+            lambda: challengers.trees(features, *inputs),
+            lambda: [challengers.boosting(features, *inputs)],
+        ]
         if experience.counted:
-            costs = challengers.severity_boosting(
-                replace(features, effects=models.severity.problem.large), *inputs
+            costed = replace(features, effects=models.severity.problem.large)
+            trials.append(lambda: [challengers.severity_boosting(costed, *inputs)])
+
+    def tried(trial: Callable[[], list[Challenger]]) -> list[tuple[Challenger, np.ndarray]]:
+        with sharing_cores(len(rows)):
+            return [(each, each.predict(rows.iloc[uncopied(sample)][names])) for each in trial()]
+
+    counters, rivals, rates, costs, warnings = [], [], {}, None, []
+    for each, rate in chain(*side_by_side(len(rows), trials, tried)):
+        if each.model == "severity":
+            costs, rates["severity", each.name] = (
+                each,
+                experience.severity_relativity[uncopied(sample)] * rate,
             )
-
-    def predicted(rival: Challenger, known: np.ndarray) -> np.ndarray:
-        return known[uncopied(sample)] * rival.predict(rows.iloc[uncopied(sample)][names])
-
-    rivals = [replace(each, model="frequency" if experience.counted else "pure_premium") for each in counters]
-    rates = {(each.model, each.name): unit * predicted(each, counting.relativity) for each in rivals}
+        else:
+            counters.append(each)
+            rivals.append(replace(each, model=counted_model))
+            rates[counted_model, each.name] = unit * (counting.relativity[uncopied(sample)] * rate)
     if costs:
         warnings = challengers.outdone(
             experience, fit.train, fit.judged.frequency, rates["frequency", costs.name]
         )
-        rates["severity", costs.name] = predicted(costs, experience.severity_relativity)
         rates["pure_premium", costs.name] = rates["frequency", costs.name] * rates["severity", costs.name]
         rivals += [
             costs,

@@ -1,12 +1,14 @@
 """Every model on one scale: deviance, Gini, error, balance, spread and lift."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from pricing_pipeline.chunks import uncopied
+from pricing_pipeline.chunks import side_by_side, uncopied
 from pricing_pipeline.modelling import scores as measures
 from pricing_pipeline.modelling.glm.families import GAMMA, POISSON, Family, Response
 from pricing_pipeline.modelling.pricing.models import Contender
@@ -20,6 +22,10 @@ FIT_COLUMNS = [
     "balance", "spread", "central_spread", "cv_deviance", "aic", "bic", "parameters", "dispersion",
     "family_parameter", "reason",
 ]  # fmt: skip
+
+Details = Mapping[str, object]
+Prediction = Callable[[], tuple[str, Details, np.ndarray]]
+"""Makes a rate for every row when it is needed, and says what it predicts and how."""
 
 
 @dataclass(frozen=True)
@@ -59,23 +65,27 @@ def model_scores(
 ) -> pd.DataFrame:
     """`rivals` holds each challenger's rate, by what it predicts and its name, on the judged sample."""
     targets = _targets(fit)
-    rows = [
-        {
-            "model": model,
-            "sample": name,
-            "selected": False,
-            **details,
-            **targets[model].score(rate[uncopied(sample)], sample, seed),
-        }
-        for model, details, rate in _predictions(fit, targets)
-        for name, sample in fit.samples.items()
-        if (sample & targets[model].rows).any()
-    ]
-    name, sample = list(fit.samples.items())[-1]
-    for each in (each for each in challengers if (sample & targets[each.model].rows).any()):
+    judged_on, last = list(fit.samples.items())[-1]
+
+    def scored(model: str, details: Details, rate: np.ndarray, name: str) -> list[Details]:
+        if not (fit.samples[name] & targets[model].rows).any():
+            return []
+        scores = targets[model].score(rate, fit.samples[name], seed)
+        return [{"model": model, "sample": name, "selected": False, **details, **scores}]
+
+    def on_each_sample(prediction: Prediction) -> list[Details]:
+        model, details, rate = prediction()
+        own = (scored(model, details, rate[uncopied(rows)], name) for name, rows in fit.samples.items())
+        return list(chain(*own))
+
+    def on_last_sample(each: Challenger) -> list[Details]:
         details = {"family": each.name, "reason": each.description, "cv_deviance": each.cv_deviance}
-        scores = targets[each.model].score(rivals[each.model, each.name], sample, seed)
-        rows.append({"model": each.model, "sample": name, "selected": False, **details, **scores})
+        return scored(each.model, details, rivals[each.model, each.name], judged_on)
+
+    rows = chain(
+        *side_by_side(len(last), _predictions(fit, targets), on_each_sample),
+        *side_by_side(len(last), challengers, on_last_sample),
+    )
     table = pd.DataFrame(rows, columns=FIT_COLUMNS)
     return table.sort_values("model", key=lambda models: models.map(list(targets).index), kind="stable")
 
@@ -95,29 +105,31 @@ def _targets(fit: CoverFit) -> dict[str, Target]:
     }
 
 
-def _predictions(
-    fit: CoverFit, targets: Mapping[str, Target]
-) -> Iterator[tuple[str, dict[str, object], np.ndarray]]:
-    for model, target in targets.items():
-        yield model, {"family": "constant"}, target.balanced(np.ones(len(fit.train)), fit.train)
+def _predictions(fit: CoverFit, targets: Mapping[str, Target]) -> list[Prediction]:
     models = fit.judged_models
     held = {"frequency": models.frequency, "severity": models.severity, "pure_premium": models.tweedie}
-    for contender in fit.contenders:
+
+    def constant(model: str) -> tuple[str, Details, np.ndarray]:
+        return model, {"family": "constant"}, targets[model].balanced(np.ones(len(fit.train)), fit.train)
+
+    def contending(contender: Contender) -> tuple[str, Details, np.ndarray]:
         fitted = held[contender.model] if contender.selected else contender.fit
-        if contender.failed:
-            continue
-        parts = [fitted] if fitted else [models.frequency, models.severity]
+        details, parts = _details(contender), [fitted] if fitted else [models.frequency, models.severity]
         rate = np.exp(sum(part.linear(fit.design) for part in parts))
         if contender.model != "severity":
             rate *= fit.experience.relativity
         if contender.model != "frequency":
             rate *= fit.experience.severity_relativity
-        rate = targets[contender.model].balanced(rate, fit.train)
-        yield contender.model, _details(contender), rate
-    yield "technical_premium", {"family": "tariff", "selected": True}, fit.judged.premium
+        return contender.model, details, targets[contender.model].balanced(rate, fit.train)
+
+    return [
+        *(partial(constant, model) for model in targets),
+        *(partial(contending, contender) for contender in fit.contenders if not contender.failed),
+        lambda: ("technical_premium", {"family": "tariff", "selected": True}, fit.judged.premium),
+    ]
 
 
-def _details(contender: Contender) -> dict[str, object]:
+def _details(contender: Contender) -> Details:
     return {
         "family": contender.name,
         "selected": contender.selected,
