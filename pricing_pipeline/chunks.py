@@ -17,6 +17,7 @@ Item = TypeVar("Item")
 
 CHUNK_ROWS = 65_536
 MOST_THREADS = 4
+THREADED_FROM_ROWS = 50_000
 MOST_TASKS = 2
 """A task on all the rows has arrays of its own, whose memory adds up."""
 
@@ -28,9 +29,11 @@ def each_chunk(count: int, compute: Callable[[slice], T], most: int | None = Non
     return _in_threads(slices, compute, min(chunks, MOST_THREADS))
 
 
-def side_by_side(count: int, items: Iterable[Item], compute: Callable[[Item], T]) -> list[T]:
+def side_by_side(
+    count: int, items: Iterable[Item], compute: Callable[[Item], T], most: int = MOST_TASKS
+) -> list[T]:
     """Each item's result, in order, for independent tasks that each go through `count` rows."""
-    return _in_threads(items, compute, MOST_TASKS if count >= CHUNK_ROWS else 1)
+    return _in_threads(items, compute, most if count >= THREADED_FROM_ROWS else 1)
 
 
 @contextmanager
@@ -40,7 +43,7 @@ def sharing_cores(count: int) -> Iterator[None]:
 
     openmp = ThreadpoolController().select(user_api="openmp")
     threads = min((each["num_threads"] for each in openmp.info()), default=1)
-    with openmp.limit(limits=max(threads // MOST_TASKS, 1) if count >= CHUNK_ROWS else None):
+    with openmp.limit(limits=max(threads // MOST_TASKS, 1) if count >= THREADED_FROM_ROWS else None):
         yield
 
 

@@ -30,7 +30,7 @@ def policies_of(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _logs(multiples: np.ndarray) -> np.ndarray:
-    return np.zeros(len(multiples)) if (multiples == 1).all() else np.log(multiples)
+    return np.broadcast_to(0.0, len(multiples)) if (multiples == 1).all() else np.log(multiples)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Experience:
             counts,
             amounts,
             np.asarray(rows.get("ultimate", amounts), dtype=float),
-            np.asarray(rows.get("flat_amount", np.zeros(len(rows))), dtype=float),
+            np.broadcast_to(np.asarray(rows.get("flat_amount", 0.0), dtype=float), len(rows)),
             multiples(relativity, len(rows)),
             multiples(severity_relativity, len(rows)),
             policy,

@@ -13,14 +13,14 @@ def read_column(path: Path, name: str) -> pd.Series:
     with pq.ParquetFile(path) as file:
         kind = file.schema_arrow.field(name).type
         if kind in (pyarrow.float64(), pyarrow.int64()):
-            return pd.Series(_numbers(file, name, np.dtype(kind.to_pandas_dtype())), name=name, copy=False)
+            return pd.Series(read_numbers(file, name), name=name, copy=False)
     with pq.ParquetFile(path, read_dictionary=[name] * (kind == pyarrow.string())) as file:
         return file.read([name], use_threads=False)[0].to_pandas(date_as_object=False).rename(name)
 
 
-def _numbers(file: pq.ParquetFile, name: str, kind: np.dtype) -> np.ndarray:
+def read_numbers(file: pq.ParquetFile, name: str) -> np.ndarray:
     """Straight into one array. Read whole, they would pass through two, in memory that is slower to get."""
-    numbers, start = np.empty(file.metadata.num_rows, kind), 0
+    numbers, start = np.empty(file.metadata.num_rows, file.schema_arrow.field(name).type.to_pandas_dtype()), 0
     for batch in file.iter_batches(columns=[name], use_threads=False):
         if batch[0].null_count:
             numbers = numbers.astype(float, copy=False)

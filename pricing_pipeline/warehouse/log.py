@@ -64,4 +64,6 @@ class Audit:
 def stack(frames: Iterable[pd.DataFrame], otherwise: pd.DataFrame) -> pd.DataFrame:
     """The rows of all the frames, or `otherwise` if they have none."""
     filled = [frame for frame in frames if len(frame)]
+    if len(filled) == 1:  # Which pandas would copy.
+        return filled[0].set_axis(pd.RangeIndex(len(filled[0])), copy=False)
     return pd.concat(filled, ignore_index=True, copy=False) if filled else otherwise

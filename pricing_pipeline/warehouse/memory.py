@@ -8,6 +8,7 @@ import pyarrow
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 OWN_PAGES_FROM_BYTES, SPARE_BYTES = 32 * 2**20, 256 * 2**20
+MANY_ROWS = 500_000
 
 
 def _libc(name: str, *arguments: int) -> None:
@@ -31,3 +32,9 @@ def release_memory(*, thoroughly: bool = False) -> None:
     gc.collect(2 if thoroughly else 1)
     pyarrow.default_memory_pool().release_unused()
     _libc("malloc_trim", 0)
+
+
+def release_between(rows: int) -> None:
+    """Between the phases of a large step: the gaps that one leaves do not fit the arrays of the next."""
+    if rows > MANY_ROWS:
+        release_memory()

@@ -12,6 +12,7 @@ from pandera.errors import SchemaError, SchemaErrorReason, SchemaErrors
 
 from pricing_pipeline.labels import MISSING_LEVEL
 from pricing_pipeline.study.factors import Factor
+from pricing_pipeline.warehouse.columns import read_numbers
 from pricing_pipeline.warehouse.schema import FactorTable, Table, columns_of, is_number
 
 _FINITE = pa.Check(lambda values: values.abs() != np.inf, error="numbers are finite")
@@ -50,9 +51,12 @@ def _key(rules: pa.DataFrameSchema) -> list[str]:
 
 def _read(file: pq.ParquetFile, columns: list[str]) -> pd.DataFrame:
     """Arrow-backed columns spare a Python object per cell."""
-    return file.read(columns).to_pandas(
-        types_mapper=lambda kind: None if kind == pyarrow.float64() else pd.ArrowDtype(kind)
+    numbers = [name for name in columns if file.schema_arrow.field(name).type == pyarrow.float64()]
+    others = file.read([name for name in columns if name not in numbers]).to_pandas(
+        types_mapper=pd.ArrowDtype
     )
+    read = {name: read_numbers(file, name) if name in numbers else others[name].array for name in columns}
+    return pd.DataFrame(read, copy=False)
 
 
 def _factor_failures(name: str, factor: Factor, file: pq.ParquetFile) -> Iterator[pd.DataFrame]:

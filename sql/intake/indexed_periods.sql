@@ -1,8 +1,8 @@
--- One row per contract, with its claims history, its sums restated, and what its policy last declared.
+-- One row per contract, with its claims history, its sums restated, and for a blank what its policy last declared.
 {% from "intake/macros.sql" import opens %}
 WITH
 {% if history %}
-starts AS (SELECT contract_id, policy_id, {{ opens("start_date") }} AS opens FROM contract_periods),
+starts AS NOT MATERIALIZED (SELECT contract_id, policy_id, {{ opens("start_date") }} AS opens FROM contract_periods),
 counts AS (
     SELECT
         contract_id,
@@ -13,36 +13,33 @@ counts AS (
     JOIN past_events ON past_events.policy_id = starts.policy_id AND day < opens
     GROUP BY contract_id
 ),
-history AS (
+-- Claims are known since the policy began, or since the month of the extract's first claim if later.
+began AS (
     SELECT
-        contract_id,
-        {% for name in windows %}
-        coalesce({{ name }}, 0)::DOUBLE AS {{ name }},
-        {% endfor %}
-        -- Claims are known since the policy began, or since the month of the extract's first claim if later.
-        greatest(0, least({{ windows.values() | max }}, date_sub('month', greatest(
-            min(opens) OVER (PARTITION BY policy_id),
-            (SELECT date_trunc('month', min(day))::DATE FROM past_events)
-        ), opens)))::DOUBLE AS {{ months_known }}
+        policy_id,
+        greatest(min(opens), (SELECT date_trunc('month', min(day))::DATE FROM past_events)) AS known_since
     FROM starts
-    LEFT JOIN counts USING (contract_id)
+    GROUP BY policy_id
 ),
 {% endif %}
 known AS NOT MATERIALIZED (
     SELECT
         contract_periods.*,
         {% for column, counted in history %}
-        {{ column.cleaned("history." ~ counted) }} AS {{ column.name | identifier }},
+        {{ column.cleaned("coalesce(counts." ~ counted ~ ", 0)::DOUBLE") }} AS {{ column.name | identifier }},
         {% endfor %}
         {% if adds_months %}
-        history.{{ months_known }},
+        greatest(0, least(
+            {{ windows.values() | max }}, date_sub('month', began.known_since, {{ opens("start_date") }})
+        ))::DOUBLE AS {{ months_known }},
         {% endif %}
         {% for factor in indexed %}
         CASE year {% for year, multiplier in factor.multipliers.items() %}WHEN {{ year }} THEN '{{ multiplier }}'::DOUBLE {% endfor %}END
             AS {{ factor.column | identifier }},
         {% endfor %}
     FROM contract_periods
-    {{ "JOIN history USING (contract_id)" if history }}
+    {{ "LEFT JOIN counts USING (contract_id)" if history }}
+    {{ "LEFT JOIN began USING (policy_id)" if adds_months }}
 ),
 restated AS NOT MATERIALIZED (
     SELECT * REPLACE (
@@ -56,18 +53,22 @@ restated AS NOT MATERIALIZED (
 SELECT
     restated.*,
     {% for factor in remembered %}
-    {% set last = "last_%d" % loop.index %}
-    -- The imputation itself applies the final year's growth.
-    {{ last }}.value{% if factor.growth %} * pow(1 + {{ factor.growth }}, restated.year - {{ last }}.year - 1){% endif +%}
-        AS {{ factor.column | identifier }},
+    last_{{ loop.index }}.value AS {{ factor.column | identifier }},
     {% endfor %}
 FROM restated
 {% for factor in remembered %}
-{% set last = "last_%d" % loop.index %}
-ASOF LEFT JOIN (
-    SELECT policy_id, year, arg_max({{ factor.name | identifier }}, contract_id) AS value
-    FROM restated
-    WHERE {{ factor.name | identifier }} IS NOT NULL
-    GROUP BY policy_id, year
-) AS {{ last }} ON {{ last }}.policy_id = restated.policy_id AND restated.year > {{ last }}.year
+{% set name = factor.name | identifier %}
+LEFT JOIN (
+    -- The imputation itself applies the final year's growth.
+    SELECT
+        blank.contract_id,
+        declared.value{% if factor.growth %} * pow(1 + {{ factor.growth }}, blank.year - declared.year - 1){% endif %} AS value
+    FROM (SELECT contract_id, policy_id, year FROM restated WHERE {{ name }} IS NULL) AS blank
+    ASOF JOIN (
+        SELECT policy_id, year, arg_max({{ name }}, contract_id) AS value
+        FROM restated
+        WHERE {{ name }} IS NOT NULL AND policy_id IN (SELECT policy_id FROM restated WHERE {{ name }} IS NULL)
+        GROUP BY policy_id, year
+    ) AS declared ON declared.policy_id = blank.policy_id AND blank.year > declared.year
+) AS last_{{ loop.index }} ON last_{{ loop.index }}.contract_id = restated.contract_id
 {% endfor %}

@@ -1,5 +1,6 @@
 """Completes the contract rows: claims history, indexation and imputation."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
@@ -36,7 +37,7 @@ def training_rows(db: Connection, study: Study) -> pd.DataFrame:
     columns = training_columns(study.factors, study.vocabulary)
     if not columns:
         return pd.DataFrame()
-    _create_indexed_periods(db, study)
+    _create_indexed_periods(db, study, columns)
     rows = f"SELECT {identifiers(columns)} FROM indexed_periods WHERE sample = 'train' ORDER BY contract_id"
     return to_frame(db.sql(rows).to_arrow_table())
 
@@ -62,12 +63,14 @@ def complete_contracts(db: Connection, study: Study, preparation: Preparation) -
     )
 
 
-def _create_indexed_periods(db: Connection, study: Study) -> None:
+def _create_indexed_periods(db: Connection, study: Study, only: Collection[str] | None = None) -> None:
+    """With `only`, it leaves out the joins that those columns do not need."""
     vocabulary = study.vocabulary
+    counts_claims = only is None or any(name in only for name in (*vocabulary.history, HISTORY_MONTHS))
     history = [
         (c, vocabulary.history[c.name])
         for c in cleaned_factors(study.factors)
-        if c.name in vocabulary.history
+        if counts_claims and c.name in vocabulary.history
     ]
     shape = {
         "history": history,
@@ -78,7 +81,7 @@ def _create_indexed_periods(db: Connection, study: Study) -> None:
         "remembered": [
             Remembered(name, previous_year_column(name), steps[0].growth)
             for name, factor in study.factors.items()
-            if (steps := [step for step in factor.impute if step.previous_year])
+            if only is None and (steps := [step for step in factor.impute if step.previous_year])
         ],
     }
     create_view(db, "indexed_periods", Query("intake/indexed_periods", shape=shape))

@@ -1,28 +1,23 @@
 """Codes each factor once as small integers, which is what makes the search for boxes fast."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.errors import InputError
 from pricing_pipeline.stages.segments import kernels
 from pricing_pipeline.study.factors import Factor
 
 BLANK = 0
+MOST_TASKS = 8
+"""Run side by side. They hold little memory of their own."""
 MOST_STEPS = 1024
 """A numeric factor with more distinct values is cut only at this many of them, evenly spread."""
 MOST_LEVELS = 200
 """An unordered factor keeps this many levels, the commonest. The rest are peeled as one."""
-THREADED_FROM_ROWS = 100_000
-MOST_THREADS = 8
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -85,14 +80,6 @@ class CodedFactors:
         return inside
 
 
-def map_over(function: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
-    """On threads, if each call has enough rows to repay them."""
-    if rows < THREADED_FROM_ROWS:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
-        return list(pool.map(function, items))
-
-
 def code_factors(frame: pd.DataFrame, weights: np.ndarray | None = None) -> CodedFactors:
     """Numbers are numeric factors, ordered categoricals are ordered, and all else is unordered."""
     by_factor = np.zeros((frame.shape[1], len(frame)), dtype=np.uint16)
@@ -106,7 +93,7 @@ def code_factors(frame: pd.DataFrame, weights: np.ndarray | None = None) -> Code
             return _code_numbers(name, values, by_factor[position])
         return _code_labels(name, values, weights, by_factor[position])
 
-    codings = map_over(code, range(len(columns)), len(frame))
+    codings = side_by_side(len(frame), range(len(columns)), code, MOST_TASKS)
     return CodedFactors(
         codings,
         by_factor,

@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.stages.segments import kernels
-from pricing_pipeline.stages.segments.coding import BLANK, CodedFactors, map_over
+from pricing_pipeline.stages.segments.coding import BLANK, MOST_TASKS, CodedFactors
 
 ALPHAS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4)
 SCHEDULES = (*((alpha,) for alpha in ALPHAS), ALPHAS)
@@ -119,7 +120,7 @@ class Search:
         return Trajectory(alphas, removed_at, *path[: steps + 1].T)
 
     def trajectories(self, least: int) -> list[Trajectory]:
-        return map_over(lambda alphas: self.peel(alphas, least), SCHEDULES, len(self.rows))
+        return side_by_side(len(self.rows), SCHEDULES, lambda alphas: self.peel(alphas, least), MOST_TASKS)
 
     def follow(self, trajectory: Trajectory) -> Trajectory:
         """A trajectory learnt elsewhere, with the weights and totals that its boxes have on these rows."""

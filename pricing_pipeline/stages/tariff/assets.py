@@ -14,6 +14,7 @@ from pricing_pipeline.stages.tariff.settings import Study
 from pricing_pipeline.study.factors import factors_of
 from pricing_pipeline.warehouse.cover_rows import Column, CoverRows, in_contract_order, of_cover
 from pricing_pipeline.warehouse.log import Log, stack
+from pricing_pipeline.warehouse.memory import release_between
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.sql import Connection
 from pricing_pipeline.warehouse.staging import Staged
@@ -114,7 +115,9 @@ def glm_fits(
             ]
             others = other_covers(rows, rest, factors, study.seed)
         fit = fitting.fit_cover(rows, factors, study.tariff, study.seed, others)
+        release_between(len(rows))
         judgement = judging.judge(fit, rows, study.seed)
+        release_between(len(rows))
         warnings = (*fit.warnings, *judgement.warnings)
     except PricingError as error:
         raise type(error)(f'Cover "{part}": {error}') from error

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import xlogy
 
+from pricing_pipeline.chunks import side_by_side
 from pricing_pipeline.labels import UNCOUNTED
 from pricing_pipeline.modelling.experience import multiples, policies_of
 from pricing_pipeline.modelling.pricing.main_effects import fit_main_effects
@@ -176,13 +177,16 @@ def zone_cover(
     patches = layout.patch_tiles.shape[1]
     training = rows.by_patch_and_fold(rows.train, patches)
     enough = training[0].sum() >= FEWEST_CLAIMS
-    prior = surface.choose_prior(basis, *training) if enough and rows.counted else None
+    costs = rows.costs.by_patch_and_fold(rows.train, patches) if enough and rows.costs else None
+    prior, cost_prior = side_by_side(
+        len(rows.patch),
+        [training if enough and rows.counted else None, costs],
+        lambda sums: surface.choose_prior(basis, *sums) if sums else None,
+    )
     measures = [_Measure(basis.scaled(prior) if prior else None, *training)]
     judged = _zoning(layout, measures, settings)
     model = _best(judged, settings)
-    if enough and rows.costs:
-        costs = rows.costs.by_patch_and_fold(rows.train, patches)
-        cost_prior = surface.choose_prior(basis, *costs)
+    if costs and cost_prior:
         severity, prior = _Measure(basis.scaled(cost_prior), *costs), prior or cost_prior
         varies = cost_prior.spatial_spread or cost_prior.area_spread or cost_prior.prefix_spread
         if varies and (costly := _best(_zoning(layout, [severity], settings), settings)):
