@@ -4,6 +4,7 @@ This only saves time. Whatever a worker fails to stage, Dagster's own step compu
 """
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -53,6 +54,7 @@ def computing_ahead(
     if not (workers and steps):
         yield lambda _: None
         return
+    gc.freeze()  # Else each worker's collector would walk what it inherits, and so copy it.
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (pipeline, os.getpid()))
     pool.submit(int)  # Forks them all now, from this thread.

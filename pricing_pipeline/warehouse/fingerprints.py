@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import BaseModel
 
 from pricing_pipeline.bundled import bundled
 from pricing_pipeline.study.settings import BaseStudy
-from pricing_pipeline.study.sources import sources_in
+from pricing_pipeline.study.sources import Source, sources_in
 from pricing_pipeline.warehouse.fetching import fetch
 from pricing_pipeline.warehouse.files import file_hash
 from pricing_pipeline.warehouse.steps import Step
@@ -47,10 +48,14 @@ def recipe(step: Step, study: BaseStudy) -> str:
 
 def input_files(settings: object) -> list[InputFile]:
     """Every file named at or below a setting. A remote input that has no copy yet is fetched."""
-    for key, source in sources_in(settings):
+    return files_of(list(sources_in(settings)))
+
+
+def files_of(sources: Sequence[tuple[str, Source]]) -> list[InputFile]:
+    for key, source in sources:
         fetch(source, key)
     return [
         InputFile(input=key, file=path.name, size=path.stat().st_size, sha256=file_hash(path))
-        for key, source in sources_in(settings)
+        for key, source in sources
         for path in source.paths()
     ]

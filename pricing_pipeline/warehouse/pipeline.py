@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pricing_pipeline.errors import InputError, did_you_mean
 from pricing_pipeline.study.operations import OperatedStudy
-from pricing_pipeline.study.sources import sources_in
+from pricing_pipeline.study.sources import Source, sources_in
 from pricing_pipeline.warehouse.fetching import fetch, require
-from pricing_pipeline.warehouse.fingerprints import code_hash, digest, input_files, recipe
+from pricing_pipeline.warehouse.fingerprints import code_hash, digest, files_of, recipe
 from pricing_pipeline.warehouse.releases import Release, current_release, existing_release
 from pricing_pipeline.warehouse.staging import Staged, Staging
 from pricing_pipeline.warehouse.steps import Output, Step
@@ -81,20 +81,23 @@ class Pipeline:
 
     def fetch_inputs(self, keys: Iterable[str] | None = None) -> None:
         """Copies the remote inputs afresh: all, or those under some top-level keys."""
-        for top in self._with_files if keys is None else keys:
-            for key, source in sources_in(getattr(self.study, top), top):
+        for top in self._sources if keys is None else keys:
+            for key, source in self._sources.get(top, []):
                 fetch(source, key, afresh=True)
 
     def fingerprint(self) -> str:
         """The hash of all the study's inputs, settings and code."""
-        return digest(code_hash(), self.study.model_dump(mode="json"), input_files(self.study))
+        return digest(self._recipe, self._file_hashes())
 
     def previous_release(self) -> Release | None:
         """What monitoring compares with. A run that repeats the current release keeps that one's baseline."""
+        return self._release_before(self.fingerprint)
+
+    def _release_before(self, fingerprint: Callable[[], str]) -> Release | None:
         current = current_release(self.out)
         if current and current.manifest.study != self.study.name:
             return None
-        if current and current.manifest.fingerprint == self.fingerprint():
+        if current and current.manifest.fingerprint == fingerprint():
             return existing_release(self.out, current.manifest.previous)
         return current
 
@@ -103,8 +106,16 @@ class Pipeline:
         return {step.name: recipe(step, self.study) for step in self.steps}
 
     @cached_property
-    def _with_files(self) -> dict[str, object]:
-        return {key: value for key, value in self.study if any(sources_in(value))}
+    def _recipe(self) -> str:
+        return digest(code_hash(), self.study.model_dump(mode="json"))
+
+    @cached_property
+    def _sources(self) -> dict[str, list[tuple[str, Source]]]:
+        """By top-level key."""
+        return {key: found for key, value in self.study if (found := list(sources_in(value, key)))}
+
+    def _file_hashes(self) -> dict[str, str]:
+        return {key: digest([vars(file) for file in files_of(own)]) for key, own in self._sources.items()}
 
     @cached_property
     def _expected(self) -> dict[str, dict[str, str]]:
@@ -112,8 +123,8 @@ class Pipeline:
 
     def expected_fingerprints(self) -> dict[str, str]:
         """What each output's fingerprint would be after a clean run on the inputs as they are now."""
-        files = {key: digest(input_files({key: value})) for key, value in self._with_files.items()}
-        previous = self.previous_release()
+        files = self._file_hashes()
+        previous = self._release_before(lambda: digest(self._recipe, files))
         state = digest(files, previous and previous.id)
         if state not in self._expected:
             expected: dict[str, str] = {}

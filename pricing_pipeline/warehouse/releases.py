@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -92,8 +92,13 @@ class Release:
 
 
 def _read_manifest(path: Path) -> Manifest:
+    return _parse_manifest(path, path.read_bytes())
+
+
+@lru_cache(maxsize=2)  # Every step asks which release is current.
+def _parse_manifest(path: Path, text: bytes) -> Manifest:
     try:
-        manifest = Manifest.model_validate_json(path.read_bytes())
+        manifest = Manifest.model_validate_json(text)
     except ValidationError as error:
         raise PricingError(
             f"{path} is damaged, or comes from a later version of pricing-pipeline."

@@ -51,6 +51,10 @@ def _key(rules: pa.DataFrameSchema) -> list[str]:
 
 def _read(file: pq.ParquetFile, columns: list[str]) -> pd.DataFrame:
     """Arrow-backed columns spare a Python object per cell."""
+    if file.num_row_groups < 2:
+        return file.read(columns).to_pandas(
+            types_mapper=lambda kind: None if kind == pyarrow.float64() else pd.ArrowDtype(kind)
+        )
     numbers = [name for name in columns if file.schema_arrow.field(name).type == pyarrow.float64()]
     others = file.read([name for name in columns if name not in numbers]).to_pandas(
         types_mapper=pd.ArrowDtype

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,11 @@ class Candidate:
     """What other covers suggest for each level's log frequency."""
     frequency_share: float | None = None
     """Once it is estimated, the power of a proportional factor in the frequency. Severity has the rest."""
+
+    @cached_property
+    def shapes(self) -> dict[int, np.ndarray]:
+        """Where `priors.shapes` keeps what it has worked out."""
+        return {}
 
     @property
     def name(self) -> str:

@@ -58,6 +58,12 @@ class Evidence:
 
 def shapes(candidate: Candidate, roughness: int = len(HURDLES)) -> np.ndarray:
     """The covariance of each shape that the factor may take. With no roughness, a ranked one is a trend."""
+    if roughness not in candidate.shapes:
+        candidate.shapes[roughness] = _shapes(candidate, roughness)
+    return candidate.shapes[roughness]
+
+
+def _shapes(candidate: Candidate, roughness: int) -> np.ndarray:
     size, ranked = candidate.size, candidate.ranked
     covariances = [np.diag(np.arange(size) >= ranked).astype(float)]
     if ranked > 1 and candidate.frequency_share is None:

@@ -5,7 +5,12 @@ from pricing_pipeline.stages.demand.assets.elasticities import (
     policy_elasticities,
     retention_by_period,
 )
-from pricing_pipeline.stages.demand.assets.lapses import lapse_fit, lapse_model, lapse_scores
+from pricing_pipeline.stages.demand.assets.lapses import (
+    lapse_fit,
+    lapse_model,
+    scores_of_contracts,
+    scores_of_offers,
+)
 from pricing_pipeline.stages.demand.assets.price_tests import price_test_arms, price_test_designs
 from pricing_pipeline.stages.demand.settings import Study
 from pricing_pipeline.warehouse.steps import Step
@@ -21,6 +26,6 @@ def steps(study: Study) -> list[Step]:
         policy_elasticities,
         retention_by_period,
         price_test_designs,
-        *[lapse_scores] * study.needs_lapse_scores,
+        *[scores_of_contracts if study.contracts else scores_of_offers] * study.needs_lapse_scores,
     ]
     return [*found, price_test_arms] if study.demand.price_test and study.has_upcoming_renewals else found

@@ -57,20 +57,25 @@ def lapse_model(renewals: Staged, lapse_fit_json: Staged, study: Study, log: Log
 
 
 @table(schemas.LapseScores, working=(schemas.LapseScores,))
-def lapse_scores(
-    lapse_fit_json: Staged,
-    contracts: Staged | None,
-    renewals: Staged,
-    upcoming_renewals: Staged | None,
-    db: Connection,
-) -> pd.DataFrame:
+def scores_of_contracts(lapse_fit_json: Staged, contracts: Staged, db: Connection) -> pd.DataFrame:
     """How much likelier than others each policy is to lapse, whatever its price. Customer value reads it."""
+    return _scores(lapse_fit_json, db, contracts=True)
+
+
+@table(schemas.LapseScores, working=(schemas.LapseScores,))
+def scores_of_offers(
+    lapse_fit_json: Staged, renewals: Staged, upcoming_renewals: Staged | None, db: Connection
+) -> pd.DataFrame:
+    """How much likelier than others each policy is to lapse, whatever its price, from its offers."""
+    return _scores(lapse_fit_json, db, contracts=False, upcoming=upcoming_renewals is not None)
+
+
+def _scores(lapse_fit_json: Staged, db: Connection, **rows: bool) -> pd.DataFrame:
     from pricing_pipeline.stages.demand.model import LapseModel
 
     if not lapse_fit_json.written:
         return NO_ROWS
     model = LapseModel.model_validate_json(lapse_fit_json.text())
     factors = [term.name for term in model.terms if term.role == "factor"]
-    shape = {"factors": factors, "contracts": contracts, "upcoming": upcoming_renewals}
-    policies = Query("demand/policy_years", shape=shape).frame(db)
+    policies = Query("demand/policy_years", shape={"factors": factors, **rows}).frame(db)
     return policies[["policy_id", "year"]].assign(lapse_score=model.factor_effects(policies))
