@@ -1,9 +1,12 @@
 """Writes the two reference pages from the code. A test fails when they are out of date."""
 
+import ast
 import inspect
 import json
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -75,7 +78,7 @@ class _StudyPage:
                 key = field.alias or name
                 path = key if title == "Top level" else f"{title.replace('An input', 'input')}.{key}"
                 yield _row(
-                    f"`{key}`", self.kind(field.annotation, path), _default(field), field.description or ""
+                    f"`{key}`", self.kind(field.annotation, path), _default(field), _meaning(model, name)
                 )
         yield ""
         for inner, path in list(self.paths.items())[known:]:
@@ -101,6 +104,27 @@ class _StudyPage:
             anchor = "".join(c for c in title.lower().replace(" ", "-") if c.isalnum() or c in "-_")
             return f"[block](#{anchor})"
         return WORDS[annotation]
+
+
+def _meaning(model: type[BaseModel], name: str) -> str:
+    """The docstring under a field. Pydantic could read it, but would then do so at every start."""
+    for each in model.__mro__:
+        if name in vars(each).get("__annotations__", {}):
+            return _docstrings(each).get(name, "")
+    return ""
+
+
+@cache
+def _docstrings(model: type) -> dict[str, str]:
+    [definition] = ast.parse(inspect.getsource(model)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): inspect.cleandoc(str(under.value.value))
+        for field, under in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(under, ast.Expr)
+        and isinstance(under.value, ast.Constant)
+    }
 
 
 def _default(field: FieldInfo) -> str:

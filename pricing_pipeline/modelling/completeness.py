@@ -5,7 +5,7 @@ A few early rows of next year make that year look observed, and everyone who is 
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
+import scipy  # Its submodules load on first use.
 
 EMPTY = 0.25
 """A retention below this share of the usual one is that of a few stray rows."""
@@ -64,7 +64,11 @@ def _drop(counts: np.ndarray, share: float, longest: int) -> int:
 
 def _likelihood(counts: np.ndarray) -> np.ndarray:
     due, stayed = counts.T
-    return xlogy(stayed, stayed) + xlogy(due - stayed, due - stayed) - xlogy(due, due)
+    return (
+        scipy.special.xlogy(stayed, stayed)
+        + scipy.special.xlogy(due - stayed, due - stayed)
+        - scipy.special.xlogy(due, due)
+    )
 
 
 def describe(periods: pd.DataFrame, whom: str) -> list[str]:

@@ -1,7 +1,7 @@
 """The chance of renewal as a logistic curve in log price."""
 
 import numpy as np
-from scipy.special import expit
+import scipy  # Its submodules load on first use.
 
 
 def logistic_curve(retention: np.ndarray, elasticity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -12,4 +12,4 @@ def logistic_curve(retention: np.ndarray, elasticity: np.ndarray) -> tuple[np.nd
 def retention_at(retention: np.ndarray, elasticity: np.ndarray, price_ratio: np.ndarray) -> np.ndarray:
     """At `price_ratio` times the premium at which `retention` and `elasticity` hold."""
     log_odds, slope = logistic_curve(retention, elasticity)
-    return expit(-log_odds - slope * np.log(price_ratio))
+    return scipy.special.expit(-log_odds - slope * np.log(price_ratio))

@@ -1,7 +1,7 @@
 """An interval on a premium, from the variance of its log."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy  # Its submodules load on first use.
 
 # Beyond this the interval says only "unknown", and its formula would overflow.
 LARGEST_VARIANCE = 10.0
@@ -21,7 +21,9 @@ def premium_intervals(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Premium plus or minus z lognormal standard deviations. An extreme profile tends to be overstated."""
     growth = np.expm1(np.minimum(log_variance, LARGEST_VARIANCE))
-    reach = ndtri((1 + confidence) / 2) * data_quality * premium * np.sqrt(growth * (growth + 1))
+    reach = (
+        scipy.special.ndtri((1 + confidence) / 2) * data_quality * premium * np.sqrt(growth * (growth + 1))
+    )
     extreme = premium > extreme_above * np.average(premium, weights=exposure)
     return np.maximum(premium - reach * (1 + extreme_widening * extreme), 0), premium + reach
 

@@ -24,7 +24,7 @@ class Factor(Protocol):
     parent: str | None
 
 
-class Options(BaseModel, use_attribute_docstrings=True, defer_build=True):
+class Options(BaseModel, defer_build=True):
     """The study file's `tariff` block extends these."""
 
     frequency: Literal["auto", "poisson", "negative_binomial"] = "auto"

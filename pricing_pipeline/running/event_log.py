@@ -1,6 +1,6 @@
 """Dagster's SQLite event log, with its connections kept open. Only this imports Dagster's private classes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 import dagster as dg
 import sqlalchemy
 from dagster._core.instance.ref import InstanceRef
-from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.storage.event_log import AssetRecord, SqliteEventLogStorage
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_NAME
 
 BUSY_SECONDS = 30
@@ -20,6 +20,7 @@ class PooledEventLog(SqliteEventLogStorage):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self._engines: dict[str, sqlalchemy.Engine] = {}
         self._tables: set[str] = set()
+        self._records: dict[dg.AssetKey, list[AssetRecord]] = {}
         super().__init__(*arguments, **options)
 
     @classmethod
@@ -50,6 +51,21 @@ class PooledEventLog(SqliteEventLogStorage):
         if table_name not in self._tables and super().has_table(table_name):
             self._tables.add(table_name)
         return table_name in self._tables
+
+    def store_event(self, event: dg.EventLogEntry) -> None:
+        if event.dagster_event and event.dagster_event.asset_key:
+            self._records.pop(event.dagster_event.asset_key, None)
+        super().store_event(event)
+
+    def get_asset_records(self, asset_keys: Sequence[dg.AssetKey] | None = None) -> Sequence[AssetRecord]:
+        """Each is parsed once, not for every step that follows it. The lock keeps other runs out."""
+        if asset_keys is None:
+            return super().get_asset_records()
+        if unread := {key: list[AssetRecord]() for key in asset_keys if key not in self._records}:
+            for record in super().get_asset_records(list(unread)):
+                unread[record.asset_entry.asset_key].append(record)
+            self._records |= unread
+        return [record for key in dict.fromkeys(asset_keys) for record in self._records[key]]
 
     def dispose(self) -> None:
         super().dispose()

@@ -8,11 +8,12 @@ import dagster as dg
 
 from pricing_pipeline.graph.building import build_job
 from pricing_pipeline.graph.dagster_assets import Wait
-from pricing_pipeline.graph.keys import op_name
+from pricing_pipeline.graph.keys import asset_key, op_name
 from pricing_pipeline.graph.sources import FETCHED_TAG
 from pricing_pipeline.running.cluster import run_on_dask
 from pricing_pipeline.running.instance import DAGSTER_HAS_CHANGED, OUT_TAG, open_instance
 from pricing_pipeline.warehouse.pipeline import Pipeline
+from pricing_pipeline.warehouse.steps import Step
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -33,6 +34,12 @@ def launch(
         else:
             with suppress(*DAGSTER_HAS_CHANGED):
                 instance.add_event_listener(run_id, listen)
-            build_job(pipeline, names, wait=wait).execute_in_process(
+
+            def wait_usefully(step: Step) -> None:
+                if step is pipeline.steps[-1]:  # Publishing will ask for them all, and they are kept.
+                    instance.get_asset_records([asset_key(pipeline, name) for name in pipeline.outputs])
+                wait(step)
+
+            build_job(pipeline, names, wait=wait_usefully).execute_in_process(
                 QUIET, instance, run_id=run_id, tags=tags
             )

@@ -1,5 +1,6 @@
 """Computes a small study's steps side by side in forked processes, while Dagster starts and records them.
 
+A foreman loads the libraries that they share, forks them, hands out the steps, and names each that is done.
 This only saves time. Whatever a worker fails to stage, Dagster's own step computes, and reports any error.
 """
 
@@ -12,19 +13,22 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
+from multiprocessing.connection import Connection
+
+import numpy as np
 
 from pricing_pipeline.warehouse import execution
-from pricing_pipeline.warehouse.fingerprints import input_files
 from pricing_pipeline.warehouse.pipeline import Pipeline
+from pricing_pipeline.warehouse.schema import empty
+from pricing_pipeline.warehouse.schemas import Notes
 from pricing_pipeline.warehouse.steps import Step
 
 MOST_WORKERS = 4
-MOST_INPUT_BYTES = 60_000_000
-"""A larger book's steps run one at a time, since side by side their memory would add up."""
 _PR_SET_PDEATHSIG = 1
+_SHARED_MODULES = ("scipy.optimize", "sqlglot.lineage", "sqlglot.dialects.duckdb")
 
 _inherited: list[Pipeline] = []
 
@@ -42,8 +46,8 @@ def worker_count(pipeline: Pipeline) -> int:
     if sys.platform != "linux" or threading.active_count() > 1 or "sklearn" in sys.modules:
         return 0
     cores = len(os.sched_getaffinity(0))
-    small = sum(file.size for file in input_files(pipeline.study)) < MOST_INPUT_BYTES
-    return min(cores, MOST_WORKERS) if small and cores > 1 else 0
+    # A large book's steps run one at a time, since side by side their memory would add up.
+    return min(cores, MOST_WORKERS) if pipeline.is_small and cores > 1 else 0
 
 
 @contextmanager
@@ -55,24 +59,52 @@ def computing_ahead(
         yield lambda _: None
         return
     gc.freeze()  # Else each worker's collector would walk what it inherits, and so copy it.
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (pipeline, os.getpid()))
-    pool.submit(int)  # Forks them all now, from this thread.
-    ended = {step.name: threading.Event() for step in steps}
-    scheduler = threading.Thread(target=_schedule, args=(pool, workers, _tasks(pipeline, steps), ended))
-    scheduler.start()
+    news, reports = multiprocessing.Pipe(duplex=False)
+    arguments = (pipeline, steps, workers, reports, os.getpid())
+    foreman = multiprocessing.get_context("fork").Process(target=_direct, args=arguments)
+    foreman.start()
+    reports.close()
+    awaited = {step.name for step in steps}
 
     def wait_for(step: Step) -> None:
-        if step.name in ended:
-            ended[step.name].wait()
+        with suppress(EOFError):
+            while step.name in awaited:
+                awaited.discard(news.recv())
 
     try:
         yield wait_for
     finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        scheduler.join()
-        pool.shutdown()
+        foreman.kill()
+        with news, suppress(EOFError):  # It ends once every worker has died.
+            while True:
+                news.recv()
+        foreman.join()
+
+
+def _direct(
+    pipeline: Pipeline, steps: Sequence[Step], workers: int, reports: Connection, parent: int
+) -> None:
+    _die_with(parent)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["OMP_NUM_THREADS"] = "1"  # The other cores are busy, and OpenMP would spin waiting for them.
+    _inherited.append(pipeline)
+    with suppress(Exception):
+        _load_libraries()
+        gc.freeze()
+        with ProcessPoolExecutor(
+            workers, multiprocessing.get_context("fork"), _die_with, (os.getpid(),)
+        ) as pool:
+            _schedule(pool, workers, _tasks(pipeline, steps), reports.send)
+
+
+def _load_libraries() -> None:
+    """Once, while Dagster starts, and not in every worker. Numba and Pandera finish loading on first use."""
+    from pricing_pipeline.modelling.glm.design import Design
+
+    for name in _SHARED_MODULES:
+        import_module(name)
+    Design.of([], [], np.zeros(1)).predict(np.zeros(1))
+    Notes.validate(empty(Notes))
 
 
 def _tasks(pipeline: Pipeline, steps: Sequence[Step]) -> dict[_Task, set[_Task]]:
@@ -94,38 +126,30 @@ def _schedule(
     pool: ProcessPoolExecutor,
     workers: int,
     waiting: dict[_Task, set[_Task]],
-    ended: dict[str, threading.Event],
+    on_done: Callable[[str], None],
 ) -> None:
     """After a failure it starts nothing more, so that Dagster alone goes on from there."""
     running: dict[Future[None], _Task] = {}
     done: set[_Task] = set()
-    try:
-        with suppress(BrokenProcessPool):
-            while waiting or running:
-                ready = [task for task, needs in waiting.items() if needs <= done]
-                for task in ready[: workers - len(running)]:
-                    running[pool.submit(_compute, task)] = task
-                    del waiting[task]
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    task = running.pop(future)
-                    if future.exception():
-                        waiting.clear()
-                    elif task.part is None:
-                        ended[task.step].set()
-                    done.add(task)
-    finally:
-        for event in ended.values():
-            event.set()
+    while waiting or running:
+        ready = [task for task, needs in waiting.items() if needs <= done]
+        for task in ready[: workers - len(running)]:
+            running[pool.submit(_compute, task)] = task
+            del waiting[task]
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            task = running.pop(future)
+            if future.exception():
+                waiting.clear()
+            elif task.part is None:
+                on_done(task.step)
+            done.add(task)
 
 
-def _start(pipeline: Pipeline, parent: int) -> None:
-    """A worker dies with the command, however that ends, so that none writes once the lock is free."""
+def _die_with(parent: int) -> None:
+    """However the command ends, so that no worker writes once the lock is free."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         os._exit(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ["OMP_NUM_THREADS"] = "1"  # The other cores are busy, and OpenMP would spin waiting for them.
-    _inherited.append(pipeline)
 
 
 def _compute(task: _Task) -> None:

@@ -42,9 +42,7 @@ class SettingError(ValueError):
 class Settings(BaseModel):
     """A block of the study file. The docstring under each field is its documentation."""
 
-    model_config = ConfigDict(
-        frozen=True, use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

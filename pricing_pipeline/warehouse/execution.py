@@ -20,7 +20,7 @@ from pricing_pipeline.warehouse.memory import release_memory
 from pricing_pipeline.warehouse.pipeline import Pipeline
 from pricing_pipeline.warehouse.schema import empty
 from pricing_pipeline.warehouse.schemas import Reconciliation, RejectedRows
-from pricing_pipeline.warehouse.sql import Connection, Query, connect
+from pricing_pipeline.warehouse.sql import Connection, Query, scratch_database
 from pricing_pipeline.warehouse.staging import CheckResult, Draft, Staged, Stamp
 from pricing_pipeline.warehouse.steps import Output, Step
 from pricing_pipeline.warehouse.validation import failing_rows
@@ -160,7 +160,9 @@ def _compute(
         @cache
         def db() -> Connection:
             """Opened on first use: most steps have no SQL, and it is much of a small step's time."""
-            connection = opened.enter_context(connect(spill=pipeline.staging.scratch_path()))
+            connection = opened.enter_context(
+                scratch_database(pipeline.staging.scratch_path(), reuse=pipeline.is_small)
+            )
             for staged in () if step.gathers else upstream.values():
                 staged.create_view(connection)
             return connection
@@ -179,7 +181,8 @@ def _compute(
             companions=_write_audit(audit, pipeline, db) if step.takes("audit") else {},
         )
     del returned, results, services, db
-    if any((staged.stamp.size or 0) > SMALL_BYTES for staged in upstream.values()) or step.takes("audit"):
+    reads_much = step.takes("audit") and not pipeline.is_small
+    if reads_much or any((staged.stamp.size or 0) > SMALL_BYTES for staged in upstream.values()):
         release_memory()
     if pipeline.expected_fingerprints()[step.name] != fingerprint:
         raise PricingError(f"An input of {step.name} changed while it was being read. Run again.")

@@ -14,6 +14,8 @@ from pricing_pipeline.warehouse.releases import Release, current_release, existi
 from pricing_pipeline.warehouse.staging import Staged, Staging
 from pricing_pipeline.warehouse.steps import Output, Step
 
+SMALL_INPUT_BYTES = 60_000_000
+
 
 @dataclass(frozen=True)
 class Pipeline:
@@ -57,6 +59,11 @@ class Pipeline:
             upstream[step.name] = list(dict.fromkeys(needed + gathered))
             earlier |= {output.name: step for output in step.outputs}
         return upstream
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether time matters more than memory."""
+        return sum(file.size for own in self._sources.values() for file in files_of(own)) < SMALL_INPUT_BYTES
 
     def step_for(self, asset: str) -> Step:
         """The step behind an asset's name, key or file name."""

@@ -1,6 +1,8 @@
 """Runs the queries in `sql/`."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -15,6 +17,8 @@ from pricing_pipeline.bundled import bundled
 from pricing_pipeline.sql_text import identifier, identifiers, literal
 
 Connection = duckdb.DuckDBPyConnection
+
+_idle = threading.local()
 
 
 @cache
@@ -83,3 +87,19 @@ def connect(
     db = duckdb.connect(database, read_only, config)
     db.execute("SET enable_progress_bar = false")
     return db
+
+
+@contextmanager
+def scratch_database(spill: Path, *, reuse: bool) -> Iterator[Connection]:
+    """An empty database. With `reuse`, this thread keeps DuckDB running, since it takes 20 ms to start."""
+    engine = vars(_idle).pop("engine", None) or connect()
+    try:
+        engine.execute(f"SET temp_directory = {literal(str(spill))}; ATTACH ':memory:' AS scratch")
+        with engine.cursor() as db:
+            db.execute("USE scratch; SET enable_progress_bar = false")
+            yield db
+        if reuse and not spill.exists():  # Once it has spilled, it cannot spill elsewhere.
+            _idle.engine = engine.execute("DETACH scratch; RESET memory_limit; RESET threads")
+    finally:
+        if "engine" not in vars(_idle):
+            engine.close()

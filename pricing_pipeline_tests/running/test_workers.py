@@ -19,12 +19,12 @@ pytestmark = pytest.mark.skipif(
 
 @contextmanager
 def caught_at_work(study, out):
-    """The command and its workers, once they have staged a table."""
+    """The command, its foreman and its workers, once they have staged a table."""
     command = [sys.executable, "-m", "pricing_pipeline", "run", study, "--out", out]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
         wait_for(lambda: (out / "staging" / "contract_periods.stamp.json").exists(), "the first table")
-        workers = psutil.Process(run.pid).children()
-        assert len(workers) > 1
+        workers = psutil.Process(run.pid).children(recursive=True)
+        assert len(workers) > 2
         yield run, workers
 
 
@@ -55,7 +55,7 @@ def test_workers_die_with_the_command_and_dagster_still_learns_of_their_work(tmp
 def test_a_run_that_loses_a_worker_gives_the_same_tables(tmp_path):
     study, out = small_book(tmp_path), tmp_path / "out"
     with caught_at_work(study, out) as (run, workers):
-        workers[0].kill()
+        workers[-1].kill()
     assert run.returncode == 0
     publish_directly(study, tmp_path / "serial")
     assert_same_tables(out, tmp_path / "serial")

@@ -9,7 +9,7 @@ SELECT offer.* EXCLUDE (_renewal_date) REPLACE (
 )
 FROM uncosted_upcoming_renewals AS offer
 {% if costed %}
-LEFT JOIN term_costs AS costs ON costs.offer_id = offer.offer_id
+LEFT JOIN upcoming_costs AS costs ON costs.offer_id = offer.offer_id
 {% endif %}
 {% if proposed %}
 LEFT JOIN proposed_premiums AS proposed ON proposed.policy_id = offer.policy_id

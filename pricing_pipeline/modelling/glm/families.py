@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 import scipy  # Its submodules load on first use, which keeps the definitions quick.
-from scipy.special import expit, gammaln
 
 from pricing_pipeline.chunks import by_chunks, each_chunk
 from pricing_pipeline.modelling import scores
@@ -97,7 +96,7 @@ class Poisson(Family):
     def log_likelihood(self, response: Response, mean: np.ndarray) -> float:
         counts, expected = response.rate * response.weight, mean * response.weight
         some = counts > 0
-        common = np.sum(counts[some] * np.log(expected[some]) - gammaln(counts[some] + 1))
+        common = np.sum(counts[some] * np.log(expected[some]) - scipy.special.gammaln(counts[some] + 1))
         spread = _shape_terms(self.parameter, counts, expected) if self.parameter else -expected.sum()
         return float(common + spread)
 
@@ -134,7 +133,9 @@ class Gamma(Family):
 
     def log_likelihood(self, response: Response, mean: np.ndarray) -> float:
         y, shape = response.rate, response.weight * gamma_shape(response, mean)
-        return float(np.sum(shape * (np.log(shape * y / mean) - y / mean) - np.log(y) - gammaln(shape)))
+        return float(
+            np.sum(shape * (np.log(shape * y / mean) - y / mean) - np.log(y) - scipy.special.gammaln(shape))
+        )
 
 
 class Lognormal(Gamma):
@@ -200,12 +201,14 @@ class Binomial(Family):
         return Working(w @ (np.log1p(odds) - y * eta), w * (y - odds * other), w * odds * other**2)
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return expit(eta)
+        return scipy.special.expit(eta)
 
 
 def _shape_terms(shape: float, counts: np.ndarray, expected: np.ndarray) -> float:
     claimed = counts[counts > 0]
-    gammas = np.sum(gammaln(claimed + shape) - gammaln(shape) - claimed * np.log(shape))
+    gammas = np.sum(
+        scipy.special.gammaln(claimed + shape) - scipy.special.gammaln(shape) - claimed * np.log(shape)
+    )
     return gammas - sum(
         each_chunk(len(counts), lambda at: (counts[at] + shape) @ np.log1p(expected[at] / shape))
     )
@@ -216,7 +219,7 @@ def gamma_shape(response: Response, mean: np.ndarray) -> float:
     ratio, w = response.rate / mean, response.weight
     linear = np.sum(w * (np.log(w * ratio) - ratio))
     best = scipy.optimize.minimize_scalar(
-        lambda log: np.sum(gammaln(w * np.exp(log))) - np.exp(log) * (linear + log * w.sum()),
+        lambda log: np.sum(scipy.special.gammaln(w * np.exp(log))) - np.exp(log) * (linear + log * w.sum()),
         bounds=np.log(SHAPE_RANGE),
     )
     return float(np.exp(best.x))

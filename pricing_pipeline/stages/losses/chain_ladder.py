@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+import scipy  # Its submodules load on first use.
 
 from pricing_pipeline.stages.losses.settings import Projection
 
@@ -90,7 +90,9 @@ def recent_shift(triangle: pd.DataFrame, pattern: Pattern, settings: Projection)
             volumes = np.bincount(recent, before)
             factors, freedom = np.bincount(recent, after) / volumes, len(before) - 2
             variance = ((after - factors[recent] * before) ** 2 / before).sum() / freedom
-            allowed = stdtrit(freedom, 1 - FALSE_ALARM / 2) * np.sqrt(variance * (1 / volumes).sum())
+            allowed = scipy.special.stdtrit(freedom, 1 - FALSE_ALARM / 2) * np.sqrt(
+                variance * (1 / volumes).sum()
+            )
             if abs(factors[1] - factors[0]) > allowed:
                 shift *= factors[1] / pattern.factors[step]
                 break

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, xlogy
+import scipy  # Its submodules load on first use.
 
 from pricing_pipeline.errors import InputError
 
@@ -53,7 +53,9 @@ def _thin_out_near_zero(amount: np.ndarray, deductible: np.ndarray) -> bool:
     """Losses run smoothly past a deductible, so net amounts are as common near zero as a little above."""
     expected = (amount < deductible).sum() / 20  # Half of an even spread, in the lowest tenth.
     found = (amount < deductible / 10).sum()
-    return bool(found < expected and xlogy(found, found / expected) + expected - found > CLEARLY)
+    return bool(
+        found < expected and scipy.special.xlogy(found, found / expected) + expected - found > CLEARLY
+    )
 
 
 def _likelier_whole(amount: np.ndarray, deductible: np.ndarray) -> bool:
@@ -68,7 +70,7 @@ def _likelier_whole(amount: np.ndarray, deductible: np.ndarray) -> bool:
     def misfit(law: np.ndarray, logs: np.ndarray, above: np.ndarray | float) -> float:
         middle, spread = law[0], np.exp(law[1])
         density = -(((logs - middle) / spread) ** 2) / 2 - law[1] - logs
-        return float(-(density - log_ndtr((middle - above) / spread)).sum())
+        return float(-(density - scipy.special.log_ndtr((middle - above) / spread)).sum())
 
     start = np.array([whole.mean(), np.log(whole.std())])
     as_net = minimize(misfit, start, (losses, floors), method="Nelder-Mead").fun

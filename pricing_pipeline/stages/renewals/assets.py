@@ -74,33 +74,40 @@ def coming_costs(
     return inputs.term_costs("renewals", Tariff.model_validate_json(tariff_json.text()), trends, study, db)
 
 
-@table(schemas.UpcomingRenewals, reads=("factors", "ageing", "renewals", "contracts", "claims"))
-def upcoming_renewals(
+@table(schemas.UpcomingCosts, reads=("factors", "ageing"), working=(schemas.UpcomingCosts,))
+def upcoming_costs(
     uncosted_upcoming_renewals: Staged,
     contracts: Staged,
     technical_premiums: Staged,
     tariff_json: Staged,
     trends: pd.DataFrame,
-    proposed_premiums: Staged | None,
     study: Study,
     db: Connection,
     log: Log,
-) -> Query:
-    """The upcoming offers, at the proposed premiums, with the tariff's cost of their coming term."""
-    costed = study.has_amounts and not study.upcoming_columns.technical_premium
-    offers = Query("renewals/upcoming", shape={"costed": costed, "proposed": proposed_premiums})
-    if proposed_premiums:
-        inputs.note_proposed(db, log)
-    if not costed:
-        return offers
+) -> pd.DataFrame:
+    """The tariff's cost of each upcoming offer's term, whatever premium is proposed for it."""
     tariff = Tariff.model_validate_json(tariff_json.text())
-    db.register("term_costs", inputs.term_costs("uncosted_upcoming_renewals", tariff, trends, study, db))
     inputs.warn_of_stale_factors(tariff, study, db, log)
     if not study.ageing:
         log.note(
             "Renewals are costed at the expiring contracts' ages and tenure. List those factors in ageing."
         )
-    return inputs.noting_uncosted(offers, db, log)
+    return inputs.term_costs("uncosted_upcoming_renewals", tariff, trends, study, db)
+
+
+@table(schemas.UpcomingRenewals)
+def upcoming_renewals(
+    uncosted_upcoming_renewals: Staged,
+    upcoming_costs: Staged | None,
+    proposed_premiums: Staged | None,
+    db: Connection,
+    log: Log,
+) -> Query:
+    """The upcoming offers, at the proposed premiums, with the tariff's cost of their coming term."""
+    offers = Query("renewals/upcoming", shape={"costed": upcoming_costs, "proposed": proposed_premiums})
+    if proposed_premiums:
+        inputs.note_proposed(db, log)
+    return inputs.noting_uncosted(offers, db, log) if upcoming_costs else offers
 
 
 def steps(study: Study) -> list[Step]:
@@ -121,5 +128,6 @@ def steps(study: Study) -> list[Step]:
     if not study.has_upcoming_renewals:
         return found
     if study.has_claims:
-        return [*found, reading(schemas.UncostedUpcomingRenewals)(read_upcoming), upcoming_renewals]
+        costs = [upcoming_costs] if study.has_amounts and not study.upcoming_columns.technical_premium else []
+        return [*found, reading(schemas.UncostedUpcomingRenewals)(read_upcoming), *costs, upcoming_renewals]
     return [*found, reading(schemas.UpcomingRenewals)(read_upcoming)]

@@ -53,6 +53,12 @@ class ComingCosts(Table):
     technical_premium: float = pa.Field(gt=0, description="The expected annual losses of the term offered.")
 
 
+class UpcomingCosts(ComingCosts):
+    """One row per upcoming offer that the tariff prices."""
+
+    offer_id: int = pa.Field(unique=True, description="The row of `upcoming_renewals`.")
+
+
 class OfferPreparation(Table):
     """One row: the imputations that the past offers went through, for the upcoming ones to repeat."""
 

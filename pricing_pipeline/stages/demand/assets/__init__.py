@@ -1,6 +1,7 @@
 """The demand stage's part of the graph."""
 
 from pricing_pipeline.stages.demand.assets.elasticities import (
+    demand_draws,
     elasticity_tables,
     policy_elasticities,
     retention_by_period,
@@ -24,6 +25,7 @@ def steps(study: Study) -> list[Step]:
         lapse_model,
         elasticity_tables,
         policy_elasticities,
+        demand_draws,
         retention_by_period,
         price_test_designs,
         *[scores_of_contracts if study.contracts else scores_of_offers] * study.needs_lapse_scores,

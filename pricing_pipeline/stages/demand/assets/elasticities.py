@@ -1,6 +1,5 @@
 """The steps that measure the reaction to price."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
@@ -19,6 +18,8 @@ from pricing_pipeline.warehouse.steps import table
 
 if TYPE_CHECKING:
     from pricing_pipeline.modelling.splits import Split
+    from pricing_pipeline.stages.demand.logistic import Response
+    from pricing_pipeline.stages.demand.prices import Prices
 
 
 def _boxes(prim_boxes: pd.DataFrame | None, db: Connection) -> list["Split"]:
@@ -70,13 +71,28 @@ def elasticity_tables(
     )
 
 
+def _responses(
+    renewals: Staged, upcoming: Staged | None, uncosted: Staged | None, lapse_fit_json: Staged, study: Study
+) -> tuple["Prices", "Response", "Response"]:
+    """The past prices, and the lapse model on the past offers and on those to be priced."""
+    from pricing_pipeline.stages.demand.logistic import Response
+
+    offers, prices = past_offers(renewals, study)
+    past = response_to(lapse_fit_json, offers, prices)
+    assert past
+    if upcoming is None:
+        return prices, past, past
+    rows = upcoming.frame([*COLUMNS, *rating_factors(study.factors)])
+    listed = (uncosted or upcoming).frame(["offered_premium"])["offered_premium"]
+    return prices, past, Response(past.model, past.model.for_upcoming(rows, prices, past.variables, listed))
+
+
 @table(
     schemas.PolicyElasticities,
     schemas.ElasticityErrors,
-    schemas.DemandDraws,
     schemas.RhoChoice,
-    reads=(*READS, "seed"),
-    working=(schemas.ElasticityErrors, schemas.DemandDraws),
+    reads=READS,
+    working=(schemas.ElasticityErrors,),
 )
 def policy_elasticities(
     renewals: Staged,
@@ -89,49 +105,69 @@ def policy_elasticities(
 ) -> tuple[pd.DataFrame, ...]:
     """Each offer's retention and elasticity, for the optimiser. No protected factor enters them."""
     from pricing_pipeline.stages.demand import policies, redraws
-    from pricing_pipeline.stages.demand.logistic import Response
 
     book = next(elasticity_evidence.itertuples())
     if not book.usable:
-        return (NO_ROWS,) * 4
-    offers, prices = past_offers(renewals, study)
-    priced = past = response_to(lapse_fit_json, offers, prices)
-    assert past and priced
-    factors = rating_factors(study.factors)
+        return (NO_ROWS,) * 3
+    prices, past, priced = _responses(
+        renewals, upcoming_renewals, uncosted_upcoming_renewals, lapse_fit_json, study
+    )
+    offers, to_price = past.variables.offers, priced.variables.offers
     if upcoming_renewals:
-        upcoming = upcoming_renewals.frame([*COLUMNS, *factors])
-        listed = (uncosted_upcoming_renewals or upcoming_renewals).frame(["offered_premium"])[
-            "offered_premium"
-        ]
-        priced = Response(past.model, past.model.for_upcoming(upcoming, prices, past.variables, listed))
-        log.warn(*policies.unseen_levels(past.model, upcoming))
+        log.warn(*policies.unseen_levels(past.model, to_price))
     keys = (upcoming_renewals or renewals).frame(["offer_id", "policy_id"])
-    rng = np.random.default_rng(study.seed)
-    rows = np.sort(rng.choice(len(keys), min(len(keys), redraws.MOST_OFFERS), replace=False))
-    draws: Iterable[redraws.Draw] = ()
     if study.demand.assumed:
-        found = policies.from_assumption(study.demand.assumed, offers, priced.variables.offers)
+        found = policies.from_assumption(study.demand.assumed, offers, to_price)
     elif book.method == "logistic":
         found = policies.from_logit(past, priced)
-        draws = redraws.of_logit(past, priced, rows, factors, study.demand.significance, rng)
     else:
-        found = policies.from_margins(prices, offers, priced.variables.offers, factors, study.demand)
-        draws = redraws.of_margins(priced, found, rows, rng)
+        found = policies.from_margins(prices, offers, to_price, rating_factors(study.factors), study.demand)
     log.warn(*found.warnings)
     return (
         keys.assign(
-            premium=priced.variables.offers["offered_premium"].fillna(
-                priced.variables.offers["current_premium"]
-            ),
+            premium=to_price["offered_premium"].fillna(to_price["current_premium"]),
             **redraws.curve_columns(1 - priced.fit.lapse, found.elasticity),
             std_error=found.std_error,
             evidence=book.evidence,
-            all_or_none_lapsed=past.model.in_extreme_level(priced.variables.offers),
+            all_or_none_lapsed=past.model.in_extreme_level(to_price),
         ),
         keys[["offer_id"]].assign(**{f"error_{n}": error for n, error in enumerate(found.errors, 1)}),
-        stack(redraws.draw_rows(keys["offer_id"].to_numpy()[rows], draws), NO_ROWS),
         found.rhos,
     )
+
+
+@table(schemas.DemandDraws, reads=(*READS, "seed"), working=(schemas.DemandDraws,))
+def demand_draws(
+    renewals: Staged,
+    upcoming_renewals: Staged | None,
+    uncosted_upcoming_renewals: Staged | None,
+    lapse_fit_json: Staged,
+    elasticity_evidence: pd.DataFrame,
+    study: Study,
+) -> pd.DataFrame:
+    """The curves that other samples of past offers would have given, which show how far a gain is luck."""
+    from pricing_pipeline.stages.demand import policies, redraws
+
+    book = next(elasticity_evidence.itertuples())
+    if not book.usable or study.demand.assumed:
+        return NO_ROWS
+    prices, past, priced = _responses(
+        renewals, upcoming_renewals, uncosted_upcoming_renewals, lapse_fit_json, study
+    )
+    ids, factors = (
+        (upcoming_renewals or renewals).column("offer_id").to_numpy(),
+        rating_factors(study.factors),
+    )
+    rng = np.random.default_rng(study.seed)
+    rows = np.sort(rng.choice(len(ids), min(len(ids), redraws.MOST_OFFERS), replace=False))
+    if book.method == "logistic":
+        draws = redraws.of_logit(past, priced, rows, factors, study.demand.significance, rng)
+    else:
+        found = policies.from_margins(
+            prices, past.variables.offers, priced.variables.offers, factors, study.demand
+        )
+        draws = redraws.of_margins(priced, found, rows, rng)
+    return stack(redraws.draw_rows(ids[rows], draws), NO_ROWS)
 
 
 @table(

@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from threading import Lock
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -180,7 +181,7 @@ def past_claims(
     """Develops and caps the claims again before each year that is back-tested, with what was known then."""
     years = looking_back.years_to_predict(experience_years)
     rows, levels, closing = _claim_rows(db, reserves, origin_periods, study)
-    totals = _are_totals(db, study)
+    totals, one_query = _are_totals(db, study), Lock()
 
     def carried(year: int) -> tuple[pd.DataFrame, list[str]]:
         known, then = rows[rows["year"] < year], None
@@ -189,11 +190,9 @@ def past_claims(
                 then = looking_back.reserving_before(year, triangles, latest_diagonal, study.development)
             if then:
                 day = date(year - 1, 12, 31) + snapshots.NEAR
-                with db.cursor() as own:
+                with one_query:
                     stood = (
-                        Query("losses/amounts_as_at", {"day": day})
-                        .frame(own)
-                        .set_index(["claim_id", "cover"])
+                        Query("losses/amounts_as_at", {"day": day}).frame(db).set_index(["claim_id", "cover"])
                     )
                 known = known.drop(columns="amount").join(stood, on=["claim_id", "cover"], how="inner")
                 known = _developed(known, then.factors, then.reserves, study, Log())

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy  # Its submodules load on first use.
 
 from pricing_pipeline.quoting.curves import Curve
 from pricing_pipeline.quoting.terms import PAIR_SEPARATOR, CoverTariff, Term
@@ -218,7 +218,7 @@ def _same_each_year(cells: pd.DataFrame) -> float:
         return np.nan
     expected = prior * (np.bincount(level, claims) / np.bincount(level, prior))[level]
     some = expected > 0
-    return float(chdtrc(freedom, ((claims - expected)[some] ** 2 / expected[some]).sum()))
+    return float(scipy.special.chdtrc(freedom, ((claims - expected)[some] ** 2 / expected[some]).sum()))
 
 
 def _protected(levels: pd.DataFrame, proxies: pd.DataFrame) -> list[Block]:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy  # Its submodules load on first use.
 
 from pricing_pipeline.stages.value.arithmetic import ratio
 from pricing_pipeline.stages.value.non_life.settings import Customers
@@ -62,7 +62,9 @@ def tenure_effects(
     first = np.bincount(level, _expected(left, stayed, stratum), len(odds))
     chi_square = ratio((seen - first) ** 2, first).sum() * stayed.sum() / customers.sum()
     if not (
-        settings.has_tenure and longest and chdtrc(np.count_nonzero(first) - 1, chi_square) < SIGNIFICANCE
+        settings.has_tenure
+        and longest
+        and scipy.special.chdtrc(np.count_nonzero(first) - 1, chi_square) < SIGNIFICANCE
     ):
         return pd.DataFrame(), np.ones(len(moves))
     for _ in range(ROUNDS):
