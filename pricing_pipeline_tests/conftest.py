@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
+from pricing_pipeline.warehouse.memory import reuse_freed_memory
 from pricing_pipeline_tests.support import postgres_server, pricing, program, query
 
 os.environ.pop("DAGSTER_HOME", None)
@@ -19,6 +21,9 @@ if (shm := Path("/dev/shm")).is_dir():
     if room.f_bavail * room.f_frsize > 8e9 and not room.f_flag & os.ST_NOEXEC:
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(shm))
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+# As the command does.
+gc.set_threshold(100_000, 10, 100)
+reuse_freed_memory()
 settings.register_profile(
     "seeded",
     derandomize=True,

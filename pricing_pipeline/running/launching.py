@@ -9,19 +9,21 @@ import dagster as dg
 from pricing_pipeline.graph.building import build_job
 from pricing_pipeline.graph.dagster_assets import Wait
 from pricing_pipeline.graph.keys import asset_key, op_name
+from pricing_pipeline.graph.names import WAREHOUSE_ASSET
 from pricing_pipeline.graph.sources import FETCHED_TAG
 from pricing_pipeline.running.cluster import run_on_dask
 from pricing_pipeline.running.instance import DAGSTER_HAS_CHANGED, OUT_TAG, open_instance
 from pricing_pipeline.warehouse.pipeline import Pipeline
+from pricing_pipeline.warehouse.publishing import start_warehouse
 from pricing_pipeline.warehouse.steps import Step
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def launch(
-    pipeline: Pipeline, names: list[str], dask: str | None, on_done: Callable[[str], None], wait: Wait
+    pipeline: Pipeline, names: list[str], dask: str | None, on_done: Callable[[str], None], wait: Wait | None
 ) -> None:
-    """For a caller that holds the output folder's lock."""
+    """For a caller that holds the output folder's lock. `wait` is given if workers compute the steps."""
 
     def listen(entry: dg.EventLogEntry) -> None:
         if entry.dagster_event and entry.dagster_event.is_step_success:
@@ -36,9 +38,12 @@ def launch(
                 instance.add_event_listener(run_id, listen)
 
             def wait_usefully(step: Step) -> None:
-                if step is pipeline.steps[-1]:  # Publishing will ask for them all, and they are kept.
+                """While a worker writes the report, does what publishing would do after it."""
+                if wait and step is pipeline.steps[-1] and WAREHOUSE_ASSET in names:
+                    start_warehouse(pipeline)
                     instance.get_asset_records([asset_key(pipeline, name) for name in pipeline.outputs])
-                wait(step)
+                if wait:
+                    wait(step)
 
             build_job(pipeline, names, wait=wait_usefully).execute_in_process(
                 QUIET, instance, run_id=run_id, tags=tags

@@ -53,10 +53,10 @@ def worker_count(pipeline: Pipeline) -> int:
 @contextmanager
 def computing_ahead(
     pipeline: Pipeline, steps: Sequence[Step], workers: int
-) -> Iterator[Callable[[Step], None]]:
-    """Gives a function that waits until the workers have done with a step."""
+) -> Iterator[Callable[[Step], None] | None]:
+    """Gives a function that waits until the workers have done with a step, or None if there are none."""
     if not (workers and steps):
-        yield lambda _: None
+        yield None
         return
     gc.freeze()  # Else each worker's collector would walk what it inherits, and so copy it.
     news, reports = multiprocessing.Pipe(duplex=False)

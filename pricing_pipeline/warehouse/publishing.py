@@ -8,10 +8,13 @@ import shutil
 import stat
 import uuid
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+import duckdb
 
 from pricing_pipeline.errors import PricingError
 from pricing_pipeline.warehouse import releases
@@ -41,17 +44,26 @@ def publish(pipeline: Pipeline) -> Release:
     draft = pipeline.staging.scratch_path()
     draft.mkdir()
     tables = {staged.output.name: staged for staged in published if staged.output.schema}
-    kept = _start_from_current(pipeline, tables, draft / releases.WAREHOUSE)
+    if (started := _head_start(pipeline, early := _early_tables(pipeline, outputs))).exists():
+        move(started, draft / releases.WAREHOUSE)
+        kept = set(early)
+    else:
+        kept = _start_from_current(pipeline, tables, draft / releases.WAREHOUSE)
     build_database(draft / releases.WAREHOUSE, published, pipeline.study, kept)
     for staged in published:
         if staged.output.schema is None:
             _copy_out(staged.path, draft / staged.output.file_name, manifest.id)
     (draft / releases.STUDY).write_text(pipeline.study_text, encoding="utf-8")
     manifest.checks = {name: staged.stamp.checks for name, staged in outputs.items() if staged.stamp.checks}
-    manifest.files = {path.name: file_hash(path) for path in sorted(draft.iterdir())}
+    files = sorted(draft.iterdir())
+    with ThreadPoolExecutor(1) as hasher:  # While the disk is waited for.
+        hashes = hasher.map(file_hash, files)
+        for path in files:
+            flush(path)
+        manifest.files = dict(zip((path.name for path in files), hashes, strict=True))
     (draft / MANIFEST).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
+    flush(draft / MANIFEST)
     for path in draft.iterdir():
-        flush(path)
         path.chmod(_READ_ONLY)
     release = Release(manifest.id, pipeline.out / "releases" / manifest.id)
     # The copy comes first: if the disk fills up, no release is left that was never published.
@@ -68,6 +80,25 @@ def publish(pipeline: Pipeline) -> Release:
         contents = {name: _version_of(staged) for name, staged in tables.items()}
         (pipeline.staging.folder / _CONTENTS).write_text(json.dumps({release.id: contents}), encoding="utf-8")
     return release
+
+
+def start_warehouse(pipeline: Pipeline) -> None:
+    """Loads every table but the last step's, for `publish` to finish. It only saves time."""
+    with suppress(PricingError, OSError, duckdb.Error):
+        outputs = {o.name: load(pipeline, o.name) for step in pipeline.steps[:-1] for o in step.outputs}
+        tables, draft = _early_tables(pipeline, outputs), pipeline.staging.scratch_path()
+        build_database(draft, tables.values(), pipeline.study, _start_from_current(pipeline, tables, draft))
+        move(draft, _head_start(pipeline, tables))
+
+
+def _early_tables(pipeline: Pipeline, outputs: Mapping[str, Staged]) -> dict[str, Staged]:
+    earlier = (output for step in pipeline.steps[:-1] for output in step.outputs)
+    return {output.name: outputs[output.name] for output in earlier if output.schema and output.published}
+
+
+def _head_start(pipeline: Pipeline, tables: Mapping[str, Staged]) -> Path:
+    """Named after the tables' versions, so that it is never taken for others."""
+    return pipeline.staging.scratch / digest([_version_of(staged) for staged in tables.values()])
 
 
 def _start_from_current(pipeline: Pipeline, tables: Mapping[str, Staged], path: Path) -> set[str]:

@@ -14,6 +14,7 @@ import pytest
 from pricing_pipeline import InputError, build_definitions, load_tariff
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running import event_log
+from pricing_pipeline.running.instance import open_instance
 from pricing_pipeline.running.launching import QUIET
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.lock import seat_in_run, sole_writer
@@ -130,6 +131,17 @@ def test_only_the_quicker_event_log_imports_private_parts_of_dagster():
     sources = (ROOT / "pricing_pipeline").rglob("*.py")
     private = [path.name for path in sources if re.search(r"\b(dagster|dg)\._", path.read_text("utf-8"))]
     assert private == ["event_log.py"]
+
+
+def test_the_quicker_event_log_is_used_and_forgets_an_assets_record_once_it_is_made_again(tmp_path):
+    key = dg.AssetKey("made")
+    with open_instance(tmp_path) as instance:
+        assert isinstance(instance.event_log_storage, event_log.PooledEventLog)
+        assert not instance.get_asset_records([key])
+        for description in ("first", "second"):
+            instance.report_runless_asset_event(dg.AssetMaterialization(key, description))
+            [record] = instance.get_asset_records([key, dg.AssetKey("never")])
+            assert record.asset_entry.last_materialization.asset_materialization.description == description
 
 
 @pytest.mark.parametrize("change", ["moved", "reshaped"])

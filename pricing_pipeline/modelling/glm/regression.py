@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 from scipy.special import chdtrc, expit
 
 from pricing_pipeline.modelling.glm.design import Design
@@ -120,7 +120,7 @@ class Regression:
     def estimated(self, block: int) -> np.ndarray:
         """The positions of the block's free coefficients."""
         span = self.design.spans[block]
-        return span.start + np.flatnonzero(np.diag(self.covariance)[span])
+        return span.start + self.covariance.diagonal()[span].nonzero()[0]
 
     def test(self, block: int) -> "Wald":
         """The type III test: that the block adds nothing to all the others."""
@@ -132,21 +132,24 @@ class Wald:
     chi_square: float
     degrees: int
 
-    @property
+    @cached_property
     def p_value(self) -> float:
         return float(chdtrc(self.degrees, self.chi_square)) if self.degrees else 1.0
 
 
 def wald(coefficients: np.ndarray, covariance: np.ndarray, among: np.ndarray) -> Wald:
     tested = coefficients[among]
-    return Wald(float(tested @ np.linalg.solve(covariance[np.ix_(among, among)], tested)), len(among))
+    if len(among) == 1 and (variance := covariance[among[0], among[0]]):  # The commonest case by far.
+        return Wald(float(tested[0] ** 2 / variance), 1)
+    return Wald(float(tested @ np.linalg.solve(covariance[among][:, among], tested)), len(among))
 
 
 def inverse_on(matrix: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The inverse of the positive definite part that `free` picks, with zeros around it."""
-    root = solve_triangular(np.linalg.cholesky(matrix[np.ix_(free, free)]), np.eye(len(free)), lower=True)
     inverse = np.zeros_like(matrix)
-    inverse[np.ix_(free, free)] = root.T @ root
+    if len(free):
+        root = dtrtri(np.linalg.cholesky(matrix[free][:, free]), lower=True)[0]
+        inverse[free[:, None], free] = root.T @ root
     return inverse
 
 

@@ -48,13 +48,12 @@ class _Selector:
         self._select(groups, train, train_share, slopes, self.significance / max(len(slopes), 1))
         optional = without_sloped(self.selection.optional, tried, [tried[block] for block in groups])
         self._select(groups, train, train_share, optional, self.significance)
-        columns = []
+        joined = np.full(len(whole), -1)
         for block, into in groups.items():
-            for group in np.unique(into):
-                members = self.design.spans[block].start + np.flatnonzero(into == group)
-                if np.isin(members, self.free).all():
-                    columns.append(np.isin(np.arange(len(whole)), members))
-        basis = np.array(columns, dtype=float)
+            joined[self.design.spans[block]] = self.design.spans[block].start + into
+        # A group that holds a base level has no coefficient.
+        estimated = np.setdiff1d(joined, [-1, *np.delete(joined, self.free)])
+        basis = (estimated[:, None] == joined).astype(float)
         weighted = basis @ self.information
         return np.linalg.solve(weighted @ basis.T, weighted @ whole) @ basis
 
