@@ -76,6 +76,11 @@ def small_book(folder, policies=2000, **changes):
     return write_study(folder, study | changes, contracts=contracts, claims=claims)
 
 
+def quick_book(folder, policies=2000, **changes):
+    """For tests of how a study is run and published, to which its challengers add only time."""
+    return small_book(folder, policies, tariff={"challengers": False}, **changes)
+
+
 def build(study, *assets):
     """Makes just these assets and what they need, without Dagster. Returns a function: name -> `Staged`."""
     pipeline = plan(study, study.parent / "out")

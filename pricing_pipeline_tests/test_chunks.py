@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from pricing_pipeline import chunks
+from pricing_pipeline.demo import books
 from pricing_pipeline.modelling import scores
 from pricing_pipeline.modelling.glm.design import Design
 from pricing_pipeline.modelling.glm.families import POISSON, Response
 from pricing_pipeline.modelling.search.knots import corners
 from pricing_pipeline.quoting.curves import Curve
+from pricing_pipeline.quoting.levels import edges_passed
+from pricing_pipeline_tests.support import assert_same_tables, publish_directly
 
 ROWS = 3 * chunks.CHUNK_ROWS + 17
 
@@ -19,7 +22,11 @@ def book():
     rng = np.random.default_rng(0)
     level, size = rng.integers(0, 3, ROWS), rng.uniform(0, 10, ROWS)
     curve = Curve(factor="size", knots=[0, 4, 10])
-    design = Design.of([level, corners([curve.place(size)], [3])], [3, 3], rng.integers(0, 4, ROWS))
+    fold = rng.integers(0, 4, ROWS)
+    design = Design.by_chunks(
+        lambda rows: Design.of([level[rows], corners([curve.place(size[rows])], [3])], [3, 3], fold[rows]),
+        fold,
+    )
     hats = [np.interp(size, curve.knots, line) for line in np.eye(3)]
     return design, np.column_stack([np.ones(ROWS), np.eye(3)[level], *hats]), rng.random(ROWS)
 
@@ -59,3 +66,19 @@ def test_a_run_of_rows_is_not_copied(mask):
     picked = values[chunks.uncopied(chosen)]
     assert picked.tolist() == values[chosen].tolist()
     assert np.shares_memory(picked, values) == (mask not in ("0101", "0000"))
+
+
+@pytest.mark.parametrize("count", [0, 1, 127, 128])
+def test_many_numbers_fall_in_the_bands_that_a_search_finds(count):
+    edges = [float(edge) for edge in range(count)]
+    numbers = np.r_[np.random.default_rng(0).integers(-4, 300, 10_000) / 2, -np.inf, np.inf]
+    assert (edges_passed(edges, numbers) == np.searchsorted(edges, numbers, side="right")).all()
+
+
+def test_tasks_side_by_side_give_the_tables_that_one_thread_gives(tmp_path, monkeypatch):
+    books.write_demo(tmp_path / "book", "property", 5000)
+    study = tmp_path / "book" / books.STUDY_FILE
+    publish_directly(study, tmp_path / "alone")
+    monkeypatch.setattr(chunks, "THREADED_FROM_ROWS", 1)
+    publish_directly(study, tmp_path / "threaded")
+    assert_same_tables(tmp_path / "alone", tmp_path / "threaded")

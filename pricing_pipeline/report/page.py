@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.resources import files
 
 import jinja2
@@ -16,6 +17,7 @@ LONGEST_UNWRAPPED = 24
 WRITTEN_NUMBER = re.compile(rf"[+-]?\d[\d,.]*%?|{formats.MISSING}")
 
 
+@cache
 def templates(*packages: str) -> jinja2.Environment:
     """The report's templates, and those of other packages, which may draw blocks with `blocks.html`."""
     environment = jinja2.Environment(

@@ -24,6 +24,8 @@ def failing_rows(schema: type[Table], file: pq.ParquetFile, factors: Mapping[str
     absent = [name for name in specs if name not in file.schema_arrow.names]
     if absent:
         return pd.DataFrame({"check": "column is present", "column": absent})
+    if not file.metadata.num_rows:  # Every rule is about rows, and many a table has none.
+        return pd.DataFrame()
     frame = _read(file, list(specs))
     failures = list(_failures(rules, frame))
     for name, factor in factors.items() if issubclass(schema, FactorTable) else ():

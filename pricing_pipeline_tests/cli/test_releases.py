@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from pricing_pipeline.cli import app
 from pricing_pipeline.errors import InputError, PricingError
 from pricing_pipeline.warehouse.releases import all_releases, current_release
-from pricing_pipeline_tests.support import publish_directly, query, small_book
+from pricing_pipeline_tests.support import publish_directly, query, quick_book
 
 
 def command(*arguments):
@@ -20,7 +20,7 @@ def command(*arguments):
 def published(tmp_path_factory):
     """Two releases. In the second every claim costs a fifth more."""
     folder = tmp_path_factory.mktemp("releases")
-    study = small_book(folder)
+    study = quick_book(folder)
     publish_directly(study, folder / "out")
     claims = pd.read_csv(folder / "claims.csv")
     claims.assign(cost=claims["cost"] * 1.2).to_csv(folder / "claims.csv", index=False)
@@ -53,7 +53,7 @@ def test_diff_names_the_cause_and_who_pays_how_much_more(out):
 
 
 def test_diff_shows_a_changed_relativity_and_changed_terms(out):
-    publish_directly(small_book(out.parent, factors={"age": "numeric"}, commercial={"tax": 0.5}), out)
+    publish_directly(quick_book(out.parent, factors={"age": "numeric"}, commercial={"tax": 0.5}), out)
     printed = command("diff", all_releases(out)[0].id, "current", "--out", out)
     assert "study: -   region: categorical" in printed
     assert "not compared: region" in printed
@@ -83,6 +83,6 @@ def test_a_damaged_or_unknown_release_is_refused(out):
 
 def test_old_releases_go_only_when_the_study_says_so(out):
     second = current_release(out)
-    third = publish_directly(small_book(out.parent, releases={"keep": 2}), out)
+    third = publish_directly(quick_book(out.parent, releases={"keep": 2}), out)
     assert all_releases(out) == [second, third]
     assert query(out, "SELECT count(*) FROM contracts").iloc[0, 0] == 2000

@@ -19,7 +19,7 @@ from pricing_pipeline.running.launching import QUIET
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.lock import seat_in_run, sole_writer
 from pricing_pipeline.warehouse.staging import Staging
-from pricing_pipeline_tests.support import ROOT, query, small_book
+from pricing_pipeline_tests.support import ROOT, query, quick_book
 
 
 class HostStorage(dg.IOManager):
@@ -31,7 +31,7 @@ class HostStorage(dg.IOManager):
 
 
 def test_a_host_writes_the_inputs_and_reads_tables_files_and_the_release_in_one_job(tmp_path):
-    study, got = small_book(tmp_path, 600), {}
+    study, got = quick_book(tmp_path, 600), {}
     for name in ("contracts", "claims"):
         (tmp_path / f"{name}.csv").rename(tmp_path / f"{name}.later")
 
@@ -70,7 +70,7 @@ def test_a_host_writes_the_inputs_and_reads_tables_files_and_the_release_in_one_
 
 
 def test_a_host_may_select_one_table_of_a_step_that_makes_several(tmp_path):
-    ours = build_definitions(small_book(tmp_path, 50), out=tmp_path / "out")
+    ours = build_definitions(quick_book(tmp_path, 50), out=tmp_path / "out")
     job = dg.define_asset_job("claims", dg.AssetSelection.assets(["small", "claims"]).upstream())
     merged = dg.Definitions.merge(ours, dg.Definitions(jobs=[job]))
     result = merged.resolve_job_def("claims").execute_in_process(QUIET)
@@ -86,7 +86,7 @@ def test_no_asset_of_the_demo_starts_before_the_hosts_load(tmp_path):
 
 
 def test_upstream_names_one_study_or_all_and_refuses_what_it_cannot_tie(tmp_path):
-    studies = [small_book(tmp_path / name, 10, name=name) for name in ("home", "car")]
+    studies = [quick_book(tmp_path / name, 10, name=name) for name in ("home", "car")]
     upstream = {"contracts": dg.AssetSpec("policies"), "car/claims": ["a", "raw/b"]}
     specs = build_definitions(*studies, out=tmp_path, upstream=upstream).resolve_all_asset_specs()
     tied = {
@@ -150,7 +150,7 @@ def test_a_run_does_without_them_if_they_change(tmp_path, monkeypatch, change):
         monkeypatch.setitem(sys.modules, event_log.__name__, None)
     else:
         monkeypatch.setattr(event_log.PooledEventLog, "index_connection", lambda self, new_argument: None)
-    pipeline = plan(small_book(tmp_path, 10), tmp_path / "out")
+    pipeline = plan(quick_book(tmp_path, 10), tmp_path / "out")
     run_pipeline(pipeline, ["contract_periods"])
     with dg.DagsterInstance.from_config(str(pipeline.out / ".dagster")) as instance:
         assert instance.get_latest_materialization_event(dg.AssetKey(["small", "contract_periods"]))

@@ -7,7 +7,7 @@ import shutil
 from playwright.sync_api import expect
 
 from pricing_pipeline.warehouse.releases import current_release
-from pricing_pipeline_tests.support import ROOT, background, free_port, listening, small_book, wait_for
+from pricing_pipeline_tests.support import ROOT, background, free_port, listening, quick_book, wait_for
 
 PATIENCE_MS = 120_000
 
@@ -15,7 +15,7 @@ PATIENCE_MS = 120_000
 def test_materialize_all_publishes_and_an_asset_shows_its_schema_preview_and_check(tmp_path, page):
     port, out = free_port(), tmp_path / "out"
     shutil.copy(ROOT / "dagster.yaml", tmp_path)
-    chosen = {"PRICING_STUDY": small_book(tmp_path), "PRICING_OUT": out, "DAGSTER_HOME": tmp_path}
+    chosen = {"PRICING_STUDY": quick_book(tmp_path), "PRICING_OUT": out, "DAGSTER_HOME": tmp_path}
     environment = os.environ | {name: str(path) for name, path in chosen.items()}
     command = ["dagster", "dev", "-w", ROOT / "workspace.yaml", "--host", "127.0.0.1", "--port", port]
 

@@ -17,7 +17,7 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.releases import all_releases
-from pricing_pipeline_tests.support import assert_same_tables, query, small_book
+from pricing_pipeline_tests.support import assert_same_tables, query, quick_book
 
 # Imports once, then forks a run for each request: it dies just before it renames a file to a matching path.
 VICTIM = """
@@ -25,7 +25,7 @@ import os, signal, sys
 from pathlib import Path
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
-import dask.dataframe, numba, sklearn.ensemble, sqlglot.lineage, pricing_pipeline.running.launching
+import numba, scipy.optimize, sqlglot.lineage, pricing_pipeline.running.launching
 
 for request in sys.stdin:
     study, out, target = request.rstrip().split("|")
@@ -69,8 +69,8 @@ def whole_release(out):
 def changed(tmp_path_factory):
     """`before` holds a release. The book has grown since, and `clean` holds a run of it."""
     folder = tmp_path_factory.mktemp("faults")
-    run_study(small_book(folder, 1000), folder / "before")
-    run_study(small_book(folder, 1500), folder / "clean")
+    run_study(quick_book(folder, 1000), folder / "before")
+    run_study(quick_book(folder, 1500), folder / "clean")
     return folder
 
 
@@ -129,11 +129,11 @@ def test_a_full_disk_is_named_and_harms_nothing(changed, tmp_path):
 
 
 def test_an_input_that_changes_mid_run_publishes_nothing(changed, tmp_path):
-    out, study = copy_of_before(changed, tmp_path), small_book(tmp_path, 1200)
+    out, study = copy_of_before(changed, tmp_path), quick_book(tmp_path, 1200)
 
     def change(step):
         if step == "claims":
-            small_book(tmp_path, 1500)
+            quick_book(tmp_path, 1500)
 
     with pytest.raises(PricingError, match="has changed"):
         run_pipeline(plan(study, out), on_done=change)
@@ -152,7 +152,7 @@ def test_a_second_run_waits_for_the_first_and_they_never_mix(changed, tmp_path):
                 second.append(pool.submit(run_pipeline, other, on_wait=lambda message: waiting.set()))
                 assert waiting.wait(60)
 
-        run_pipeline(plan(small_book(tmp_path, 1200), out), on_done=start_another)
+        run_pipeline(plan(quick_book(tmp_path, 1200), out), on_done=start_another)
         second[0].result()
     assert waiting.is_set()
     sizes = [

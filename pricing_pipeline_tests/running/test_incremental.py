@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.releases import all_releases
-from pricing_pipeline_tests.support import assert_same_tables, publish_directly, small_book, write_study
+from pricing_pipeline_tests.support import assert_same_tables, publish_directly, quick_book, write_study
 
 EDITS = {
     "policies": 900,
@@ -35,14 +35,14 @@ def test_edits_made_one_at_a_time_give_the_tables_of_a_clean_run(keys):
         for key in keys:
             # An edit that comes up twice is undone.
             changes = {k: EDITS[k] for k in changes.keys() ^ {key}}
-            study = small_book(folder, **{"policies": 600} | changes)
+            study = quick_book(folder, **{"policies": 600} | changes)
             publish_directly(study, folder / "stepwise")
         publish_directly(study, folder / "clean")
         assert_same_tables(folder / "stepwise", folder / "clean")
 
 
 def test_a_run_resumes_after_a_failure_skips_what_is_unchanged_and_can_be_forced(tmp_path, monkeypatch):
-    pipeline = plan(small_book(tmp_path, 600), tmp_path / "out")
+    pipeline = plan(quick_book(tmp_path, 600), tmp_path / "out")
     with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
         broken.setattr("pricing_pipeline.report.assets.render_page", lambda *_: 1 / 0)
         run_pipeline(pipeline)
@@ -64,3 +64,13 @@ def test_changing_an_optimiser_bound_refits_no_model(demo, tmp_path):
     # The memorandum quotes the warnings of every stage.
     stages = {after.makers[name].stage for name in stale if not name.startswith("rate_memorandum")}
     assert stages == {"optimisation", "warehouse", "report"}
+
+
+def test_changing_a_selection_refits_no_model_and_values_no_customer_again(demo, tmp_path):
+    folder = shutil.copytree(demo.extracts, tmp_path / "extracts")
+    pipeline, selections = plan(folder / "study.yaml", tmp_path / "out"), folder / "selections.csv"
+    old = pipeline.expected_fingerprints()
+    selections.write_text("".join(selections.read_text().splitlines(keepends=True)[:-1]))
+    stale = {name for name, new in pipeline.expected_fingerprints().items() if new != old[name]}
+    assert {"proposed_premiums", "policy_elasticities", "optimised_premiums"} < stale
+    assert not stale & {"glm_fits", "lapse_fit_json", "lapse_scores", "upcoming_costs", "customer_values"}

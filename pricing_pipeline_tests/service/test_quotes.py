@@ -25,7 +25,7 @@ from pricing_pipeline.service.quotes import quoting_app
 from pricing_pipeline.warehouse.publishing import restore
 from pricing_pipeline_tests.quoting import sample, strategies
 from pricing_pipeline_tests.quoting.sample import ORDINARY, PRICES
-from pricing_pipeline_tests.support import background, publish_directly, small_book, wait_for
+from pricing_pipeline_tests.support import background, publish_directly, quick_book, wait_for
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters())
 
@@ -161,7 +161,7 @@ def test_without_the_extra_the_command_says_what_to_install(path, monkeypatch):
 def test_twenty_swaps_under_load_lose_no_request_and_mix_no_tariffs(tmp_path):
     out, log, risks = tmp_path / "out", tmp_path / "log", [{"age": 20, "region": "north"}] * 3
     releases = [
-        publish_directly(small_book(tmp_path, 600, commercial={"tax": tax}), out) for tax in (0.1, 0.3)
+        publish_directly(quick_book(tmp_path, 600, commercial={"tax": tax}), out) for tax in (0.1, 0.3)
     ]
     hashes = [release.manifest.files["tariff.json"] for release in releases]
     prices = [load_tariff(release.tariff).quote_one(risks[0]) * 3 for release in releases]

@@ -10,11 +10,11 @@ from pricing_pipeline.errors import PricingError
 from pricing_pipeline.graph.planning import plan
 from pricing_pipeline.running.run import run_pipeline
 from pricing_pipeline.warehouse.execution import CheckFailedError, run_step
-from pricing_pipeline.warehouse.publishing import publish
+from pricing_pipeline.warehouse.publishing import publish, start_warehouse
 from pricing_pipeline.warehouse.releases import find_release
 from pricing_pipeline.warehouse.schema import Table
 from pricing_pipeline.warehouse.steps import table
-from pricing_pipeline_tests.support import assert_same_tables, publish_directly, query, small_book
+from pricing_pipeline_tests.support import assert_same_tables, build, publish_directly, query, quick_book
 
 
 class Prices(Table):
@@ -40,7 +40,7 @@ def shop(tmp_path, rows, seed=0):
     def prices():
         return pd.DataFrame(rows, columns=["item", "price"])
 
-    return replace(plan(small_book(tmp_path, 10, seed=seed), tmp_path / "out"), steps=(prices, totals))
+    return replace(plan(quick_book(tmp_path, 10, seed=seed), tmp_path / "out"), steps=(prices, totals))
 
 
 def test_a_broken_table_stops_the_run_names_its_rows_and_keeps_the_last_outputs(tmp_path):
@@ -104,7 +104,7 @@ def test_a_step_cannot_use_a_setting_that_it_did_not_declare(tmp_path):
 
 def test_a_warehouse_that_starts_from_the_last_one_equals_one_built_afresh(tmp_path):
     out, terms = tmp_path / "out", {"commission": 0.1}
-    publish_directly(small_book(tmp_path, commercial=terms), out)
+    publish_directly(quick_book(tmp_path, commercial=terms), out)
     for damaged, changes in (
         (False, {"commercial": {"commission": 0.2}}),
         (False, {}),
@@ -114,12 +114,26 @@ def test_a_warehouse_that_starts_from_the_last_one_equals_one_built_afresh(tmp_p
             (last := find_release(out, "current").warehouse).chmod(0o600)
             with duckdb.connect(last) as db:
                 db.execute("DELETE FROM contracts")
-        study = small_book(tmp_path, **changes)
+        study = quick_book(tmp_path, **changes)
         publish_directly(study, out)
         shutil.rmtree(fresh := tmp_path / "fresh", ignore_errors=True)
         publish_directly(study, fresh)
         assert_same_tables(out, fresh)
         assert query(out, COMMENTS).equals(query(fresh, COMMENTS))
+
+
+@pytest.mark.parametrize("outdated", [False, True])
+def test_a_warehouse_started_before_the_report_equals_one_built_afresh(tmp_path, outdated):
+    study = quick_book(tmp_path, commercial={"commission": 0.2 if outdated else 0.1})
+    build(study, "report")
+    start_warehouse(pipeline := plan(study, tmp_path / "out"))
+    [started] = pipeline.staging.scratch.iterdir()
+    study = quick_book(tmp_path, commercial={"commission": 0.1})
+    publish_directly(study, pipeline.out)
+    assert started.exists() == outdated
+    publish_directly(study, fresh := tmp_path / "fresh")
+    assert_same_tables(pipeline.out, fresh)
+    assert query(pipeline.out, COMMENTS).equals(query(fresh, COMMENTS))
 
 
 COMMENTS = "SELECT table_name, column_name, comment FROM duckdb_columns() WHERE NOT internal ORDER BY ALL"

@@ -3,8 +3,11 @@
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.parquet as pq
 
 from pricing_pipeline.graph.planning import plan
+from pricing_pipeline.warehouse.columns import read_column
 from pricing_pipeline.warehouse.cover_rows import CoverRows, in_contract_order
 from pricing_pipeline.warehouse.execution import load
 
@@ -33,3 +36,10 @@ def test_a_cover_that_only_some_hold_reads_as_its_join_does(demo):
     pd.testing.assert_frame_equal(plain, expected, check_dtype=False, check_exact=True)
     restored = in_contract_order(plain)
     pd.testing.assert_frame_equal(restored, plain.sort_values("contract_id", ignore_index=True))
+
+
+def test_whole_numbers_stay_whole_unless_some_row_group_has_a_blank(tmp_path):
+    numbers = pyarrow.table({"whole": [1, 2, 2**60 + 1], "gappy": [1, 2, None]})
+    pq.write_table(numbers, path := tmp_path / "numbers.parquet", row_group_size=2)
+    for name, expected in numbers.to_pandas().items():
+        pd.testing.assert_series_equal(read_column(path, name), expected, check_exact=True)

@@ -18,7 +18,7 @@ from pricing_pipeline.warehouse.lock import sole_writer
 from pricing_pipeline.warehouse.publishing import publish, restore
 from pricing_pipeline.warehouse.releases import RELEASE_MARK, all_releases, current_release
 from pricing_pipeline.warehouse.steps import file
-from pricing_pipeline_tests.support import small_book
+from pricing_pipeline_tests.support import quick_book
 
 FIRST, SECOND = ("prices.xlsx", "dropped.csv", "memo.html"), ("prices.xlsx", "added.csv", "memo.html")
 REPLACE = Path.replace
@@ -32,7 +32,7 @@ def published(folder, seed, names, **changes):
 
         return write
 
-    study = small_book(folder, 10, seed=seed, **changes)
+    study = quick_book(folder, 10, seed=seed, **changes)
     pipeline = replace(plan(study, folder / "out"), steps=tuple(map(writer, names)))
     with sole_writer(pipeline.out, print):
         for step in pipeline.steps:

@@ -26,6 +26,12 @@ class ParetoFit:
     """Of the shape."""
 
 
+def limited_mean(shape: float, scale: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    """Of a generalised Pareto excess that is capped at `limit`. The shape is above 0."""
+    span = np.log1p(shape * limit / scale) / shape
+    return scale * span * exprel((shape - 1) * span)
+
+
 def fit_pareto(excesses: np.ndarray) -> ParetoFit:
     """The generalised Pareto fit by maximum likelihood.
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import exprel
 
 from pricing_pipeline.errors import InputError, did_you_mean
-from pricing_pipeline.stages.losses.extremes import fit_pareto
+from pricing_pipeline.stages.losses.extremes import fit_pareto, limited_mean
 from pricing_pipeline.stages.losses.risk_loads import BEYOND_THE_LARGEST, load_cover
 from pricing_pipeline.stages.losses.settings import Atypical, LargeLosses
 from pricing_pipeline.stages.losses.thresholds import examine_tail
@@ -122,8 +121,7 @@ def _luck(claims: pd.DataFrame) -> Iterator[str]:
         fit, top = fit_pareto(excesses), BEYOND_THE_LARGEST * excesses.max()
         if fit.shape <= 0:
             continue
-        span = np.log1p(fit.shape * top / fit.scale) / fit.shape
-        mean = fit.scale * span * exprel((fit.shape - 1) * span)
+        mean = limited_mean(fit.shape, fit.scale, top)
         short = (mean * large["count_factor"].sum() - large["excess"].sum()) / rows["ultimate"].sum()
         if short > MATERIAL_LUCK:
             yield (

@@ -13,6 +13,7 @@ from scipy import optimize
 from scipy.special import expit
 
 from pricing_pipeline.modelling.glm.families import BINOMIAL, GAMMA, Family, Response
+from pricing_pipeline.stages.losses.extremes import limited_mean
 from pricing_pipeline.study.factors import Factor
 
 FEWEST_LARGE = 10
@@ -102,7 +103,7 @@ def fit_tail(claims: pd.DataFrame, threshold: float, learn_on: np.ndarray) -> Ta
 
     level, slope, raw = _most_likely(pareto, np.array([0, SLOPE_SPREAD**-2, 0]))
     shape, scale = _shape(raw), unit * np.exp(level + slope * size)
-    mean_excess = scale / (1 - shape) * (1 - (1 + shape * room.clip(min=0) / scale) ** (1 - 1 / shape))
+    mean_excess = limited_mean(shape, scale, room.clip(min=0))
     loads = expit(odds) * mean_excess / (typical * np.exp(usual))
     fitted, credibility = (loads * small * counts) @ learn_on, large.sum() / (large.sum() + HALF_CREDIBLE)
     observed = (excess * counts) @ learn_on
@@ -110,7 +111,7 @@ def fit_tail(claims: pd.DataFrame, threshold: float, learn_on: np.ndarray) -> Ta
 
 
 def _shape(raw: float) -> float:
-    """Above 0, and never exactly 1, where the mean's formula has no value."""
+    """Clear of 0, by which the likelihood divides."""
     return float(np.exp(raw)) / 2 + 1e-3 / np.pi
 
 

@@ -66,7 +66,7 @@ def test_a_bonus_that_the_offers_do_not_bring_up_to_date_is_warned_of(tmp_path):
     for step in (1, 2):
         upcoming = first.assign(year=2025, old=500, bonus=first["bonus"] + step)
         path = write_study(tmp_path, study, contracts=contracts, past=past, next=upcoming)
-        notes = build(path, "upcoming_renewals")("upcoming_renewals").stamp.notes
+        notes = build(path, "upcoming_costs")("upcoming_costs").stamp.notes
         said.append([note.stake for note in notes if "expiring bonus" in note.text])
     assert said == [[pytest.approx(0.25, abs=0.03)], []]
 
