@@ -141,8 +141,8 @@ class Fit:
     """By level, as is the score. Both are divided by the dispersion."""
 
     @classmethod
-    def at(cls, problem: Problem, coefficients: np.ndarray, working: Working | None = None) -> "Fit":
-        working = working or problem.working(coefficients)
+    def at(cls, problem: Problem, coefficients: np.ndarray) -> "Fit":
+        working = problem.working(coefficients)
         score = problem.design.totals(working.score) / problem.dispersion
         information = problem.design.cross_products(working.information) / problem.dispersion
         return cls(problem, coefficients, problem.objective(coefficients, working), score, information)
@@ -256,35 +256,33 @@ def _from_near(problem: Problem, coefficients: np.ndarray, near: Fit, tolerance:
     score = problem.design.totals(working.score) / problem.dispersion
     information = near.information * (near.problem.dispersion / problem.dispersion)
     rough = Fit(problem, coefficients, problem.objective(coefficients, working), score, information)
+    del working  # Two numbers a row.
     fit = _descend(rough, tolerance)
-    return Fit.at(problem, coefficients, working) if fit is rough else fit
+    return Fit.at(problem, coefficients) if fit is rough else fit
 
 
 def _descend(fit: Fit, tolerance: float) -> Fit:
-    rounding = 1e-12 * abs(fit.objective)
+    """A step, then more with the old information, which is the dear part of one, while they converge fast."""
+    problem, promised, rounding = fit.problem, fit.gradient @ fit.step, 1e-12 * abs(fit.objective)
     for halvings in range(MOST_HALVINGS):
         coefficients = fit.coefficients + fit.step / 2**halvings
-        working = fit.problem.working(coefficients)
-        if fit.problem.objective(coefficients, working) <= fit.objective + rounding:
-            return Fit.at(fit.problem, *_coast(fit, coefficients, working, tolerance))
-    return fit
-
-
-def _coast(
-    fit: Fit, coefficients: np.ndarray, working: Working, tolerance: float
-) -> tuple[np.ndarray, Working]:
-    """Further steps with the old information, which is the dear part of a step, while they converge fast."""
-    problem, promised = fit.problem, fit.gradient @ fit.step
+        working = problem.working(coefficients)
+        if (objective := problem.objective(coefficients, working)) <= fit.objective + rounding:
+            break
+    else:
+        return fit
     while True:
         score = problem.design.totals(working.score) / problem.dispersion
         gradient = problem.reduce(score) - problem.ridge * coefficients
         step = lu_solve(fit.factorised, gradient, check_finite=False)
         if not tolerance / 2 < gradient @ step < COASTING_RATE * promised:
-            return coefficients, working
-        ahead = problem.working(coefficients + step)
-        if problem.objective(coefficients + step, ahead) > problem.objective(coefficients, working):
-            return coefficients, working
-        coefficients, working, promised = coefficients + step, ahead, gradient @ step
+            information = problem.design.cross_products(working.information) / problem.dispersion
+            return Fit(problem, coefficients, objective, score, information)
+        del working
+        working = problem.working(coefficients + step)
+        if (ahead := problem.objective(coefficients + step, working)) > objective:
+            return Fit.at(problem, coefficients)
+        coefficients, objective, promised = coefficients + step, ahead, gradient @ step
 
 
 @dataclass(frozen=True)

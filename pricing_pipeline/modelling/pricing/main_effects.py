@@ -73,13 +73,12 @@ def fit_main_effects(
     design = structure.design(experience.fold)
     models = default_models(structure, design.take(train), experience.take(train))
     priced = assemble(structure, design, models, experience, train)
+    plain = replace(
+        experience, relativity=multiples(None, len(rows)), severity_relativity=multiples(None, len(rows))
+    )
 
     def released(offset: np.ndarray | None = None, severity_offset: np.ndarray | None = None) -> CoverTariff:
-        whole = replace(
-            experience,
-            relativity=multiples(offset, len(rows)),
-            severity_relativity=multiples(severity_offset, len(rows)),
-        )
+        whole = plain.times(offset, severity_offset)
         return assemble(
             structure, design, refit_models(structure, design, whole, models), whole, everything
         ).tariff

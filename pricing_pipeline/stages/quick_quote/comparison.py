@@ -118,7 +118,7 @@ def _refit(
         seed=study.seed,
     )
     unseen, warnings, released = fit.premium[held_out], fit.warnings, fit.released
-    del fit
+    del fit, frequency, severity
     known = [zones.zone("release_relativity"), zones.zone("release_severity")] if zones else []
     return released(*known), unseen, warnings
 
