@@ -167,7 +167,8 @@ def _select(
                 fault = f"if({blank}, {literal(f'{quoted} is blank')}, {literal(f'{quoted} {unfit}')})"
             elif column.kind in _NOUNS:
                 # A CASE, unlike AND, is sure to look at the text only where the value is missing.
-                wrong, fault = f"if({wrong}, NOT {blank}, false)", literal(f"{quoted} {unfit}")
+                wrong = f"if({wrong} AND {raw.cells[use[0]].text} IS NOT NULL, NOT {blank}, false)"
+                fault = literal(f"{quoted} {unfit}")
             else:
                 continue
             faults.append(f"WHEN {wrong} THEN [{fault}, {text}]")

@@ -1,5 +1,8 @@
 -- One row per contract, with its claims history, its sums restated, and for a blank what its policy last declared.
 {% from "intake/macros.sql" import opens %}
+{% macro multiplier(factor) %}
+CASE year {% for year, times in factor.multipliers.items() %}WHEN {{ year }} THEN '{{ times }}'::DOUBLE {% endfor %}END
+{% endmacro %}
 WITH
 {% if history %}
 starts AS NOT MATERIALIZED (SELECT contract_id, policy_id, {{ opens("start_date") }} AS opens FROM contract_periods),
@@ -34,8 +37,7 @@ known AS NOT MATERIALIZED (
         ))::DOUBLE AS {{ months_known }},
         {% endif %}
         {% for factor in indexed %}
-        CASE year {% for year, multiplier in factor.multipliers.items() %}WHEN {{ year }} THEN '{{ multiplier }}'::DOUBLE {% endfor %}END
-            AS {{ factor.column | identifier }},
+        {{ multiplier(factor) }} AS {{ factor.column | identifier }},
         {% endfor %}
     FROM contract_periods
     {{ "LEFT JOIN counts USING (contract_id)" if history }}
@@ -59,15 +61,24 @@ FROM restated
 {% for factor in remembered %}
 {% set name = factor.name | identifier %}
 LEFT JOIN (
+    WITH own AS NOT MATERIALIZED (
+        -- Only a count of claims needs the joins above.
+        SELECT
+            contract_id,
+            policy_id,
+            year,
+            {{ name }}{% for each in indexed if each.name == factor.name %} * {{ multiplier(each) }}{% endfor %} AS value
+        FROM {{ "known" if factor.name in history | map("first") | map(attribute="name") else "contract_periods" }}
+    )
     -- The imputation itself applies the final year's growth.
     SELECT
         blank.contract_id,
         declared.value{% if factor.growth %} * pow(1 + {{ factor.growth }}, blank.year - declared.year - 1){% endif %} AS value
-    FROM (SELECT contract_id, policy_id, year FROM restated WHERE {{ name }} IS NULL) AS blank
+    FROM (SELECT contract_id, policy_id, year FROM own WHERE value IS NULL) AS blank
     ASOF JOIN (
-        SELECT policy_id, year, arg_max({{ name }}, contract_id) AS value
-        FROM restated
-        WHERE {{ name }} IS NOT NULL AND policy_id IN (SELECT policy_id FROM restated WHERE {{ name }} IS NULL)
+        SELECT policy_id, year, arg_max(own.value, contract_id) AS value
+        FROM own
+        WHERE own.value IS NOT NULL AND policy_id IN (SELECT policy_id FROM own WHERE value IS NULL)
         GROUP BY policy_id, year
     ) AS declared ON declared.policy_id = blank.policy_id AND blank.year > declared.year
 ) AS last_{{ loop.index }} ON last_{{ loop.index }}.contract_id = restated.contract_id
