@@ -13,6 +13,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -88,13 +89,11 @@ def _direct(
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"  # The other cores are busy, and OpenMP would spin waiting for them.
     _inherited.append(pipeline)
-    with suppress(Exception):
-        _load_libraries()
-        gc.freeze()
-        with ProcessPoolExecutor(
-            workers, multiprocessing.get_context("fork"), _die_with, (os.getpid(),)
-        ) as pool:
-            _schedule(pool, workers, _tasks(pipeline, steps), reports.send)
+    _load_libraries()
+    gc.freeze()
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _die_with, (os.getpid(),))
+    with suppress(BrokenProcessPool), pool:
+        _schedule(pool, workers, _tasks(pipeline, steps), reports.send)
 
 
 def _load_libraries() -> None:

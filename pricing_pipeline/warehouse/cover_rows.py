@@ -46,8 +46,7 @@ class CoverRows:
         return cls(cover, contracts, loss_experience, held, slice(None))
 
     def only(self, chosen: np.ndarray) -> "CoverRows":
-        order = np.arange(np.count_nonzero(self.held), dtype=np.int32)[self.order][chosen]
-        return replace(self, order=order)
+        return replace(self, order=np.arange(np.count_nonzero(self.held), dtype=np.int32)[self.order][chosen])
 
     def training_first(self) -> "CoverRows":
         """So that each sample is a slice of the rows, which no fit needs to copy."""

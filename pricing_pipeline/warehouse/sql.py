@@ -1,5 +1,6 @@
 """Runs the queries in `sql/`."""
 
+import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -92,14 +93,16 @@ def connect(
 @contextmanager
 def scratch_database(spill: Path, *, reuse: bool) -> Iterator[Connection]:
     """An empty database. With `reuse`, this thread keeps DuckDB running, since it takes 20 ms to start."""
-    engine = vars(_idle).pop("engine", None) or connect()
+    kept, process = vars(_idle), str(os.getpid())  # A forked copy has lost its threads.
+    engine = kept.pop(process, None) or connect()
     try:
         engine.execute(f"SET temp_directory = {literal(str(spill))}; ATTACH ':memory:' AS scratch")
         with engine.cursor() as db:
             db.execute("USE scratch; SET enable_progress_bar = false")
             yield db
         if reuse and not spill.exists():  # Once it has spilled, it cannot spill elsewhere.
-            _idle.engine = engine.execute("DETACH scratch; RESET memory_limit; RESET threads")
+            engine.execute("DETACH scratch; RESET memory_limit; RESET threads")
+            kept[process] = engine
     finally:
-        if "engine" not in vars(_idle):
+        if kept.get(process) is not engine:
             engine.close()

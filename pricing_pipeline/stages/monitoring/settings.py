@@ -23,7 +23,7 @@ def _listed(given: Any) -> Any:
     return words.get(str(given).casefold(), [given] if isinstance(given, str) else given)
 
 
-class Monitoring(Settings, use_attribute_docstrings=True):
+class Monitoring(Settings, use_attribute_docstrings=True):  # They describe the asset checks.
     """The checks against the previous release. Each trips on a change beyond both its limit and chance."""
 
     block: Annotated[list[CheckName], BeforeValidator(_listed)] = []

@@ -191,9 +191,8 @@ def past_claims(
             if then:
                 day = date(year - 1, 12, 31) + snapshots.NEAR
                 with one_query:
-                    stood = (
-                        Query("losses/amounts_as_at", {"day": day}).frame(db).set_index(["claim_id", "cover"])
-                    )
+                    stood = Query("losses/amounts_as_at", {"day": day}).frame(db)
+                stood = stood.set_index(["claim_id", "cover"])
                 known = known.drop(columns="amount").join(stood, on=["claim_id", "cover"], how="inner")
                 known = _developed(known, then.factors, then.reserves, study, Log())
             else:
@@ -205,9 +204,8 @@ def past_claims(
             return pd.DataFrame(), [f"{year} is not back-tested, since {why}"]
         with_hindsight = reserves is not None and len(reserves) > 0 and not then
         note = f"The back-test of {year} sees the earlier claims as they stand today, not as they stood then."
-        return layered.claims.assign(before=year)[list(columns_of(schemas.PastClaims))], [
-            note
-        ] * with_hindsight
+        as_they_stood = layered.claims.assign(before=year)[list(columns_of(schemas.PastClaims))]
+        return as_they_stood, [note] if with_hindsight else []
 
     made = side_by_side(len(rows), years, carried)
     log.note(*(note for _, notes in made for note in notes))

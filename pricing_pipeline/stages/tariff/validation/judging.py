@@ -74,10 +74,8 @@ def judge(fit: CoverFit, rows: pd.DataFrame, seed: int) -> Judgement:
     counters, rivals, rates, costs, warnings = [], [], {}, None, []
     for each, rate in chain(*side_by_side(len(rows), trials, tried)):
         if each.model == "severity":
-            costs, rates["severity", each.name] = (
-                each,
-                experience.severity_relativity[uncopied(sample)] * rate,
-            )
+            costs = each
+            rates["severity", each.name] = experience.severity_relativity[uncopied(sample)] * rate
         else:
             counters.append(each)
             rivals.append(replace(each, model=counted_model))
