@@ -34,12 +34,15 @@ installs: | $(BIN)/python
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# pip compiles the libraries, but not a package that is installed in place.
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e .
+	$(BIN)/python -m compileall -q pricing_pipeline
 	touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[cluster,postgres,s3,service,dev]"
+	$(BIN)/python -m compileall -q pricing_pipeline
 	touch $@ .venv/.product
 
 # The oldest client that must open the warehouse. DuckDB 1.0 has no wheel for later Pythons.
