@@ -9,6 +9,7 @@ import pytest
 from pricing_pipeline import InputError, load_tariff
 from pricing_pipeline.graph.studies import load_study
 from pricing_pipeline.stages.tariff.forecast import doubts, forecast
+from pricing_pipeline.stages.tariff.report.time import _last_prediction
 from pricing_pipeline.stages.tariff.time_settings import Rates
 from pricing_pipeline.study.timing import mean_loss_time
 from pricing_pipeline_tests.stages.tariff.trending import FIRST, Trending
@@ -186,3 +187,9 @@ def test_the_french_panel_is_predicted_until_its_last_year_falls(tmp_path):
     misses = tests["actual"] / tests["predicted"] - 1
     assert misses[:-1].abs().mean() < 0.05 and misses[2007] < -0.05
     assert tests.index[tests["surprise"]].tolist() == [2007]
+
+
+@pytest.mark.parametrize(("actual", "words"), [(100, "the number of claims is a"), (120, "outside the 95%")])
+def test_a_surprise_in_the_count_alone_is_not_said_of_the_losses(actual, words):
+    figures = {"actual": actual, "predicted": 100, "lower": 90, "upper": 110, "surprise": True}
+    assert words in _last_prediction(pd.DataFrame([{"year": 2025, "cover": "all", **figures}]), True).detail

@@ -120,11 +120,10 @@ def _last_prediction(tests: pd.DataFrame, money: bool) -> Finding:
     surprises = last.loc[last["surprise"], "cover"].tolist()
     verdict = "That is within what chance and the trend's error allow."
     if surprises:
-        verdict = (
-            "That is a surprise"
-            + f" in {', '.join(surprises)}" * (surprises != ["all"])
-            + ": outside the 95% interval."
-        )
+        where = f" in {', '.join(surprises)}" * (surprises != ["all"])
+        verdict = f"That is a surprise{where}: outside the 95% interval."
+        if money and last["actual"].between(last["lower"], last["upper"]).all():
+            verdict = f"They are within the 95% interval, but the number of claims is a surprise{where}."
     return Finding(
         f"{last['year'].iloc[0]} against its prediction",
         formats.change(last["actual"].sum() / last["predicted"].sum() - 1),
